@@ -19,7 +19,14 @@ SMALLEST_SIGMA = 1e-12
 def median(values: Floats) -> float:
     """The upper median, several times faster than numpy's on short arrays."""
     middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])
+    ordered = values.copy()
+    ordered.partition(middle)
+    return float(ordered[middle])
+
+
+def middle_of(one: Floats, two: Floats, three: Floats) -> Floats:
+    """The median of each three values."""
+    return np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), three))
 
 
 def robust_sigma(values: Floats) -> float:
@@ -101,15 +108,51 @@ def high_pass(time: Floats, values: Floats, window_days: float) -> Floats:
 
 
 @njit(cache=True)
+def median_in(values: Floats, scratch: Floats) -> float:
+    """numpy's median for kernels that take thousands: it allocates nothing and seldom branches."""
+    for i in range(len(values)):
+        scratch[i] = values[i]
+    middle, low, high = len(values) // 2, 0, len(values)
+    while True:
+        pivot = scratch[(low + high) // 2]
+        below = _gather(scratch, low, high, pivot, False)
+        if middle < below:
+            high = below
+            continue
+        low = _gather(scratch, below, high, pivot, True)
+        if middle < low:
+            break
+    if len(values) % 2:
+        return pivot
+    lower = scratch[0]
+    for i in range(middle):
+        lower = max(lower, scratch[i])
+    return (lower + pivot) / 2
+
+
+@njit(cache=True)
+def _gather(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
+    """Move the values under the pivot to the front of the range, and return where they end."""
+    end = low
+    for i in range(low, high):
+        value = values[i]
+        values[i], values[end] = values[end], value
+        end += (value < pivot) | (with_equal & (not value > pivot))
+    return end
+
+
+@njit(cache=True)
 def running_median(time: Floats, values: Floats, window_days: float) -> Floats:
     """The median within half a window, taken ten times a window and joined by lines."""
     knots, levels, count, i = np.empty(len(time)), np.empty(len(time)), 0, 0
+    scratch = np.empty(len(time))
     while True:
         first = np.searchsorted(time, time[i] - window_days / 2)
         last = np.searchsorted(time, time[i] + window_days / 2)
         lacking = max(LEAST_MEDIAN_POINTS - (last - first) + 1, 0) // 2
         knots[count] = time[i]
-        levels[count] = np.median(values[max(first - lacking, 0) : last + lacking])
+        window = values[max(first - lacking, 0) : last + lacking]
+        levels[count] = median_in(window, scratch)
         count += 1
         if i == len(time) - 1:
             return np.interp(time, knots[:count], levels[:count])
@@ -118,4 +161,5 @@ def running_median(time: Floats, values: Floats, window_days: float) -> Floats:
 
 def widened(values: Floats) -> Floats:
     """The largest of each value and its two neighbours."""
-    return np.maximum(values, np.maximum(np.roll(values, 1), np.roll(values, -1)))
+    padded = np.concatenate([values[-1:], values, values[:1]])
+    return np.maximum(values, np.maximum(padded[:-2], padded[2:]))

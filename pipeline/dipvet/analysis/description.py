@@ -83,7 +83,7 @@ class Description:
     def signal(self, find: Find) -> Signal:
         """Everything but the rank and the judgement."""
         model, component = self._model, self._model.components[find.key]
-        transit = component.transit
+        transit, before = component.transit, component.before()
         events = measure_events(model, self._residual, transit)
         fold = scan_fold(model, self._residual.series, transit, events.box_response)
         if fold and find.secondary is not None:
@@ -127,8 +127,8 @@ class Description:
             duration_err_hours=24 * float(errors[DURATION]),
             ingress_fraction=ingress,
             rounding=rounding,
-            depth_before_ppm=1e6 * component.before.depth,
-            duration_before_hours=24 * float(component.before.duration),
+            depth_before_ppm=1e6 * before.depth,
+            duration_before_hours=24 * float(before.duration),
             snr=find.detection.snr,
             spd=find.detection.spd,
             mes=events.mes,

@@ -115,7 +115,7 @@ def _dips_of(signal: Signal) -> list[Transit]:
 
 
 def _add(model: StarModel, transit: Transit) -> int:
-    return model.insert(Component(transit, transit, np.empty((0, 0))))
+    return model.insert(Component(transit, lambda: transit, np.empty((0, 0))))
 
 
 def and_fit(work: Callable[..., Analysis], fit: bool | FitSettings) -> Callable[..., Analysis]:

@@ -33,6 +33,10 @@ SPARE_SEARCHES = 3
 LEAST_LISTED_MES = 6.0
 # A fit that leaves more noise than this many times the expected has explained nothing.
 MOST_RED_FACTOR = 3.0
+# Outliers may have taken the rest of a dip's weight, and its depth still be measured fairly.
+LEAST_KEPT_WEIGHT = 0.8
+# A planet's depth falls this far short of the truth once in 700 times.
+REFUTING_SIGMA = 3.0
 # Enough to go from P/6 or 6P to P.
 MOST_READINGS = 3
 # A weaker signal, or one with fewer events, cannot show that its times wander.
@@ -120,6 +124,9 @@ def best_fitted(
             continue
         trial = model.copy()
         key = trial.add(proposal.box, proposal.seen_in)
+        if proposal.seen_in and not proposal.is_steady_wave and _is_refuted(trial, key):
+            dismissed.append(proposal)
+            continue
         trial.reconstruct(least_snr=proposals.noise_level(trial) - 1)
         transit, events = trial.transit(key), events_of(trial, key)
         box = Ephemeris(transit.period, transit.epoch, transit.duration / DURATION_OVER_BOX)
@@ -131,6 +138,22 @@ def best_fitted(
         if (odds := log_odds(events.score, box)) > best_odds:
             best, best_odds = (trial, key, proposal), odds
     return best, dismissed
+
+
+def _is_refuted(model: StarModel, key: int) -> bool:
+    """Whether the star's noise model, as it stands, rules out the dip that a stiff view showed.
+
+    A model that has learnt a planet as noise measures its depth badly, but without bias, unless
+    its weights have disowned the points in transit.
+    """
+    transit = model.transit(key)
+    squares = model.profile(transit) ** 2
+    usual = np.concatenate([segment.white_variance for segment in model.segments])
+    if squares @ (1 / model.variance()) < LEAST_KEPT_WEIGHT * (squares @ (1 / usual)):
+        return False
+    depths, errors = model.depths()
+    seen, measured = transit.depth / errors[-1], depths[-1] / errors[-1]
+    return bool(measured < min(seen / 2, seen - REFUTING_SIGMA, 2 * proposals.noise_level(model)))
 
 
 def _adds_nothing(proposal: Proposal, fitted: Transit, score: float) -> bool:

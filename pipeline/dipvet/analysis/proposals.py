@@ -40,6 +40,8 @@ MOST_GLITCH_EVENTS = 2
 OTHER_LENGTH = 1.5
 # A sine rises as far as it dips; even a long transit, with its shoulders, under half as far.
 WAVE_SYMMETRY = 0.7
+# So many bins follow a wave to 1% of its variance.
+WAVE_BINS, STEADY_SHARE = 20, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class Proposal:
     score: float
     is_significant: bool
     seen_in: FitData | None = None
+    is_steady_wave: bool = False
 
 
 def noise_level(model: StarModel) -> float:
@@ -96,7 +99,7 @@ def standard_proposals(
             if not _is_wave(series, proposal.box):
                 proposals.append(proposal)
                 break
-            waves.append(proposal)
+            waves.append(replace(proposal, is_steady_wave=_is_steady(series, proposal.box)))
     # A wave may be a contact binary, which one fit shows. Its harmonics and aliases are endless.
     if waves and not tried:
         proposals.append(max(waves, key=lambda wave: wave.score))
@@ -135,6 +138,14 @@ def _is_wave(series: SearchSeries, box: Ephemeris) -> bool:
     )
     dip = loss / np.sqrt(weight + 1e-9 * weight.max())
     return bool(-dip.min() > WAVE_SYMMETRY * dip[0])
+
+
+def _is_steady(series: SearchSeries, box: Ephemeris) -> bool:
+    """Whether the fold holds most of the variance: spots come and go, and an orbit does not."""
+    bins = ((series.time - box.epoch) / box.period % 1 * WAVE_BINS).astype(int)
+    loss, weight = (np.bincount(bins, values) for values in (series.weighted, series.weight))
+    folded = np.sum(loss**2 / (weight + 1e-30))
+    return bool(folded > STEADY_SHARE * np.sum(series.weighted**2 / series.weight))
 
 
 def second_dips(model: StarModel, transit: Transit, *, with_stiff: bool) -> list[Proposal]:

@@ -17,7 +17,7 @@ from numba import njit
 
 from dipvet.lightcurve import Floats
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS
-from dipvet.transit.shape import BOTTOM_KNOTS, SIDE_KNOTS
+from dipvet.transit.shape import BOTTOM_KNOTS, SIDE_KNOTS, limb_weights
 
 # One event has no period. With this many durations in one its chord is straight.
 LONE_EVENT_DURATIONS = 100.0
@@ -55,9 +55,7 @@ class Orbits:
         x = np.hstack([flat * BOTTOM_KNOTS, flat + (1 - flat) * SIDE_KNOTS])
         apart = np.sqrt(impact**2 + sweep * np.sin(x * angle) ** 2)
         terms = quad_solution_vector(apart, np.broadcast_to(ratio, apart.shape))
-        # The quadratic law in the basis of those terms, for a star of unit flux.
-        law = np.column_stack([1 - self.u1 - 1.5 * self.u2, self.u1 + 2 * self.u2, -self.u2 / 4])
-        law /= np.pi * (1 - self.u1 / 3 - self.u2 / 6)[:, None]
+        law = limb_weights(self.u1, self.u2).T
         outlines = np.zeros((len(x), 3, x.shape[1]))
         days, lost, area = outlines.transpose(1, 0, 2)
         days[:] = x * self.duration[:, None] / 2

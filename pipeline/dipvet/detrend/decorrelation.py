@@ -5,7 +5,7 @@ import numpy as np
 from dipvet.detrend.glitches import gap_columns
 from dipvet.detrend.ground import ground_blocks
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import high_pass, least_squares, median, robust_polynomial, robust_sigma
+from dipvet.statistics import high_pass, least_squares, median, middle_of, robust_polynomial, robust_sigma
 
 # Of the trend from which the paper clips the background.
 BACKGROUND_ORDER = 6
@@ -79,8 +79,7 @@ def centroid_without_dips(curve: LightCurve) -> tuple[Floats, Floats] | None:
     pointing = high_pass(time, position_columns(curve.pointing_x, curve.pointing_y), 1.5)
     quick = high_pass(time, centroid - centroid[0], 1.5)
     departure = quick - pointing @ least_squares(pointing, quick)
-    three = np.stack([np.roll(departure, shift, axis=0) for shift in (-1, 0, 1)])
-    lasting = np.median(three, axis=0)
+    lasting = middle_of(*(np.roll(departure, shift, axis=0) for shift in (-1, 0, 1)))
     strays = np.any(np.abs(lasting) > [3 * robust_sigma(axis) for axis in lasting.T], axis=1)
     strays |= np.roll(strays, 1) | np.roll(strays, -1)
     x, y = (centroid - departure * strays[:, None]).T
@@ -125,15 +124,17 @@ def sensitivity_map_columns(time: Floats, along: Floats, across: Floats | None) 
     spacing = np.ptp(np.percentile(along, [1, 99])) / MAP_CELLS_ALONG_ROLL
     if spacing <= 0:
         return []
-    places = np.column_stack(
-        [along / spacing, time / MAP_CELL_DAYS if across is None else across / spacing]
-    )
+    # Complex, as numpy sorts those far faster than rows.
+    places = along / spacing + 1j * (time / MAP_CELL_DAYS if across is None else across / spacing)
     while True:
-        cells, counts = np.unique(np.rint(places), axis=0, return_counts=True)
+        cells, counts = np.unique(np.rint(places), return_counts=True)
         if len(cells := cells[counts >= LEAST_POINTS_IN_CELL]) <= MOST_MAP_CELLS:
             break
         places = places / 1.1
-    squares = sum((places[:, [axis]] - cells[:, axis]) ** 2 for axis in (0, 1))
+    squares = sum(
+        np.subtract.outer(axis(places), axis(cells)).astype(np.float32) ** 2
+        for axis in (np.real, np.imag)
+    )
     # The floor keeps denormal numbers, which are slow, out of the filter.
     return [np.exp(-np.minimum(squares / (2 * MAP_BUMP_CELLS**2), 25))] if len(cells) else []
 

@@ -5,7 +5,7 @@ from numba import njit
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
-from dipvet.statistics import high_pass, median, robust_sigma, running_mean, running_median
+from dipvet.statistics import high_pass, median, middle_of, robust_sigma, running_mean, running_median, widened
 
 # Flares fade over half an hour to five hours. Noise passes this many sigma once in 30,000 points.
 FLARE_DECAYS_DAYS, FLARE_SIGMA = (0.02, 0.06, 0.2), 4.0
@@ -30,9 +30,12 @@ STRAIGHT_POINTS, STRAIGHT_SHARE = 5, 0.05
 @njit(cache=True)
 def _decayed_sums(time: Floats, values: Floats, decay: float) -> Floats:
     """Each value plus all those after it in the array, fading with their distance in time."""
-    sums = values.copy()
-    for i in range(len(time) - 2, -1, -1):
-        sums[i] += sums[i + 1] * np.exp(-abs(time[i + 1] - time[i]) / decay)
+    sums, total, known_gap, left = np.empty(len(values)), 0.0, -1.0, 0.0
+    for i in range(len(time) - 1, -1, -1):
+        gap = abs(time[min(i + 1, len(time) - 1)] - time[i])
+        if abs(gap - known_gap) > 1e-4 * gap:  # regular cadences differ by milliseconds
+            known_gap, left = gap, np.exp(-gap / decay)
+        total = sums[i] = values[i] + left * total
     return sums
 
 
@@ -51,8 +54,8 @@ def flare_variance(time: Floats, solver: KalmanFilter, stellar: Floats) -> Float
         sigmas.append(robust_sigma(after))
         rises.append(after / sigmas[-1])
         dips.append(np.append(0, -before[:-1]) / sigmas[-1])
-    rise, best = np.max(rises, axis=0), np.argmax(rises, axis=0)
-    is_peak = (rise >= np.roll(rise, 1)) & (rise >= np.roll(rise, -1))
+    rise = np.max(rises, axis=0)
+    is_peak = rise >= widened(rise)
     # The end of a transit is a sudden rise too, but a dip, or as sudden a fall, precedes it.
     is_flare = is_peak & (rise > FLARE_SIGMA) & (rise > np.max(dips, axis=0))
     extra = np.zeros(len(time))
@@ -60,16 +63,17 @@ def flare_variance(time: Floats, solver: KalmanFilter, stellar: Floats) -> Float
         first, last = np.searchsorted(time, [time[i] - LONGEST_TRANSIT_DAYS, time[i] - 0.07])
         if -rises[-1][first:last].min(initial=0) > 0.7 * rise[i]:
             continue
-        decay = FLARE_DECAYS_DAYS[best[i]]
+        best = [each[i] for each in rises].index(rise[i])
+        decay = FLARE_DECAYS_DAYS[best]
         end = np.searchsorted(time, time[i] + 8 * decay)
-        height = rise[i] * scale[i] / sigmas[best[i]]
+        height = rise[i] * scale[i] / sigmas[best]
         extra[i:end] += (height * np.exp((time[i] - time[i:end]) / decay)) ** 2
     return extra
 
 
 def drop_columns(time: Floats, stellar: Floats) -> Floats | None:
     """The recovery from a pixel's sudden loss of sensitivity, if the light curve shows one."""
-    smooth = np.median([stellar[:-2], stellar[1:-1], stellar[2:]], axis=0)
+    smooth = middle_of(stellar[:-2], stellar[1:-1], stellar[2:])
     # fall[i] spans three cadences from point i + 1; the star's own slope is taken out.
     fall = high_pass(time[1:-4], smooth[:-3] - smooth[3:], LONGEST_TRANSIT_DAYS)
     peak = int(np.argmax(fall))

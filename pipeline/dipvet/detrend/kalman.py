@@ -23,17 +23,17 @@ class KalmanFilter:
         self._steps = _transitions(time, decay, turn)
         stationary = np.column_stack([power, power * decay / turn]).ravel()
         self._gains, self.innovation_variance = _factor(self._steps, stationary, variance)
+        self._scale = 1 / np.sqrt(self.innovation_variance)
 
     def whiten(self, columns: Floats) -> Floats:
-        """L⁻¹ columns, for C = L Lᵀ; takes a vector or an (n, m) matrix."""
-        matrix = np.ascontiguousarray(columns.reshape(len(columns), -1))
-        white = _whiten(self._steps, self._gains, self.innovation_variance, matrix)
-        return white.reshape(columns.shape)
+        """L⁻¹ columns, for C = L Lᵀ; takes a vector, or an (n, m) matrix in either precision."""
+        columns = np.ascontiguousarray(columns)
+        own = (np.asarray(a, columns.dtype) for a in (self._steps, self._gains, self._scale))
+        return (_whiten_vector if columns.ndim == 1 else _whiten)(*own, columns)
 
     def finish_solve(self, white: Floats) -> Floats:
         """L⁻ᵀ white, so that finish_solve(whiten(y)) is C⁻¹ y."""
-        scaled = white / np.sqrt(self.innovation_variance)
-        return _backward(self._steps, self._gains, scaled)
+        return _backward(self._steps, self._gains, white * self._scale)
 
     def precision_diagonal(self) -> Floats:
         """The diagonal of C⁻¹: one over each point's variance given all the others."""
@@ -112,11 +112,26 @@ def _factor(steps: Floats, stationary: Floats, variance: Floats) -> tuple[Floats
 
 
 @njit(cache=True, fastmath=True)
-def _whiten(steps: Floats, gains: Floats, innovation_variance: Floats, columns: Floats) -> Floats:
-    count, width = columns.shape
-    first, second = np.zeros((steps.shape[1], width)), np.zeros((steps.shape[1], width))
-    innovation, following = np.zeros(width), np.empty(width)
-    white = np.empty((count, width))
+def _whiten_vector(steps: Floats, gains: Floats, scale: Floats, values: Floats) -> Floats:
+    state, white, innovation = np.zeros(gains.shape[1]), np.empty(len(values)), 0.0
+    for i in range(len(values)):
+        following = values[i]
+        for j in range(steps.shape[1]):
+            a = state[2 * j] + gains[i - 1, 2 * j] * innovation
+            b = state[2 * j + 1] + gains[i - 1, 2 * j + 1] * innovation
+            turned = steps[i, j, 0] * a + steps[i, j, 1] * b
+            state[2 * j], state[2 * j + 1] = turned, steps[i, j, 0] * b - steps[i, j, 1] * a
+            following -= turned
+        innovation, white[i] = following, following * scale[i]
+    return white
+
+
+@njit(cache=True, fastmath=True)
+def _whiten(steps: Floats, gains: Floats, scale: Floats, columns: Floats) -> Floats:
+    (count, width), kind = columns.shape, columns.dtype
+    first, second = np.zeros((steps.shape[1], width), kind), np.zeros((steps.shape[1], width), kind)
+    innovation, following = np.zeros(width, kind), np.empty(width, kind)
+    white = np.empty((count, width), kind)
     for i in range(count):
         for k in range(width):
             following[k] = columns[i, k]
@@ -129,10 +144,9 @@ def _whiten(steps: Floats, gains: Floats, innovation_variance: Floats, columns: 
                 turned = cos * a + sin * b
                 first[j, k], second[j, k] = turned, cos * b - sin * a
                 following[k] -= turned
-        scale = 1 / np.sqrt(innovation_variance[i])
         for k in range(width):
             innovation[k] = following[k]
-            white[i, k] = following[k] * scale
+            white[i, k] = following[k] * scale[i]
     return white
 
 

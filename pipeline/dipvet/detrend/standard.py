@@ -45,6 +45,8 @@ MOST_LINE_SHARE, MOST_COUNTED_POINTS = 0.04, 4000
 LEAST_WHITE_SHARE = 0.01
 # A dip with this signal-to-noise has shaped all that was learnt while it was in the data.
 SHAPING_SNR = 10
+# With this share of the spectrum's power it may have oscillators of its own, which never go.
+SHAPING_SHARE = 0.2
 # Spots and a drifting aperture change even a planet's depth by about this share.
 DEPTH_VARIATION = 0.02
 # Points within this time, or two exposures, would share any transit.
@@ -65,16 +67,16 @@ class StandardSegment(Segment):
         steps = np.diff(self.time, prepend=-np.inf, append=np.inf)
         reach = np.maximum(2.2 * curve.exposures, NEIGHBOUR_DAYS)
         self._has_neighbour = np.minimum(steps[:-1], steps[1:]) < reach
-        self._fixed_blocks = own_blocks(curve)
+        self._fixed_blocks = [block.astype(np.float32) for block in own_blocks(curve)]
         self._noise_keys = [] if templates is None else [templates.misbehaviour()]
-        self._learn_afresh(np.zeros(len(self.time)))
+        self._start(self.values)
+        self._learn_until_settled(np.zeros(len(self.time)))
 
     @property
     def white_variance(self) -> Floats:
         return self._usual_variance
 
-    def _learn_afresh(self, dip: Floats) -> None:
-        self._start(self.values + dip)
+    def _learn_until_settled(self, dip: Floats) -> None:
         for _ in range(MOST_LEARNING_ROUNDS):
             before = self._predictability()
             self._learn(dip)
@@ -92,7 +94,7 @@ class StandardSegment(Segment):
             blocks += np.split(components, starts, axis=1)
         groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         # Where a column is zero its filtered tail would decay into slow denormal numbers.
-        columns = np.hstack(blocks)
+        columns = np.hstack(blocks, dtype=np.float32)
         columns += 1e-12
         return columns, groups
 
@@ -117,10 +119,10 @@ class StandardSegment(Segment):
         self._known_dip, values = dip, self.values + dip
         # Events deeper or shallower than the model are evidence for the vetting, not outliers.
         allowance = widened(dip).clip(0)
-        fitted = self.noise.columns @ self.noise.coefficients(values)
+        fitted = self.noise.combined(self.noise.coefficients(values))
         may_add = self._rounds and self._has_periodogram
         if may_add and self._add_columns(values - fitted, in_transit=allowance > 0):
-            fitted = self.noise.columns @ self.noise.coefficients(values)
+            fitted = self.noise.combined(self.noise.coefficients(values))
         stellar = values - fitted
         white, oscillators = self._fit_spectrum(stellar)
         # Where the star outshines the white noise at every frequency, the fit would let it vanish.
@@ -199,17 +201,22 @@ class StandardSegment(Segment):
         return stretched(oscillators, self._forced_order / max(order, 1))
 
     def refit(self, dip: Floats) -> None:
-        news = (dip - self._known_dip) ** 2 / self.noise.filter.innovation_variance
-        if news.sum() > SHAPING_SNR**2:
-            self._learn_afresh(dip)
-        else:
+        change = dip - self._known_dip
+        news = change**2 / self.noise.filter.innovation_variance
+        if news.sum() <= SHAPING_SNR**2:
             self._learn(dip)
+            return
+        is_clear = self.noise.products(change[:, None]).item() > SHAPING_SNR**2
+        is_learnt = np.minimum(news, WINSOR_SIGMA**2).mean() > SHAPING_SHARE
+        if is_clear or is_learnt or self._lines or self._drops:
+            self._start(self.values + dip)
+        self._learn_until_settled(dip)
 
     def parts(self, dip: Floats) -> Parts:
         values = self.values + dip
         coefficients = self.noise.coefficients(values)
         coefficients[: self._line_count] = 0
-        systematics = self.noise.columns @ coefficients
+        systematics = self.noise.combined(coefficients)
         residual = self.noise.variance * self.noise.precision_times(values)
         return Parts(systematics, values - systematics - residual, residual)
 

@@ -57,6 +57,17 @@ class Grid:
         )
         return Grid(tuple(band for band in bands if len(band.widths)))
 
+    def coarse(self) -> "Grid":
+        """Enough to show a strong dip: steps in phase and period that suit the shortest box."""
+        return Grid(tuple(map(_coarse, self.bands)))
+
+
+def _coarse(band: Band) -> Band:
+    factor = int(band.widths[0] // BOX_WIDTHS[0])
+    every = min(2 * factor, max(len(band.periods) // LEAST_TRIAL_PERIODS, 1))
+    widths = np.unique(band.widths // factor)
+    return Band(band.periods[::every].copy(), factor * band.step_days, widths)
+
 
 def plan_grid(
     span_days: float,

@@ -24,7 +24,8 @@ class Scans:
     ) -> tuple[Scan, list[Ephemeris]]:
         """The scan of a view's durations, and so many of its peaks, as `Scan.peaks` counts them."""
         if view.durations not in self._kept:
-            scan = Scan(view.series.capped(EVENT_CAP_SIGMA), self.grid.lasting(*view.durations))
+            grid = self.grid.lasting(*view.durations).coarse() if view.data else self.grid
+            scan = Scan(view.series.capped(EVENT_CAP_SIGMA), grid)
             self._kept[view.durations] = scan, scan.peaks(view.series, flat, raw)
         return self._kept[view.durations]
 

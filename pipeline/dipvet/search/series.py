@@ -4,6 +4,7 @@ A box's significance is z = -Σ weighted / √Σ weight. Were the noise model ri
 one for every box; its real scatter, by duration and by time, is measured on the star itself.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -38,14 +39,13 @@ class SearchSeries:
 
     def __init__(self, time: Floats, weighted: Floats, weight: Floats) -> None:
         self.time, self.weighted, self.weight = time, weighted, weight
-        self.loss_sums = np.append(0, np.cumsum(-weighted))
-        self.weight_sums = np.append(0, np.cumsum(weight))
+        self.loss_sums, self.weight_sums = _running_sums(-weighted), _running_sums(weight)
 
     @cached_property
     def lookup(self) -> np.ndarray:
         """How many points come before each step of an even grid from the first time."""
         steps = ((self.time - self.time[0]) / LOOKUP_STEP_DAYS).astype(np.int64)
-        return np.cumsum(np.bincount(steps + 1))
+        return np.repeat(np.arange(len(steps) + 1, dtype=np.int32), np.diff(steps, prepend=-1, append=steps[-1] + 1))
 
     def sums(self, centres: Floats, duration: float) -> tuple[Floats, Floats]:
         """Lost light and weight in a box at each centre."""
@@ -77,11 +77,10 @@ class SearchSeries:
         """Lost light and weight of each transit that has data, for the real noise."""
         times = np.array([box.epoch])
         if not box.is_single:
-            first, last = (self.time[[0, -1]] - box.epoch) / box.period
-            times = box.epoch + box.period * np.arange(np.floor(first), np.ceil(last) + 1)
-        loss, weight = self.sums(times, box.duration)
+            first, last = (box.epoch - self.time[0]) / box.period, (self.time[-1] - box.epoch) / box.period
+            times = box.epoch + box.period * np.arange(-math.ceil(first), math.ceil(last) + 1)
         variance = self.scatter(box.duration) ** 2
-        return loss[weight > 0] / variance, weight[weight > 0] / variance
+        return _events(self.time, self.loss_sums, self.weight_sums, times, float(box.duration), variance)
 
     def points(self, box: Ephemeris) -> int:
         return int(np.count_nonzero(np.abs(box.offset(self.time)) < box.duration / 2))
@@ -108,6 +107,29 @@ class SearchSeries:
         )
         capped._scatters = self._scatters
         return capped
+
+
+@njit(cache=True)
+def _running_sums(values: Floats) -> Floats:
+    sums, total = np.zeros(len(values) + 1), 0.0
+    for i in range(len(values)):
+        total += values[i]
+        sums[i + 1] = total
+    return sums
+
+
+@njit(cache=True, error_model="numpy")
+def _events(
+    time: Floats, loss_sums: Floats, weight_sums: Floats, centres: Floats, duration: float, variance: float
+) -> tuple[Floats, Floats]:
+    loss, weight, count, first = np.empty(len(centres)), np.empty(len(centres)), 0, 0
+    for centre in centres:
+        first = _points_before(time, centre - duration / 2, first)
+        last = _points_before(time, centre + duration / 2, first)
+        loss[count] = (loss_sums[last] - loss_sums[first]) / variance
+        weight[count] = (weight_sums[last] - weight_sums[first]) / variance
+        count += weight[count] > 0
+    return loss[:count], weight[:count]
 
 
 @njit(cache=True, error_model="numpy")

@@ -15,7 +15,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from dipvet.lightcurve import Floats
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA
+from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, median_in
 
 Flags = NDArray[np.bool_]
 
@@ -152,7 +152,7 @@ def _polynomial(
 ) -> tuple[Floats, Floats, float, float]:
     """Coefficients, their covariance at unit noise, the robust scatter and the squares left."""
     a, covariance, sums = np.zeros(3), np.zeros((3, 3)), np.zeros(8)
-    distances, sigma, squares = np.zeros(len(x)), least_sigma, 0.0
+    distances, scratch, sigma, squares = np.zeros(len(x)), np.empty(len(x)), least_sigma, 0.0
     for _ in range(1 + REWEIGHTINGS):
         sums[:] = 0
         for i in range(len(x)):
@@ -170,7 +170,7 @@ def _polynomial(
         for i in range(len(x)):
             distances[i] = abs(y[i] - a[0] - x[i] * (a[1] + x[i] * a[2]))
             squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
-        sigma = max(MAD_TO_SIGMA * np.median(distances), least_sigma)
+        sigma = max(MAD_TO_SIGMA * median_in(distances, scratch), least_sigma)
         if furthest <= FULL_WEIGHT_SIGMA * sigma:
             break
     return a, covariance, sigma, squares
@@ -196,7 +196,7 @@ def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
 @njit(cache=True, error_model="numpy")
 def _depth(profile: Floats, loss: Floats, sigma: float) -> tuple[float, float]:
     """The profile's scale in the light lost, and the squares that it leaves."""
-    distances, depth, squares = np.zeros(len(loss)), 0.0, 0.0
+    distances, scratch, depth, squares = np.zeros(len(loss)), np.empty(len(loss)), 0.0, 0.0
     for _ in range(1 + REWEIGHTINGS):
         lost, norm, squares = 0.0, 0.0, 0.0
         for i in range(len(loss)):
@@ -207,5 +207,5 @@ def _depth(profile: Floats, loss: Floats, sigma: float) -> tuple[float, float]:
             distances[i] = abs(loss[i] - depth * profile[i])
             squares += distances[i] ** 2
         # A deep dip of another shape leaves large residuals everywhere, and none is a flare.
-        sigma = max(sigma, np.median(distances))
+        sigma = max(sigma, median_in(distances, scratch))
     return depth, squares

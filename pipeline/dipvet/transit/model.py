@@ -4,6 +4,7 @@ light lost(t) = depth · ⟨shape(2 |t - t_n| / duration)⟩, with t_n = epoch +
 The average is a difference of the shape's integral, so it is exact and smooth in every parameter.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
@@ -47,40 +48,29 @@ class Transit(Ephemeris):
 
     def profile(self, time: Floats, exposures: Floats | float) -> Floats:
         """The dip at unit depth."""
-        exposures = np.maximum(exposures, np.full(len(time), SHORTEST_EXPOSURE_DAYS))
-        return _exposed(self.offset(time), exposures, float(self.duration), self.shape.outline)
+        exposures = np.full(len(time), exposures, float)
+        outlines = self.shape.outline[np.newaxis]
+        return _exposed(self.offset(time), exposures, float(self.duration), outlines)
 
     def profile_and_slopes(self, time: Floats, exposures: Floats) -> Floats:
         """Columns: the profile, and its derivatives by epoch, period, duration and the shape."""
-        offset, duration, step = self.offset(time), float(self.duration), TIME_STEP * self.duration
-        near = np.flatnonzero(np.abs(offset) < (duration + exposures) / 2 + step)
-        offset, exposures, outline = offset[near], exposures[near], self.shape.outline
-        here = _exposed(offset, exposures, duration, outline)
-        earlier, later = (_exposed(offset + s, exposures, duration, outline) for s in (-step, step))
-        shorter, longer = (
-            _exposed(offset, exposures, duration + s, outline) for s in (-step, step)
-        )
-        by_epoch = (earlier - later) / (2 * step)
-        slopes = [
-            here,
-            by_epoch,
-            self.cycle(time[near]) * by_epoch,
-            (longer - shorter) / (2 * step),
-        ]
-        slopes += [
-            (_exposed(offset, exposures, duration, varied.outline) - here) / change
-            for varied, change in nearby_shapes(self.shape)
-        ]
-        columns = np.zeros((len(time), len(slopes)))
-        columns[near] = np.column_stack(slopes)
-        return columns
+        shapes, changes = zip(*nearby_shapes(self.shape), strict=True)
+        outlines = np.array([shape.outline for shape in (self.shape, *shapes)])
+        cycles = self.cycle(time)
+        offsets, duration = time - self.times(cycles), float(self.duration)
+        return _with_slopes(offsets, cycles, exposures, duration, outlines, np.array(changes))
 
 
 def nearby_shapes(shape: Shape) -> list[tuple[Shape, float]]:
     """The shape with each free parameter changed a little, and that change."""
-    free, changes = np.array(shape.free), SHAPE_STEP * np.array(shape.SPREAD)
-    changes[free + changes > shape.HIGHEST] *= -1
-    return [(shape.with_free(free + row), float(row.sum())) for row in np.diag(changes)]
+    nearby = []
+    for place, (spread, highest) in enumerate(zip(shape.SPREAD, shape.HIGHEST, strict=True)):
+        free, change = np.array(shape.free), SHAPE_STEP * spread
+        if free[place] + change > highest:
+            change = -change
+        free[place] += change
+        nearby.append((shape.with_free(free), change))
+    return nearby
 
 
 def shape_record(shape: Shape) -> dict[str, float]:
@@ -118,25 +108,60 @@ def signal_model(signal: Signal, time_bjd: Floats, exposures: Floats | float) ->
     return transit.depth * transit.profile(np.asarray(time_bjd, dtype=float), exposures)
 
 
-@njit(cache=True, inline="always")
-def _area(place: float, outline: Floats) -> float:
-    """The outline's integral from mid-transit to `place`, in half durations."""
-    x, height, area = outline[0], outline[1], outline[2]
-    if abs(place) >= 1:
-        return np.sign(place) * area[-1]
-    knot = np.searchsorted(x, abs(place), side="right") - 1
-    beyond = abs(place) - x[knot]
-    slope = (height[knot + 1] - height[knot]) / (x[knot + 1] - x[knot])
-    return np.sign(place) * (area[knot] + beyond * (height[knot] + slope * beyond / 2))
+@njit(cache=True, error_model="numpy")
+def _area(place: float, outlines: Floats, which: int) -> float:
+    """An outline's integral from mid-transit to `place`, in half durations."""
+    x, knot, after = abs(place), 0, outlines.shape[2] - 1
+    if x >= 1:
+        return math.copysign(outlines[which, 2, after], place)
+    while after - knot > 1:
+        middle = (knot + after) // 2
+        knot, after = (middle, after) if outlines[which, 0, middle] <= x else (knot, middle)
+    beyond, height = x - outlines[which, 0, knot], outlines[which, 1, knot]
+    width = outlines[which, 0, after] - outlines[which, 0, knot]
+    slope = (outlines[which, 1, after] - height) / width
+    return math.copysign(outlines[which, 2, knot] + beyond * (height + slope * beyond / 2), place)
 
 
 @njit(cache=True, error_model="numpy")
-def _exposed(offsets: Floats, exposures: Floats, duration: float, outline: Floats) -> Floats:
+def _mean(offset: float, exposure: float, duration: float, outlines: Floats, which: int) -> float:
+    """An outline's height, averaged over one exposure."""
+    middle, half = 2 * offset / duration, max(exposure, SHORTEST_EXPOSURE_DAYS) / duration
+    area = _area(middle + half, outlines, which) - _area(middle - half, outlines, which)
+    return area / (2 * half)
+
+
+@njit(cache=True, error_model="numpy")
+def _exposed(offsets: Floats, exposures: Floats, duration: float, outlines: Floats) -> Floats:
     profile = np.zeros(len(offsets))
     for i in range(len(offsets)):
-        middle, half = 2 * offsets[i] / duration, exposures[i] / duration
-        if abs(middle) < 1 + half:
-            profile[i] = (_area(middle + half, outline) - _area(middle - half, outline)) / (
-                2 * half
-            )
+        if 2 * abs(offsets[i]) < duration + exposures[i]:
+            profile[i] = _mean(offsets[i], exposures[i], duration, outlines, 0)
     return profile
+
+
+@njit(cache=True, error_model="numpy")
+def _with_slopes(
+    offsets: Floats,
+    cycles: np.ndarray,
+    exposures: Floats,
+    duration: float,
+    outlines: Floats,
+    changes: Floats,
+) -> Floats:
+    """The first outline is the transit's own; each further one has one of the `changes`."""
+    columns, step = np.zeros((len(offsets), 4 + len(changes))), TIME_STEP * duration
+    for i in range(len(offsets)):
+        offset, exposure = offsets[i], exposures[i]
+        if abs(offset) < (duration + exposure) / 2 + step:
+            here = _mean(offset, exposure, duration, outlines, 0)
+            by_epoch = by_duration = 0.0
+            for change in (-step, step):
+                by_epoch -= _mean(offset + change, exposure, duration, outlines, 0) / (2 * change)
+                by_duration += _mean(offset, exposure, duration + change, outlines, 0) / (2 * change)
+            columns[i, 0], columns[i, 1] = here, by_epoch
+            columns[i, 2], columns[i, 3] = cycles[i] * by_epoch, by_duration
+            for k in range(len(changes)):
+                varied = _mean(offset, exposure, duration, outlines, k + 1)
+                columns[i, 4 + k] = (varied - here) / changes[k]
+    return columns

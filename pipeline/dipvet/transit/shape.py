@@ -12,7 +12,8 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from exoplanet_core import quad_limbdark_light_curve
+from exoplanet_core.numpy.ops import quad_solution_vector
+from numba import njit
 
 from dipvet.lightcurve import Floats
 
@@ -26,12 +27,38 @@ BOTTOM_KNOTS = np.sin(np.linspace(0, np.pi / 2, 32))
 SIDE_KNOTS = (1 - np.cos(np.linspace(0, np.pi, 32)[1:])) / 2
 
 
+def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
+    """What turns exoplanet-core's three integrals into the light that is left (Agol et al. 2020)."""
+    uniform, linear = 1 - first - 1.5 * second, first + 2 * second
+    return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
+
+
 def light_hidden(distance: Floats, radius: float, darkening: float = 1.0) -> Floats:
     """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
     first, second = (darkening * term for term in SOLAR_LIMB_DARKENING)
     # exoplanet-core hides no light at all at a distance of exactly zero.
     distance = np.maximum(np.abs(distance), 1e-9)
-    return -quad_limbdark_light_curve(first, second, distance, np.full_like(distance, radius))
+    return 1 - quad_solution_vector(distance, np.full(distance.shape, radius)) @ limb_weights(first, second)
+
+
+@njit(cache=True)
+def _knots(flat: float) -> Floats:
+    x = np.ones(len(BOTTOM_KNOTS) + len(SIDE_KNOTS))
+    for i in range(len(x) - 1):
+        side = i - len(BOTTOM_KNOTS)
+        x[i] = flat * BOTTOM_KNOTS[i] if side < 0 else flat + (1 - flat) * SIDE_KNOTS[side]
+    return x
+
+
+@njit(cache=True)
+def _with_areas(x: Floats, heights: Floats) -> Floats:
+    outline = np.zeros((3, len(x)))
+    for i in range(len(x)):
+        outline[0, i], outline[1, i] = x[i], heights[i]
+        if i:
+            strip = (x[i] - x[i - 1]) * (heights[i] + heights[i - 1]) / 2
+            outline[2, i] = outline[2, i - 1] + strip
+    return outline
 
 
 class Shape(ABC):
@@ -65,11 +92,8 @@ class Shape(ABC):
     @cached_property
     def outline(self) -> Floats:
         """Three rows: x, the height there, and the area up to there."""
-        flat = min(max(self._flat(), 1e-3), 1 - 1e-3)
-        x = np.concatenate([flat * BOTTOM_KNOTS, flat + (1 - flat) * SIDE_KNOTS])
-        x[-1] = 1
-        y = self._heights(x)
-        return np.array([x, y, np.append(0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2))])
+        x = _knots(min(max(self._flat(), 1e-3), 1 - 1e-3))
+        return _with_areas(x, self._heights(x))
 
     @abstractmethod
     def _flat(self) -> float:

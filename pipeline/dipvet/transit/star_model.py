@@ -5,6 +5,7 @@ learns. The dips are fitted under C, C is learnt from what they leave, and so on
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,10 +29,10 @@ DURATION_OVER_BOX = 1.1
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """A dip in the model. `before` is its fit in the flux that was detrended without it."""
+    """A dip in the model. `before` fits it in the flux that was detrended without it."""
 
     transit: Transit
-    before: Transit
+    before: Callable[[], Transit]
     covariance: Floats
     leash: Floats | None = None  # as `fit_transit` takes it
 
@@ -130,10 +131,14 @@ class StarModel:
             shape=self.shape,
         )
 
+        without = self.copy()
+
         def fitted(data: FitData, steps: int) -> tuple[Transit, Floats]:
             return fit_transit(with_best_depth(start, data), data, steps=steps, leash=leash)
 
-        before, _ = fitted(self.white_data(self.parts().residual), FIRST_STEPS)
+        def before() -> Transit:
+            return fitted(without.white_data(without.parts().residual), FIRST_STEPS)[0]
+
         transit, covariance = (
             fitted(seen_in, MOST_STEPS) if seen_in else fitted(self.data(), FIRST_STEPS)
         )

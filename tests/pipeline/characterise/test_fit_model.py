@@ -56,7 +56,7 @@ def model():
     segments = detrend(prepare([curve], None, Settings(), in_bins=True), Settings())
     model, shape = StarModel(segments, LimbDarkened(), 0.01), LimbDarkened.of(0.045, 0.4)
     first = Transit(planet.period, planet.epoch, planet.duration, depth=planet.depth, shape=shape)
-    model.insert(Component(first, first, np.empty((0, 0))))
+    model.insert(Component(first, lambda: first, np.empty((0, 0))))
     model.reconstruct()
     return model
 
