@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from numba import njit
 
 from dipvet.lightcurve import Floats
 
@@ -47,17 +47,40 @@ def minimise(
     point, damping = np.clip(start, lowest, highest), FIRST_DAMPING
     here = expand(point)
     for _ in range(steps):
-        # A parameter that presses against its bound is held, or it would spoil every step.
-        is_held = np.where(here.score < 0, point <= lowest, point >= highest)
-        diagonal = here.information.diagonal()
-        stiffness = damping * (1 + RELATIVE_DAMPING * diagonal) + 1e9 * is_held * (1 + diagonal)
-        step = lapack.dposv(here.information + np.diag(stiffness), here.score)[1]
-        if not step @ here.score > 2 * tolerance:
+        trial, promise = _step(point, here.score, here.information, lowest, highest, damping)
+        if not promise > tolerance:
             break
-        trial = np.clip(point + step / max(1.0, np.abs(step).max()), lowest, highest)
         there = expand(trial)
         if there.misfit < here.misfit:
             point, here, damping = trial, there, damping / 5
         else:
             damping = max(10 * damping, FIRST_DAMPING)
     return point, here
+
+
+@njit(cache=True, error_model="numpy")
+def _step(
+    point: Floats, score: Floats, information: Floats, lowest: Floats, highest: Floats, damping: float
+) -> tuple[Floats, float]:
+    """The next point to try, and the fall in misfit that the whole step promises."""
+    matrix, step, size = information.copy(), score.copy(), len(point)
+    for i in range(size):
+        # A parameter that presses against its bound is held, or it would spoil every step.
+        is_held = point[i] <= lowest[i] if score[i] < 0 else point[i] >= highest[i]
+        own = matrix[i, i]
+        matrix[i, i] += damping * (1 + RELATIVE_DAMPING * own) + 1e9 * is_held * (1 + own)
+    # Gauss-Jordan; a positive definite matrix needs no pivoting.
+    for i in range(size):
+        for row in range(size):
+            if row != i:
+                share = matrix[row, i] / matrix[i, i]
+                step[row] -= share * step[i]
+                for column in range(i, size):
+                    matrix[row, column] -= share * matrix[i, column]
+    promise, longest = 0.0, 1.0
+    for i in range(size):
+        step[i] /= matrix[i, i]
+        promise, longest = promise + step[i] * score[i] / 2, max(longest, abs(step[i]))
+    for i in range(size):
+        step[i] = min(max(point[i] + step[i] / longest, lowest[i]), highest[i])
+    return step, promise

@@ -9,8 +9,13 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
+from dipvet.lanes import VECTOR_BYTES, aligned, item, load, repeated, store
 from dipvet.lightcurve import Floats
 from dipvet.statistics import median
+
+# A 2 × 2 matrix by rows; and one oscillator's damped cosine and sine over one step.
+Block = tuple[float, float, float, float]
+Turn = tuple[float, float]
 
 
 class KalmanFilter:
@@ -21,15 +26,18 @@ class KalmanFilter:
         decay = np.pi * frequency / quality
         turn = decay * np.sqrt(4 * quality**2 - 1)
         self._steps = _transitions(time, decay, turn)
-        stationary = np.column_stack([power, power * decay / turn]).ravel()
+        stationary = np.column_stack([power, power * decay / turn])
         self._gains, self.innovation_variance = _factor(self._steps, stationary, variance)
         self._scale = 1 / np.sqrt(self.innovation_variance)
 
-    def whiten(self, columns: Floats) -> Floats:
-        """L⁻¹ columns, for C = L Lᵀ; takes a vector, or an (n, m) matrix in either precision."""
-        columns = np.ascontiguousarray(columns)
+    def whiten(self, values: Floats) -> Floats:
+        """L⁻¹ values, for C = L Lᵀ."""
+        return _whiten(self._steps, self._gains, self._scale, np.ascontiguousarray(values))
+
+    def whiten_columns(self, columns: Floats) -> Floats:
+        """The same for a matrix, in its own precision, and padded with zeros as `crossed` needs."""
         own = (np.asarray(a, columns.dtype) for a in (self._steps, self._gains, self._scale))
-        return (_whiten_vector if columns.ndim == 1 else _whiten)(*own, columns)
+        return _whiten_columns(*own, np.ascontiguousarray(columns))
 
     def finish_solve(self, white: Floats) -> Floats:
         """L⁻ᵀ white, so that finish_solve(whiten(y)) is C⁻¹ y."""
@@ -69,50 +77,54 @@ def _transitions(time: Floats, decay: Floats, turn: Floats) -> Floats:
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _turn_both_sides(matrix: Floats, steps: Floats, i: int, sense: float) -> None:
-    """matrix = A matrix Aᵀ for the transition into point i, or its transpose."""
-    for j in range(steps.shape[1]):
-        cos_j, sin_j = steps[i, j, 0], sense * steps[i, j, 1]
-        for k in range(steps.shape[1]):
-            cos_k, sin_k = steps[i, k, 0], sense * steps[i, k, 1]
-            a = cos_j * matrix[2 * j, 2 * k] + sin_j * matrix[2 * j + 1, 2 * k]
-            b = cos_j * matrix[2 * j, 2 * k + 1] + sin_j * matrix[2 * j + 1, 2 * k + 1]
-            c = cos_j * matrix[2 * j + 1, 2 * k] - sin_j * matrix[2 * j, 2 * k]
-            d = cos_j * matrix[2 * j + 1, 2 * k + 1] - sin_j * matrix[2 * j, 2 * k + 1]
-            matrix[2 * j, 2 * k] = cos_k * a + sin_k * b
-            matrix[2 * j, 2 * k + 1] = cos_k * b - sin_k * a
-            matrix[2 * j + 1, 2 * k] = cos_k * c + sin_k * d
-            matrix[2 * j + 1, 2 * k + 1] = cos_k * d - sin_k * c
+def _turned(block: Block, left: Turn, right: Turn) -> Block:
+    """A · block · Bᵀ, for the turns A and B of two oscillators."""
+    (cos_a, sin_a), (cos_b, sin_b) = left, right
+    a, b = cos_a * block[0] + sin_a * block[2], cos_a * block[1] + sin_a * block[3]
+    c, d = cos_a * block[2] - sin_a * block[0], cos_a * block[3] - sin_a * block[1]
+    return cos_b * a + sin_b * b, cos_b * b - sin_b * a, cos_b * c + sin_b * d, cos_b * d - sin_b * c
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _factor(steps: Floats, stationary: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    states = len(stationary)
-    explained = np.zeros((states, states))
-    gains = np.empty((len(variance), states))
-    innovation_variance = np.empty(len(variance))
-    for i in range(len(variance)):
-        _turn_both_sides(explained, steps, i, 1.0)
+    """The covariance that the past explains is symmetric, so only its lower blocks are kept."""
+    count, size = steps.shape[:2]
+    explained, gain, unexplained = np.zeros((size**2, 4)), np.zeros((size, 2)), np.empty((size, 2))
+    gains, innovation_variance, total = np.empty((count, 2 * size)), np.empty(count), 0.0
+    for i in range(count):
+        place = np.uint64(0)
+        for j in range(np.uint64(size)):
+            first, second = stationary[j, 0], stationary[j, 1]
+            u, v, turn = total * gain[j, 0], total * gain[j, 1], (steps[i, j, 0], steps[i, j, 1])
+            for k in range(j + np.uint64(1)):
+                a, b, c, d = _turned(
+                    (
+                        explained[place, 0] + u * gain[k, 0],
+                        explained[place, 1] + u * gain[k, 1],
+                        explained[place, 2] + v * gain[k, 0],
+                        explained[place, 3] + v * gain[k, 1],
+                    ),
+                    turn,
+                    (steps[i, k, 0], steps[i, k, 1]),
+                )
+                explained[place, 0], explained[place, 1] = a, b
+                explained[place, 2], explained[place, 3] = c, d
+                first, second, place = first - a, second - c, place + np.uint64(1)
+                unexplained[k, 0] -= a
+                unexplained[k, 1] -= b
+            unexplained[j, 0], unexplained[j, 1] = first, second
         predicted = 0.0
-        for a in range(states):
-            covariance = stationary[a]
-            for j in range(states // 2):
-                covariance -= explained[a, 2 * j]
-            gains[i, a] = covariance
-            if a % 2 == 0:
-                predicted += covariance
-        total = variance[i] + max(predicted, 0.0)
-        innovation_variance[i] = total
-        for a in range(states):
-            gains[i, a] /= total
-        for a in range(states):
-            for b in range(states):
-                explained[a, b] += total * gains[i, a] * gains[i, b]
+        for j in range(size):
+            predicted += unexplained[j, 0]
+        total = innovation_variance[i] = variance[i] + max(predicted, 0.0)
+        for j in range(size):
+            gains[i, 2 * j] = gain[j, 0] = unexplained[j, 0] / total
+            gains[i, 2 * j + 1] = gain[j, 1] = unexplained[j, 1] / total
     return gains, innovation_variance
 
 
 @njit(cache=True, fastmath=True)
-def _whiten_vector(steps: Floats, gains: Floats, scale: Floats, values: Floats) -> Floats:
+def _whiten(steps: Floats, gains: Floats, scale: Floats, values: Floats) -> Floats:
     state, white, innovation = np.zeros(gains.shape[1]), np.empty(len(values)), 0.0
     for i in range(len(values)):
         following = values[i]
@@ -127,26 +139,31 @@ def _whiten_vector(steps: Floats, gains: Floats, scale: Floats, values: Floats) 
 
 
 @njit(cache=True, fastmath=True)
-def _whiten(steps: Floats, gains: Floats, scale: Floats, columns: Floats) -> Floats:
-    (count, width), kind = columns.shape, columns.dtype
-    first, second = np.zeros((steps.shape[1], width), kind), np.zeros((steps.shape[1], width), kind)
-    innovation, following = np.zeros(width, kind), np.empty(width, kind)
-    white = np.empty((count, width), kind)
+def _whiten_columns(steps: Floats, gains: Floats, scale: Floats, columns: Floats) -> Floats:
+    (count, used), size, lanes = columns.shape, steps.shape[1], VECTOR_BYTES // columns.itemsize
+    width, whole = -(-used // max(lanes, 8)) * max(lanes, 8), used // lanes * lanes
+    # For each vector of columns: its last innovation, then the two states of each oscillator.
+    memory, row = aligned(width * (1 + 2 * size), columns), aligned(width, columns)
+    white = aligned(count * width, columns).reshape(count, width)
+    memory[:], row[:] = 0, 0
     for i in range(count):
-        for k in range(width):
-            following[k] = columns[i, k]
-        for j in range(steps.shape[1]):
-            cos, sin = steps[i, j, 0], steps[i, j, 1]
-            gain_first, gain_second = gains[i - 1, 2 * j], gains[i - 1, 2 * j + 1]
-            for k in range(width):
-                a = first[j, k] + gain_first * innovation[k]
-                b = second[j, k] + gain_second * innovation[k]
-                turned = cos * a + sin * b
-                first[j, k], second[j, k] = turned, cos * b - sin * a
-                following[k] -= turned
-        for k in range(width):
-            innovation[k] = following[k]
-            white[i, k] = following[k] * scale[i]
+        for k in range(whole, used):
+            row[k] = columns[i, k]
+        for k in range(0, width, lanes):
+            start = k * (1 + 2 * size)
+            following = load(columns, i * used + k, row) if k < whole else load(row, k, row)
+            innovation = load(memory, start, row)
+            for j in range(size):
+                now, before = 2 * (i * size + j), 2 * (max(i - 1, 0) * size + j)
+                first, second = start + (2 * j + 1) * lanes, start + (2 * j + 2) * lanes
+                a = load(memory, first, row) + repeated(item(gains, before), row) * innovation
+                b = load(memory, second, row) + repeated(item(gains, before + 1), row) * innovation
+                cos, sin = repeated(item(steps, now), row), repeated(item(steps, now + 1), row)
+                store(memory, first, cos * a + sin * b)
+                store(memory, second, cos * b - sin * a)
+                following -= cos * a + sin * b
+            store(memory, start, following)
+            store(white, i * width + k, following * repeated(scale[i], row))
     return white
 
 
@@ -166,25 +183,36 @@ def _backward(steps: Floats, gains: Floats, scaled: Floats) -> Floats:
     return solved
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _precision_diagonal(steps: Floats, gains: Floats, innovation_variance: Floats) -> Floats:
-    count, states = gains.shape
-    later, pulled = np.zeros((states, states)), np.empty(states)
-    diagonal = np.empty(count)
+    count, size = steps.shape[:2]
+    later, pulled, pulling = np.zeros((size**2, 4)), np.zeros((size, 2)), np.zeros((size, 2))
+    diagonal, gain = np.empty(count), gains.reshape(count, size, 2)
     for i in range(count - 1, -1, -1):
         total = 1 / innovation_variance[i]
-        for a in range(states):
-            value = 0.0
-            for b in range(states):
-                value += later[a, b] * gains[i, b]
-            pulled[a] = value
-            total += gains[i, a] * value
-        diagonal[i] = total
-        for j in range(states // 2):
-            for b in range(states):
-                later[2 * j, b] -= pulled[b]
-                later[b, 2 * j] -= pulled[b]
-            for k in range(states // 2):
-                later[2 * j, 2 * k] += total
-        _turn_both_sides(later, steps, i, -1.0)
+        for j in range(size):
+            pulled[j, 0], pulled[j, 1] = pulling[j, 0], pulling[j, 1]
+            total += gain[i, j, 0] * pulled[j, 0] + gain[i, j, 1] * pulled[j, 1]
+        diagonal[i], place, before = total, np.uint64(0), max(i - 1, 0)
+        for j in range(np.uint64(size)):
+            first, second, turn = 0.0, 0.0, (steps[i, j, 0], -steps[i, j, 1])
+            u, v = gain[before, j, 0], gain[before, j, 1]
+            for k in range(j + np.uint64(1)):
+                a, b, c, d = _turned(
+                    (
+                        later[place, 0] + total - pulled[j, 0] - pulled[k, 0],
+                        later[place, 1] - pulled[k, 1],
+                        later[place, 2] - pulled[j, 1],
+                        later[place, 3],
+                    ),
+                    turn,
+                    (steps[i, k, 0], -steps[i, k, 1]),
+                )
+                later[place, 0], later[place, 1], later[place, 2], later[place, 3] = a, b, c, d
+                place += np.uint64(1)
+                first += a * gain[before, k, 0] + b * gain[before, k, 1]
+                second += c * gain[before, k, 0] + d * gain[before, k, 1]
+                pulling[k, 0] += a * u + c * v
+                pulling[k, 1] += b * u + d * v
+            pulling[j, 0], pulling[j, 1] = first, second
     return diagonal

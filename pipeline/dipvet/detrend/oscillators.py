@@ -30,6 +30,8 @@ FREQUENCIES_PER_BIN = 4
 LONGEST_GAP_CADENCES = 1000
 # A step of the fit may change a parameter by this much in its logarithm.
 LOG_REACH = 1.5
+# Where broad oscillators are tried, on a logarithmic scale across the spectrum.
+_BROAD_PLACES = np.linspace(0, 1, 12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,9 @@ def fit_oscillators(spectrum: Periodogram, start: Floats | None = None) -> tuple
 def _best_addition(spectrum: Periodogram, model: Floats) -> tuple[Floats, float]:
     """The oscillator that the excess power asks for most, and roughly what it would gain."""
     excess = spectrum.power / model - 1
-    peaks = spectrum.frequency[np.argsort(excess)[-3:]]
-    broad = np.geomspace(spectrum.frequency[1], spectrum.frequency[-1], 12)
+    peaks = spectrum.frequency[np.argpartition(excess, -3)[-3:]]
+    lowest, highest = spectrum.frequency[1], spectrum.frequency[-1]
+    broad = lowest * (highest / lowest) ** _BROAD_PLACES
     frequency = np.concatenate([peaks, peaks, broad, broad])
     quality = np.concatenate(
         [_max_quality(spectrum, peaks), np.full(3, 8.0), np.full(12, 0.7), np.full(12, 3.0)]
@@ -151,16 +154,18 @@ def _likelihood(
     size, bins = len(parameters), len(frequency)
     rows = _spectra(frequency, cadence, parameters[1:].reshape(-1, 3))
     slopes, excess, misfit = np.empty((size, bins)), np.empty(bins), 0.0
+    model, scale = np.full(bins, parameters[0]), np.empty(bins)
+    for j in range(0, size - 1, 3):
+        for i in range(bins):
+            model[i] += rows[j, i]
     for i in range(bins):
-        model = parameters[0]
-        for j in range(0, size - 1, 3):
-            model += rows[j, i]
-        misfit += count[i] * (np.log(model) + power[i] / model)
-        root = np.sqrt(count[i])
-        excess[i] = root * (power[i] / model - 1)
-        slopes[0, i] = root / model * parameters[0]
-        for j in range(1, size):
-            slopes[j, i] = root / model * rows[j - 1, i]
+        misfit += count[i] * (np.log(model[i]) + power[i] / model[i])
+    for i in range(bins):
+        scale[i] = np.sqrt(count[i]) / model[i]
+        excess[i], slopes[0, i] = scale[i] * (power[i] - model[i]), scale[i] * parameters[0]
+    for j in range(1, size):
+        for i in range(bins):
+            slopes[j, i] = scale[i] * rows[j - 1, i]
     score, information = np.zeros(size), np.empty((size, size))
     for j in range(size):
         for i in range(bins):
@@ -177,8 +182,8 @@ def _polish(spectrum: Periodogram, white: float, start: Floats) -> tuple[float, 
     """The best white noise and oscillators near these, and their misfit."""
     data = (spectrum.frequency, spectrum.power, spectrum.count, spectrum.cadence_days)
     parameters = np.append(white, start)
-    lowest = np.append(1e-40, np.tile([1e-40, spectrum.frequency[0] / 2, MIN_QUALITY], len(start)))
-    highest = np.append(1e20, np.tile([1e20, spectrum.frequency[-1], 1], len(start)))
+    lowest = np.array([1e-40, *[1e-40, spectrum.frequency[0] / 2, MIN_QUALITY] * len(start)])
+    highest = np.array([1e20, *[1e20, spectrum.frequency[-1], 1] * len(start)])
     highest[3::3] = _max_quality(spectrum, start[:, 1])
 
     def expand(logarithms: Floats) -> Expansion:
@@ -193,7 +198,7 @@ def _polish(spectrum: Periodogram, white: float, start: Floats) -> tuple[float, 
 
 def half_power_frequency(white: float, oscillators: Floats, cadence_days: float) -> float:
     """The frequency, in c/d, up to which the oscillators follow the data more than they resist."""
-    frequency = np.geomspace(1e-3, 0.5 / cadence_days, 400)
+    frequency = 1e-3 * (500 / cadence_days) ** np.linspace(0, 1, 400)
     model = Periodogram(frequency, frequency, frequency, cadence_days).model(0.0, oscillators)
     return float(frequency[np.argmax(np.append(model[:-1] < white, True))])
 

@@ -134,9 +134,9 @@ class StandardSegment(Segment):
         excused = np.maximum(flares - 2 * allowance, 0) ** 2 + (DEPTH_VARIATION * dip) ** 2
         variance = normal + excused
         for is_first in (True, False):
-            z = leave_one_out(
-                KalmanFilter(self.time, variance, oscillators), stellar, variance, normal
-            )
+            if not is_first or excused.any():
+                solver = KalmanFilter(self.time, variance, oscillators)
+            z = leave_one_out(solver, stellar, variance, normal)
             if is_first:
                 keys = [*self._noise_keys, high_pass(self.time, fitted, 1.0)]
                 factor = series_variance(self.curve, z)

@@ -13,6 +13,8 @@ _STRETCHES = np.array([0.8, 1.0, 1.25])
 _REACHES = (0.3, 0.12)
 # In shares of the reach. Of equal boxes the first, which moves least, is kept.
 _MOVES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])
+# Places in the lookup are whole numbers with this many binary places, as those add faster.
+_BITS = 24
 # Each may add half to the length, so these cover the range of the grid.
 MOST_GROWTHS = 7
 # A period that puts no second event in the data, and no limit on the first one's length.
@@ -66,26 +68,22 @@ def _best_nearby(
     last = len(lookup) - 1
     first_cycle = -int(epoch / period) - 1
     last_cycle = int((last * LOOKUP_STEP_DAYS - epoch) / period) + 1
-    # The start and the end of each trial box, in steps of the lookup from its middle.
-    edges = np.empty(2 * len(_MOVES) * len(durations))
-    for box in range(len(edges) // 2):
-        middle, half = _MOVES[box // len(durations)] * reach, durations[box % len(durations)] / 2
-        edges[2 * box] = (middle - half) / LOOKUP_STEP_DAYS + 0.5
-        edges[2 * box + 1] = (middle + half) / LOOKUP_STEP_DAYS + 0.5
     best, answer = -np.inf, (period, epoch, durations[1])
     for drift in _MOVES:
         trial_period = period + drift * 2 * reach / max(last_cycle - first_cycle - 2, 2)
-        losses, weights = np.zeros(len(edges)), np.zeros(len(edges))
-        for cycle in range(first_cycle, last_cycle + 1):
-            centre = (epoch + cycle * trial_period) / LOOKUP_STEP_DAYS
-            for e in range(len(edges)):
-                point = np.uint64(lookup[np.uint64(min(max(int(centre + edges[e]), 0), last))])
-                losses[e] += loss_sums[point]
-                weights[e] += weight_sums[point]
-        for box in range(len(edges) // 2):
-            move, d = divmod(box, len(durations))
-            weight = weights[2 * box + 1] - weights[2 * box]
-            score = (losses[2 * box + 1] - losses[2 * box]) / np.sqrt(weight) / scatters[d]
-            if weight > 0 and score > best:
-                best, answer = score, (trial_period, epoch + _MOVES[move] * reach, durations[d])
+        step = int(trial_period / LOOKUP_STEP_DAYS * 2**_BITS)
+        for shift in _MOVES:
+            for d in range(len(durations)):
+                first = epoch + shift * reach + first_cycle * trial_period - durations[d] / 2
+                start = int((first / LOOKUP_STEP_DAYS + 0.5) * 2**_BITS)
+                length, loss, weight = int(durations[d] / LOOKUP_STEP_DAYS * 2**_BITS), 0.0, 0.0
+                for _ in range(first_cycle, last_cycle + 1):
+                    a = lookup[np.uint64(min(max(start >> _BITS, 0), last))]
+                    b = lookup[np.uint64(min(max(start + length >> _BITS, 0), last))]
+                    loss += loss_sums[b] - loss_sums[a]
+                    weight += weight_sums[b] - weight_sums[a]
+                    start += step
+                if weight > 0 and loss / np.sqrt(weight) / scatters[d] > best:
+                    best = loss / np.sqrt(weight) / scatters[d]
+                    answer = (trial_period, epoch + shift * reach, durations[d])
     return answer

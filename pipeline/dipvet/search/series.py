@@ -45,7 +45,7 @@ class SearchSeries:
     def lookup(self) -> np.ndarray:
         """How many points come before each step of an even grid from the first time."""
         steps = ((self.time - self.time[0]) / LOOKUP_STEP_DAYS).astype(np.int64)
-        return np.repeat(np.arange(len(steps) + 1, dtype=np.int32), np.diff(steps, prepend=-1, append=steps[-1] + 1))
+        return np.repeat(np.arange(len(steps) + 1, dtype=np.uint32), np.diff(steps, prepend=-1, append=steps[-1] + 1))
 
     def sums(self, centres: Floats, duration: float) -> tuple[Floats, Floats]:
         """Lost light and weight in a box at each centre."""

@@ -140,13 +140,13 @@ def _fit_all(
     return fitted
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _weight(residual: float, sigma: float) -> float:
     """Falls as the square, so that the higher a flare is the less it pulls."""
     return 1 / max(abs(residual) / (FULL_WEIGHT_SIGMA * sigma), 1.0) ** 2
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _polynomial(
     x: Floats, y: Floats, terms: int, least_sigma: float
 ) -> tuple[Floats, Floats, float, float]:
@@ -154,14 +154,7 @@ def _polynomial(
     a, covariance, sums = np.zeros(3), np.zeros((3, 3)), np.zeros(8)
     distances, scratch, sigma, squares = np.zeros(len(x)), np.empty(len(x)), least_sigma, 0.0
     for _ in range(1 + REWEIGHTINGS):
-        sums[:] = 0
-        for i in range(len(x)):
-            term = _weight(distances[i], sigma)
-            for j in range(5):
-                sums[j] += term
-                if j < 3:
-                    sums[5 + j] += term * y[i]
-                term *= x[i]
+        _weighted_moments(x, y, distances, sigma, sums)
         _invert_moments(sums, terms, covariance)
         for j in range(3):
             a[j] = covariance[j, 0] * sums[5] + covariance[j, 1] * sums[6]
@@ -174,6 +167,19 @@ def _polynomial(
         if furthest <= FULL_WEIGHT_SIGMA * sigma:
             break
     return a, covariance, sigma, squares
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sums: Floats) -> None:
+    """Fill `sums` with those of x⁰ to x⁴, then of y·x⁰ to y·x²."""
+    x0 = x1 = x2 = x3 = x4 = y0 = y1 = y2 = 0.0
+    for i in range(len(x)):
+        weight, u = _weight(distances[i], sigma), x[i]
+        x0, x1, x2 = x0 + weight, x1 + weight * u, x2 + weight * u**2
+        x3, x4 = x3 + weight * u**3, x4 + weight * u**4
+        y0, y1, y2 = y0 + weight * y[i], y1 + weight * y[i] * u, y2 + weight * y[i] * u**2
+    for j, total in enumerate((x0, x1, x2, x3, x4, y0, y1, y2)):
+        sums[j] = total
 
 
 @njit(cache=True, error_model="numpy")

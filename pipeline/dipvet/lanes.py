@@ -1,0 +1,136 @@
+"""The processor's vector registers, for numba kernels.
+
+numba vectorises only long inner loops, and keeps their sums in memory. Folds and filters have short
+ones, and run three times as fast with a few sums held in registers. A vector supports + - * and /.
+Arrays must be C-contiguous, places count through the flattened array, and nothing checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, njit, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+# numba keeps its cache apart for each set of features, so no kernel meets another width.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
+# Lengths that are multiples of this many suit any precision and any processor.
+MOST_LANES = 16
+_FAST = ("fast",)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype, self.count = dtype, 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+def _address(context: Any, builder: Any, array: Any, value: Any, place: Any, count: int) -> Any:
+    if array.layout != "C":
+        raise TypeError("Vectors need a C-contiguous array.")
+    start = builder.gep(context.make_array(array)(context, builder, value).data, [place])
+    element = context.get_value_type(array.dtype)
+    return builder.bitcast(start, ir.VectorType(element, count).as_pointer())
+
+
+@intrinsic
+def load(_typing: Any, array: Any, place: Any, like: Any) -> Any:
+    """The values from `place` on, in the precision of the array `like`, which may be higher."""
+    vector = Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], vector.count)
+        loaded = builder.load(address, align=1)
+        is_same = array.dtype == vector.dtype
+        return loaded if is_same else builder.fpext(loaded, context.get_value_type(vector))
+
+    return vector(array, place, like), emit
+
+
+@intrinsic
+def store(_typing: Any, array: Any, place: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        address = _address(context, builder, array, values[0], values[1], vector.count)
+        builder.store(values[2], address, align=1)
+
+    return types.void(array, place, Vector(array.dtype)), emit
+
+
+@intrinsic
+def repeated(_typing: Any, number: Any, like: Any) -> Any:
+    """One number in every lane, in the precision of the array `like`."""
+    vector = Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(vector), None)
+        value = context.cast(builder, values[0], number, vector.dtype)
+        first = builder.insert_element(empty, value, cgutils.int32_t(0))
+        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), None)
+        return builder.shuffle_vector(first, empty, zeros)
+
+    return vector(number, like), emit
+
+
+@intrinsic
+def item(_typing: Any, array: Any, place: Any) -> Any:
+    """One value, without numba's test for a place that counts from the end."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], 1)
+        return builder.extract_element(builder.load(address, align=1), cgutils.int32_t(0))
+
+    return array.dtype(array, place), emit
+
+
+@njit(cache=True)
+def aligned(count: int, like: np.ndarray) -> np.ndarray:
+    """Room that starts on a whole vector, so that no load straddles two lines of the cache."""
+    room = np.empty(count + MOST_LANES, like.dtype)
+    skipped = -np.int64(room.ctypes.data) % VECTOR_BYTES // room.itemsize
+    return room[skipped : skipped + count]
+
+
+@intrinsic
+def larger(_typing: Any, one: Any, other: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values, flags=_FAST), *values)
+
+    return one(one, one), emit
+
+
+@intrinsic
+def largest(_typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(vector.dtype), [values[0].type])
+        name = f"llvm.vector.reduce.fmax.v{vector.count}f{vector.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, values, fastmath=_FAST)
+
+    return vector.dtype(vector), emit
+
+
+def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    @type_callable(operation)
+    def typing(_context: Any) -> Any:
+        return lambda one, other: one if isinstance(one, Vector) and one == other else None
+
+    @lower_builtin(operation, Vector, Vector)
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=_FAST)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)
