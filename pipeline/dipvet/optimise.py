@@ -60,7 +60,12 @@ def minimise(
 
 @njit(cache=True, error_model="numpy")
 def _step(
-    point: Floats, score: Floats, information: Floats, lowest: Floats, highest: Floats, damping: float
+    point: Floats,
+    score: Floats,
+    information: Floats,
+    lowest: Floats,
+    highest: Floats,
+    damping: float,
 ) -> tuple[Floats, float]:
     """The next point to try, and the fall in misfit that the whole step promises."""
     matrix, step, size = information.copy(), score.copy(), len(point)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numba import njit
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import lapack
 
 from dipvet.lightcurve import Floats
 
@@ -51,8 +51,11 @@ def least_squares(columns: Floats, values: Floats, weights: Floats | None = None
     """Coefficients of a linear fit whose columns may be nearly collinear."""
     weighted = columns if weights is None else columns * weights[:, None]
     gram = weighted.T @ columns
-    gram[np.diag_indices_from(gram)] += 1e-12 * gram.diagonal() + 1e-300
-    return cho_solve(cho_factor(gram, check_finite=False), weighted.T @ values, check_finite=False)
+    np.fill_diagonal(gram, (1 + 1e-12) * gram.diagonal() + 1e-300)
+    _, coefficients, failed = lapack.dposv(gram, weighted.T @ values)
+    if failed:
+        raise np.linalg.LinAlgError("the columns of a fit cannot be told apart")
+    return coefficients
 
 
 def robust_fit(columns: Floats, values: Floats) -> Floats:

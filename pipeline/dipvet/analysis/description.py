@@ -20,7 +20,7 @@ from dipvet.transit.model import Transit, shape_record
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.centroid import steadied_centroid
 from dipvet.vetting.checks.registry import measure_all
-from dipvet.vetting.events import Events, Residual, measure_events
+from dipvet.vetting.events import Events, Residual, events_of
 from dipvet.vetting.fold import FoldFeatures, scan_fold
 from dipvet.vetting.parity import compare_odd_even
 from dipvet.vetting.stability import TrialName, varied_depths
@@ -84,11 +84,11 @@ class Description:
         """Everything but the rank and the judgement."""
         model, component = self._model, self._model.components[find.key]
         transit, before = component.transit, component.before()
-        events = measure_events(model, self._residual, transit)
+        events = events_of(model, find.key)
         fold = scan_fold(model, self._residual.series, transit, events.box_response)
         if fold and find.secondary is not None:
             second = model.transit(find.secondary)
-            fold = fold.with_secondary(second, measure_events(model, self._residual, second))
+            fold = fold.with_secondary(second, events_of(model, find.secondary))
         points = int(np.sum(np.abs(transit.offset(model.time)) <= transit.duration / 2))
         covariance = events.red_factor**2 * component.covariance
         errors = np.sqrt(np.abs(covariance.diagonal()))
@@ -129,8 +129,8 @@ class Description:
             rounding=rounding,
             depth_before_ppm=1e6 * before.depth,
             duration_before_hours=24 * float(before.duration),
-            snr=find.detection.snr,
-            spd=find.detection.spd,
+            snr=find.detection().snr,
+            spd=find.detection().spd,
             mes=events.mes,
             events=len(events.cycles),
             points_in_transit=points,

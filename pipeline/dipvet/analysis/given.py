@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dipvet.analysis import proposals
-from dipvet.analysis.prewhitening import Find, Recipe, best_fitted, events_of, follow_times
+from dipvet.analysis.prewhitening import Find, Recipe, best_fitted, detector, follow_times
 from dipvet.analysis.star import analyse
 from dipvet.detrend.templates import Templates
 from dipvet.ephemeris import Ephemeris
@@ -20,6 +20,7 @@ from dipvet.search.series import SearchSeries
 from dipvet.search.views import View, learnt_view, stiff_views
 from dipvet.settings import Settings
 from dipvet.transit.star_model import DURATION_OVER_BOX, StarModel
+from dipvet.vetting.events import events_of
 from dipvet.vetting.verdict import judge
 
 # A given value may move by this many of its errors.
@@ -51,8 +52,7 @@ def vet_star(
         for key in keys:
             follow_times(model, key)
             model, secondary = _with_second_dip(model, key, recipe)
-            detection = recipe.scan(model, grid, key).describe(model.transit(key).period)
-            finds.append(Find(key, detection, secondary))
+            finds.append(Find(key, detector(model, key, grid, recipe), secondary))
         return model, finds
 
     result = analyse(curves, templates, settings, fit)

@@ -8,6 +8,7 @@ planet is learnt once more, and leaves the dip nothing.
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from dipvet.transit.model import Transit
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 from dipvet.transit.star_model import DURATION_OVER_BOX, StarModel
 from dipvet.transit.timing import with_own_times
-from dipvet.vetting.events import Events, Residual, measure_events
+from dipvet.vetting.events import Events, events_of
 
 # Searches that may bring no wanted signal, but only a glitch, remains or a second dip.
 SPARE_SEARCHES = 3
@@ -37,6 +38,10 @@ MOST_RED_FACTOR = 3.0
 LEAST_KEPT_WEIGHT = 0.8
 # A planet's depth falls this far short of the truth once in 700 times.
 REFUTING_SIGMA = 3.0
+# So few events hardly shape a star's spectrum, and are mostly glitches.
+MOST_RARE_EVENTS = 7
+# A dip that shrinks to this share of what a stiff view showed was the star's variability.
+LEAST_KEPT_DEPTH = 0.3
 # Enough to go from P/6 or 6P to P.
 MOST_READINGS = 3
 # A weaker signal, or one with fewer events, cannot show that its times wander.
@@ -85,12 +90,17 @@ class Find:
     """A dip to report, by its key in the model, with the shallower dip at the same period."""
 
     key: int
-    detection: Detection
+    detection: Callable[[], Detection]  # put off, since a glitch is never listed
     secondary: int | None = None
 
 
-def events_of(model: StarModel, key: int) -> Events:
-    return measure_events(model, Residual.of(model), model.transit(key))
+def detector(
+    model: StarModel, key: int, grid: Grid, recipe: Recipe, scan: Scan | None = None
+) -> Callable[[], Detection]:
+    """The dip's peak in `scan`, or else in a scan of the star as it now is, made when asked for."""
+    kept = model.copy()
+    period = kept.transit(key).period
+    return cache(lambda: (scan or recipe.scan(kept, grid, key)).describe(period))
 
 
 def _strength(events: Events) -> float:
@@ -127,17 +137,33 @@ def best_fitted(
         if proposal.seen_in and not proposal.is_steady_wave and _is_refuted(trial, key):
             dismissed.append(proposal)
             continue
-        trial.reconstruct(least_snr=proposals.noise_level(trial) - 1)
+        least_depth = LEAST_KEPT_DEPTH * trial.transit(key).depth if proposal.seen_in else -np.inf
+        _reconstruct(
+            trial, key, least_snr=proposals.noise_level(trial) - 1, least_depth=least_depth
+        )
         transit, events = trial.transit(key), events_of(trial, key)
         box = Ephemeris(transit.period, transit.epoch, transit.duration / DURATION_OVER_BOX)
         # A glitch is kept too, so that it stops being proposed; its MES leaves it unlisted.
-        if events.mes * min(events.red_factor, MOST_RED_FACTOR) < proposals.noise_level(trial):
+        is_weak = events.mes * min(events.red_factor, MOST_RED_FACTOR) < proposals.noise_level(
+            trial
+        )
+        if is_weak or transit.depth < least_depth:
             dismissed.append(proposal)
             continue
         fitted.append((transit, events.score))
         if (odds := log_odds(events.score, box)) > best_odds:
             best, best_odds = (trial, key, proposal), odds
     return best, dismissed
+
+
+def _reconstruct(model: StarModel, key: int, **giving_up: float) -> None:
+    """In full, unless the dip is a few events that one round of learning leaves in the noise."""
+    events, level = events_of(model, key), proposals.noise_level(model)
+    if len(events.cycles) <= MOST_RARE_EVENTS and events.mes < level:
+        model.reconstruct_roughly(key)
+        if events_of(model, key).mes < level - 1:
+            return
+    model.reconstruct(**giving_up)
 
 
 def _is_refuted(model: StarModel, key: int) -> bool:
@@ -198,8 +224,7 @@ class Prewhitening:
         return self.model, [ranked[0][0], *further]
 
     def _ranked(self) -> list[tuple[Find, Events]]:
-        model, residual = self.model, Residual.of(self.model)
-        measured = [(f, measure_events(model, residual, model.transit(f.key))) for f in self.finds]
+        measured = [(find, events_of(self.model, find.key)) for find in self.finds]
         return sorted(measured, key=lambda pair: -_strength(pair[1]))
 
     def _clear(self) -> list[Find]:
@@ -252,7 +277,7 @@ class Prewhitening:
                 model.insert(replace(model.components[key], transit=t))
                 for t in reading.transits[1:]
             ]
-            model.reconstruct()
+            _reconstruct(model, key)
             if twins:
                 return [key, *twins]
         return [key]
@@ -273,12 +298,7 @@ class Prewhitening:
                 first, second, *_ = sorted([*parts, key], key=lambda k: -model.transit(k).depth)
                 self.finds[place] = replace(find, key=first, secondary=second)
                 return
-        self._list(key, scan)
-
-    def _list(self, key: int, scan: Scan | None) -> None:
-        """`scan` is the one that showed the dip; without it, the star is scanned as it now is."""
-        scan = scan or self._recipe.scan(self.model, self._grid, key)
-        self.finds.append(Find(key, scan.describe(self.model.transit(key).period)))
+        self.finds.append(Find(key, detector(self.model, key, self._grid, self._recipe, scan)))
 
 
 def _is_remains(new: Transit, events: Events, known: Transit) -> bool:

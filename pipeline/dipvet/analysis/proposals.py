@@ -206,10 +206,9 @@ def _best_as_transit(model: StarModel, series: SearchSeries, boxes: list[Ephemer
         Transit(box.period, box.epoch, DURATION_OVER_BOX * box.duration, depth=0, shape=model.shape)
         for box in boxes
     )
-    products = model.products(
-        np.column_stack([*map(model.profile, transits), -model.data().values])
-    )
-    exact = products[:-1, -1] / np.sqrt(np.abs(products.diagonal()[:-1]) + 1e-30)
+    profiles = np.column_stack([*map(model.profile, transits)])
+    weights = np.abs(model.products(profiles).diagonal())
+    exact = -model.precision_times(model.data().values) @ profiles / np.sqrt(weights + 1e-30)
 
     def odds(place: int) -> float:
         loss, weight = series.events(boxes[place])

@@ -85,7 +85,7 @@ def analyse(
             judge(replace(signal, rank=rank), star, settings)
             for rank, signal in enumerate(measured.signals, start=1)
         ),
-        spectra=tuple(find.detection.spectrum for find in finds),
+        spectra=tuple(find.detection().spectrum for find in finds),
         series=series,
         order_curve=description.order_curve(),
         fourier_order=model.segments[0].fourier_order,

@@ -12,7 +12,7 @@ ROWS_AT_ONCE = 128
 
 @njit(cache=True, fastmath=True)
 def crossed(left: Floats, right: Floats, is_symmetric: bool) -> Floats:
-    """leftᵀ · right, in double precision; of a symmetric product, only the lower triangle holds.
+    """leftᵀ · right, in double precision; of a symmetric product, only the upper triangle holds.
 
     Both widths must be whole vectors of `left`, whose precision is no lower than that of `right`.
     """
@@ -21,7 +21,7 @@ def crossed(left: Floats, right: Floats, is_symmetric: bool) -> Floats:
     sums, block = np.zeros((rows, columns)), aligned(8 * MOST_LANES, left)
     for first in range(0, count, ROWS_AT_ONCE):
         for column in range(0, columns, lanes):
-            for row in range(column // 8 * 8 if is_symmetric else 0, rows, 8):
+            for row in range(0, column + lanes if is_symmetric else rows, 8):
                 a = b = c = d = e = f = g = h = zero
                 for i in range(first, min(first + ROWS_AT_ONCE, count)):
                     shared, own = load(right, i * columns + column, left), i * rows + row

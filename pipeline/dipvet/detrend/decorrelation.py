@@ -5,7 +5,14 @@ import numpy as np
 from dipvet.detrend.glitches import gap_columns
 from dipvet.detrend.ground import ground_blocks
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import high_pass, least_squares, median, middle_of, robust_polynomial, robust_sigma
+from dipvet.statistics import (
+    high_pass,
+    least_squares,
+    median,
+    middle_of,
+    robust_polynomial,
+    robust_sigma,
+)
 
 # Of the trend from which the paper clips the background.
 BACKGROUND_ORDER = 6
@@ -29,8 +36,7 @@ def _unit(values: Floats) -> Floats:
 
 
 def _centred(columns: list[Floats]) -> Floats:
-    matrix = np.column_stack(columns)
-    return matrix - matrix.mean(axis=0)
+    return np.column_stack([column - column.mean() for column in columns])
 
 
 def position_columns(x: Floats, y: Floats | None) -> Floats:
@@ -102,7 +108,10 @@ def _time_knots(time: Floats, spacing_days: float) -> Floats:
     """Triangles that sum to one at every time."""
     intervals = max(round((time[-1] - time[0]) / spacing_days), 1)
     place = (time - time[0]) / (time[-1] - time[0]) * intervals
-    return np.maximum(1 - np.abs(place[:, None] - np.arange(intervals + 1)), 0)
+    knots, before = np.zeros((len(time), intervals + 1), np.float32), place.astype(int)
+    before, rows = np.minimum(before, intervals - 1), np.arange(len(time))
+    knots[rows, before], knots[rows, before + 1] = before + 1 - place, place - before
+    return knots
 
 
 def drifting_roll_columns(time: Floats, along: Floats) -> list[Floats]:
@@ -111,7 +120,7 @@ def drifting_roll_columns(time: Floats, along: Floats) -> list[Floats]:
         np.clip(_unit(along), -1.1, 1.1), len(KNOT_SPACING_DAYS)
     )
     return [
-        _time_knots(time, spacing) * powers[:, [power]]
+        _time_knots(time, spacing) * powers[:, [power]].astype(np.float32)
         for power, spacing in enumerate(KNOT_SPACING_DAYS, start=1)
     ]
 
@@ -132,7 +141,7 @@ def sensitivity_map_columns(time: Floats, along: Floats, across: Floats | None) 
             break
         places = places / 1.1
     squares = sum(
-        np.subtract.outer(axis(places), axis(cells)).astype(np.float32) ** 2
+        np.subtract.outer(axis(places - cells[0]), axis(cells - cells[0]), dtype=np.float32) ** 2
         for axis in (np.real, np.imag)
     )
     # The floor keeps denormal numbers, which are slow, out of the filter.

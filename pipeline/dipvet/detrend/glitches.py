@@ -5,7 +5,15 @@ from numba import njit
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
-from dipvet.statistics import high_pass, median, middle_of, robust_sigma, running_mean, running_median, widened
+from dipvet.statistics import (
+    high_pass,
+    median,
+    middle_of,
+    robust_sigma,
+    running_mean,
+    running_median,
+    widened,
+)
 
 # Flares fade over half an hour to five hours. Noise passes this many sigma once in 30,000 points.
 FLARE_DECAYS_DAYS, FLARE_SIGMA = (0.02, 0.06, 0.2), 4.0
@@ -58,16 +66,28 @@ def flare_variance(time: Floats, solver: KalmanFilter, stellar: Floats) -> Float
     is_peak = rise >= widened(rise)
     # The end of a transit is a sudden rise too, but a dip, or as sudden a fall, precedes it.
     is_flare = is_peak & (rise > FLARE_SIGMA) & (rise > np.max(dips, axis=0))
+    heights = np.array(rises) * scale / np.array(sigmas)[:, None]
+    return _over_flares(time, np.flatnonzero(is_flare), np.array(rises), heights)
+
+
+@njit(cache=True)
+def _over_flares(time: Floats, starts: np.ndarray, rises: Floats, heights: Floats) -> Floats:
+    """`rises` and `heights` have a row for each decay."""
     extra = np.zeros(len(time))
-    for i in np.flatnonzero(is_flare):
-        first, last = np.searchsorted(time, [time[i] - LONGEST_TRANSIT_DAYS, time[i] - 0.07])
-        if -rises[-1][first:last].min(initial=0) > 0.7 * rise[i]:
+    for i in starts:
+        best, fall = rises[:, i].argmax(), 0.0
+        for j in range(i, -1, -1):
+            if time[j] < time[i] - LONGEST_TRANSIT_DAYS:
+                break
+            if time[j] < time[i] - 0.07:
+                fall = max(fall, -rises[-1, j])
+        if fall > 0.7 * rises[best, i]:
             continue
-        best = [each[i] for each in rises].index(rise[i])
         decay = FLARE_DECAYS_DAYS[best]
-        end = np.searchsorted(time, time[i] + 8 * decay)
-        height = rise[i] * scale[i] / sigmas[best]
-        extra[i:end] += (height * np.exp((time[i] - time[i:end]) / decay)) ** 2
+        for j in range(i, len(time)):
+            if time[j] >= time[i] + 8 * decay:
+                break
+            extra[j] += (heights[best, i] * np.exp((time[i] - time[j]) / decay)) ** 2
     return extra
 
 

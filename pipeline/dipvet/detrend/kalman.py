@@ -82,7 +82,12 @@ def _turned(block: Block, left: Turn, right: Turn) -> Block:
     (cos_a, sin_a), (cos_b, sin_b) = left, right
     a, b = cos_a * block[0] + sin_a * block[2], cos_a * block[1] + sin_a * block[3]
     c, d = cos_a * block[2] - sin_a * block[0], cos_a * block[3] - sin_a * block[1]
-    return cos_b * a + sin_b * b, cos_b * b - sin_b * a, cos_b * c + sin_b * d, cos_b * d - sin_b * c
+    return (
+        cos_b * a + sin_b * b,
+        cos_b * b - sin_b * a,
+        cos_b * c + sin_b * d,
+        cos_b * d - sin_b * c,
+    )
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")

@@ -5,7 +5,7 @@ the coefficients and no oscillators; the standard one learns both from the star.
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from dipvet.detrend.cross_products import combined, crossed, projected
 from dipvet.detrend.kalman import KalmanFilter
@@ -43,20 +43,21 @@ class NoiseModel:
     def _set_gram(self, white: Floats) -> None:
         self._is_single = white.dtype == np.float32
         gram = crossed(white, white, True) if self._is_single else white.T @ white
-        self._gram = np.asfortranarray(gram[: self._width, : self._width])
+        self._gram = gram[: self._width, : self._width]
 
     def _set_prior(self, precision: Floats) -> None:
         self.prior_precision = precision
         if self._is_single and np.any(self._gram.diagonal() > MOST_SINGLE_SNR**2 * precision):
             self._set_gram(self._white.astype(float))
-        matrix, ridge = self._gram.copy("F"), SINGLE_RIDGE if self._is_single else RIDGE
+        matrix, ridge = self._gram.copy(), SINGLE_RIDGE if self._is_single else RIDGE
         np.fill_diagonal(matrix, (1 + ridge) * matrix.diagonal() + precision + 1e-30)
-        self._factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+        self._factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the model's columns cannot be told apart")
 
     def _solve(self, sums: Floats) -> Floats:
-        return lapack.dpotrs(self._factor, sums, lower=True)[0]
+        half = blas.dtrsv(self._factor, sums, lower=True)
+        return blas.dtrsv(self._factor, half, lower=True, trans=True)
 
     def _projected(self, white: Floats) -> Floats:
         return projected(white, self._white)[: self._width]
@@ -90,4 +91,5 @@ class NoiseModel:
         """Vᵀ C⁻¹ V for an (n, k) matrix: least squares with the whole model free to respond."""
         white, count = self.filter.whiten_columns(vectors), vectors.shape[1]
         shared = crossed(white, self._white, False)[:count, : self._width].T
-        return crossed(white, white, False)[:count, :count] - shared.T @ self._solve(shared)
+        explained = blas.dtrsm(1.0, self._factor, shared, lower=True)
+        return crossed(white, white, False)[:count, :count] - explained.T @ explained

@@ -42,6 +42,10 @@ class Segment(ABC):
     def refit(self, dip: Floats) -> None:
         """Learn the weights, and whatever else the method learns, with `dip` put back."""
 
+    def refit_once(self, dip: Floats) -> None:
+        """The same, but only one step on from what is known, however large the dip."""
+        self.refit(dip)
+
     @abstractmethod
     def parts(self, dip: Floats) -> Parts: ...
 

@@ -67,10 +67,13 @@ class StandardSegment(Segment):
         steps = np.diff(self.time, prepend=-np.inf, append=np.inf)
         reach = np.maximum(2.2 * curve.exposures, NEIGHBOUR_DAYS)
         self._has_neighbour = np.minimum(steps[:-1], steps[1:]) < reach
-        self._fixed_blocks = [block.astype(np.float32) for block in own_blocks(curve)]
+        self._own_blocks = [block.astype(np.float32) for block in own_blocks(curve)]
+        self._drops: list[Floats] = []
+        self._lines: list[Floats] = []
+        self._first_columns = self._columns(templates)
         self._noise_keys = [] if templates is None else [templates.misbehaviour()]
-        self._start(self.values)
-        self._learn_until_settled(np.zeros(len(self.time)))
+        self._start(np.zeros(len(self.time)))
+        self._learn_until_settled(self._first_dip)
 
     @property
     def white_variance(self) -> Floats:
@@ -87,7 +90,7 @@ class StandardSegment(Segment):
         return float(np.log(median(self.noise.filter.innovation_variance)))
 
     def _columns(self, templates: StarTemplates | None) -> tuple[Floats, np.ndarray]:
-        blocks = [*self._lines, *self._drops, *self._fixed_blocks]
+        blocks = [*self._lines, *self._drops, *self._own_blocks]
         if templates is not None:
             components = templates.components()
             starts = [start for start in COMPONENT_GROUP_STARTS if start < components.shape[1]]
@@ -98,13 +101,12 @@ class StandardSegment(Segment):
         columns += 1e-12
         return columns, groups
 
-    def _start(self, values: Floats) -> None:
+    def _start(self, dip: Floats) -> None:
         """A generic star, good enough to take out most systematics before its spectrum is read."""
-        self._drops: list[Floats] = []
-        self._lines: list[Floats] = []
-        self._line_count = 0  # of columns
+        self._first_dip, values = dip, self.values + dip
+        self._drops, self._lines, self._line_count = [], [], 0  # the last of columns
         self._usual_variance = _relative_variance(self.curve, self.is_log)
-        columns, self._groups = self._columns(self.templates)
+        columns, self._groups = self._first_columns
         spread, jitter = robust_sigma(values), robust_sigma(np.diff(values, 2)) / 2.5
         oscillators = np.array([[spread**2, 0.2, 0.7]])
         size = np.bincount(self._groups, np.einsum("ij,ij->j", columns, columns)) / len(columns)
@@ -116,7 +118,7 @@ class StandardSegment(Segment):
 
     def _learn(self, dip: Floats) -> None:
         """Spectrum, weights and priors, each once, given the others."""
-        self._known_dip, values = dip, self.values + dip
+        values = self.values + dip
         # Events deeper or shallower than the model are evidence for the vetting, not outliers.
         allowance = widened(dip).clip(0)
         fitted = self.noise.combined(self.noise.coefficients(values))
@@ -201,7 +203,7 @@ class StandardSegment(Segment):
         return stretched(oscillators, self._forced_order / max(order, 1))
 
     def refit(self, dip: Floats) -> None:
-        change = dip - self._known_dip
+        change = dip - self._first_dip
         news = change**2 / self.noise.filter.innovation_variance
         if news.sum() <= SHAPING_SNR**2:
             self._learn(dip)
@@ -209,8 +211,11 @@ class StandardSegment(Segment):
         is_clear = self.noise.products(change[:, None]).item() > SHAPING_SNR**2
         is_learnt = np.minimum(news, WINSOR_SIGMA**2).mean() > SHAPING_SHARE
         if is_clear or is_learnt or self._lines or self._drops:
-            self._start(self.values + dip)
+            self._start(dip)
         self._learn_until_settled(dip)
+
+    def refit_once(self, dip: Floats) -> None:
+        self._learn(dip)
 
     def parts(self, dip: Floats) -> Parts:
         values = self.values + dip
@@ -229,7 +234,9 @@ class StandardSegment(Segment):
         return weighted, self.noise.filter.box_weights
 
     def varied(self, order_factor: float, templates: StarTemplates | None) -> NoiseModel:
-        columns, groups = self._columns(templates)
+        columns, groups = self.noise.columns, self._groups
+        if templates is not self.templates:
+            columns, groups = self._columns(templates)
         by_group = self.noise.prior_precision[np.unique(self._groups, return_index=True)[1]]
         oscillators = stretched(self.noise.oscillators, order_factor)
         return NoiseModel(self.time, columns, self.noise.variance, oscillators, by_group[groups])

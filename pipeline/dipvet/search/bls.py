@@ -15,7 +15,17 @@ import numpy as np
 from numba import njit
 
 from dipvet.ephemeris import Ephemeris
-from dipvet.lanes import MOST_LANES, VECTOR_BYTES, aligned, item, larger, largest, load, repeated, store
+from dipvet.lanes import (
+    MOST_LANES,
+    VECTOR_BYTES,
+    aligned,
+    item,
+    larger,
+    largest,
+    load,
+    repeated,
+    store,
+)
 from dipvet.lightcurve import Floats
 from dipvet.search.grid import Band
 

@@ -45,7 +45,10 @@ class SearchSeries:
     def lookup(self) -> np.ndarray:
         """How many points come before each step of an even grid from the first time."""
         steps = ((self.time - self.time[0]) / LOOKUP_STEP_DAYS).astype(np.int64)
-        return np.repeat(np.arange(len(steps) + 1, dtype=np.uint32), np.diff(steps, prepend=-1, append=steps[-1] + 1))
+        return np.repeat(
+            np.arange(len(steps) + 1, dtype=np.uint32),
+            np.diff(steps, prepend=-1, append=steps[-1] + 1),
+        )
 
     def sums(self, centres: Floats, duration: float) -> tuple[Floats, Floats]:
         """Lost light and weight in a box at each centre."""
@@ -77,10 +80,15 @@ class SearchSeries:
         """Lost light and weight of each transit that has data, for the real noise."""
         times = np.array([box.epoch])
         if not box.is_single:
-            first, last = (box.epoch - self.time[0]) / box.period, (self.time[-1] - box.epoch) / box.period
+            first, last = (
+                (box.epoch - self.time[0]) / box.period,
+                (self.time[-1] - box.epoch) / box.period,
+            )
             times = box.epoch + box.period * np.arange(-math.ceil(first), math.ceil(last) + 1)
         variance = self.scatter(box.duration) ** 2
-        return _events(self.time, self.loss_sums, self.weight_sums, times, float(box.duration), variance)
+        return _events(
+            self.time, self.loss_sums, self.weight_sums, times, float(box.duration), variance
+        )
 
     def points(self, box: Ephemeris) -> int:
         return int(np.count_nonzero(np.abs(box.offset(self.time)) < box.duration / 2))
@@ -120,7 +128,12 @@ def _running_sums(values: Floats) -> Floats:
 
 @njit(cache=True, error_model="numpy")
 def _events(
-    time: Floats, loss_sums: Floats, weight_sums: Floats, centres: Floats, duration: float, variance: float
+    time: Floats,
+    loss_sums: Floats,
+    weight_sums: Floats,
+    centres: Floats,
+    duration: float,
+    variance: float,
 ) -> tuple[Floats, Floats]:
     loss, weight, count, first = np.empty(len(centres)), np.empty(len(centres)), 0, 0
     for centre in centres:

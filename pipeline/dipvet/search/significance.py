@@ -7,11 +7,12 @@ weight r. Instruments make many single dips, so no event counts for more than th
 import math
 
 import numpy as np
+from numba import njit
 
 from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.physics import central_duration_days
-from dipvet.statistics import median
+from dipvet.statistics import median_in
 
 # An event may exceed the depth of the others by this share of it, plus this many of its errors.
 EVENT_TOLERANCE_SHARE, EVENT_TOLERANCE_SIGMA = 0.3, 2.0
@@ -19,7 +20,7 @@ EVENT_TOLERANCE_SHARE, EVENT_TOLERANCE_SIGMA = 0.3, 2.0
 LEAST_EVENTS_FOR_MEDIAN = 5
 # Any one or two dips make a signal, and three line up easily; these keep them from outbidding
 # a faint planet with many events.
-FEW_EVENT_DISCOUNTS = {1: 0.6, 2: 0.82, 3: 0.92}
+FEW_EVENT_DISCOUNTS = (0.6, 0.82, 0.92)
 # A lone dip's score grows only as its logarithm from here: a large glitch is about as common.
 LONE_EVENT_CEILING = 8.0
 # Any one or two low points fit a period.
@@ -32,20 +33,25 @@ ULTRA_SHORT_DAYS = 1.0
 NOISE_SCORE, CAMPAIGN_DAYS = 6.3, 80.0
 
 
+@njit(cache=True, error_model="numpy")
 def consistent_score(loss: Floats, weight: Floats) -> float:
     """The score of these events. Each weight is one over the variance of the event's depth."""
-    if len(loss) == 0:
+    count = len(loss)
+    if count == 0:
         return 0.0
-    discount = FEW_EVENT_DISCOUNTS.get(len(loss), 1.0)
-    if len(loss) == 1:
-        z = discount * float(loss[0] / np.sqrt(weight[0]))
+    discount = FEW_EVENT_DISCOUNTS[count - 1] if count <= len(FEW_EVENT_DISCOUNTS) else 1.0
+    if count == 1:
+        z = discount * loss[0] / np.sqrt(weight[0])
         return z if z < LONE_EVENT_CEILING else LONE_EVENT_CEILING + np.log(z / LONE_EVENT_CEILING)
-    others = np.maximum(weight.sum() - weight, 1e-9 * weight)
-    is_few = len(loss) < LEAST_EVENTS_FOR_MEDIAN
-    depth = (loss.sum() - loss) / others if is_few else median(loss / weight)
-    slack = EVENT_TOLERANCE_SIGMA * np.sqrt(weight * np.minimum(1 + weight / others, 3))
-    ceiling = (1 + EVENT_TOLERANCE_SHARE) * np.maximum(depth, 0) * weight + slack
-    return discount * float(np.minimum(loss, ceiling).sum() / np.sqrt(weight.sum()))
+    all_loss, all_weight, counted = loss.sum(), weight.sum(), 0.0
+    depth = median_in(loss / weight, np.empty(count))
+    for i in range(count):
+        others = max(all_weight - weight[i], 1e-9 * weight[i])
+        if count < LEAST_EVENTS_FOR_MEDIAN:
+            depth = (all_loss - loss[i]) / others
+        slack = EVENT_TOLERANCE_SIGMA * np.sqrt(weight[i] * min(1 + weight[i] / others, 3))
+        counted += min(loss[i], (1 + EVENT_TOLERANCE_SHARE) * max(depth, 0) * weight[i] + slack)
+    return discount * counted / np.sqrt(all_weight)
 
 
 def log_odds(score: float, box: Ephemeris) -> float:
@@ -53,9 +59,9 @@ def log_odds(score: float, box: Ephemeris) -> float:
     length = box.duration / central_duration_days(box.period)
     # Short boxes and long periods give noise more independent tries, and long periods also
     # transit less often.
-    tries = np.log(box.period ** (2 / 3) / length**2)
-    oddness = (np.log(length / USUAL_LENGTH) / LENGTH_SPREAD) ** 2 / 2
-    rarity = 2 * np.log(max(ULTRA_SHORT_DAYS / box.period, 1))
+    tries = math.log(box.period ** (2 / 3) / length**2)
+    oddness = (math.log(length / USUAL_LENGTH) / LENGTH_SPREAD) ** 2 / 2
+    rarity = 2 * math.log(max(ULTRA_SHORT_DAYS / box.period, 1))
     return float(max(score, 0) ** 2 / 2 - tries - oddness - rarity)
 
 

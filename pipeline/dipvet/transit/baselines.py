@@ -26,6 +26,8 @@ LEAST_IN_FLANKS = 5
 FULL_WEIGHT_SIGMA = 2.5
 # A flare that has pulled the first fit has lost its hold after this many more.
 REWEIGHTINGS = 3
+# A parabola that moves by less than this would move several times less in the next fit.
+RESTING_SIGMA = 0.15
 # Less than one point at half the depth that an exposure can show says nothing about the depth.
 LEAST_PROFILE_SQUARED = 0.25
 
@@ -153,18 +155,20 @@ def _polynomial(
     """Coefficients, their covariance at unit noise, the robust scatter and the squares left."""
     a, covariance, sums = np.zeros(3), np.zeros((3, 3)), np.zeros(8)
     distances, scratch, sigma, squares = np.zeros(len(x)), np.empty(len(x)), least_sigma, 0.0
-    for _ in range(1 + REWEIGHTINGS):
+    for done in range(1 + REWEIGHTINGS):
         _weighted_moments(x, y, distances, sigma, sums)
         _invert_moments(sums, terms, covariance)
+        moved = 0.0
         for j in range(3):
-            a[j] = covariance[j, 0] * sums[5] + covariance[j, 1] * sums[6]
-            a[j] += covariance[j, 2] * sums[7]
+            new = covariance[j, 0] * sums[5] + covariance[j, 1] * sums[6]
+            new += covariance[j, 2] * sums[7]
+            a[j], moved = new, moved + abs(new - a[j])
         squares, furthest = 0.0, 0.0
         for i in range(len(x)):
             distances[i] = abs(y[i] - a[0] - x[i] * (a[1] + x[i] * a[2]))
             squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
         sigma = max(MAD_TO_SIGMA * median_in(distances, scratch), least_sigma)
-        if furthest <= FULL_WEIGHT_SIGMA * sigma:
+        if furthest <= FULL_WEIGHT_SIGMA * sigma or (done and moved < RESTING_SIGMA * sigma):
             break
     return a, covariance, sigma, squares
 

@@ -158,7 +158,9 @@ def _with_slopes(
             by_epoch = by_duration = 0.0
             for change in (-step, step):
                 by_epoch -= _mean(offset + change, exposure, duration, outlines, 0) / (2 * change)
-                by_duration += _mean(offset, exposure, duration + change, outlines, 0) / (2 * change)
+                by_duration += _mean(offset, exposure, duration + change, outlines, 0) / (
+                    2 * change
+                )
             columns[i, 0], columns[i, 1] = here, by_epoch
             columns[i, 2], columns[i, 3] = cycles[i] * by_epoch, by_duration
             for k in range(len(changes)):

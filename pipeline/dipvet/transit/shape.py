@@ -38,7 +38,9 @@ def light_hidden(distance: Floats, radius: float, darkening: float = 1.0) -> Flo
     first, second = (darkening * term for term in SOLAR_LIMB_DARKENING)
     # exoplanet-core hides no light at all at a distance of exactly zero.
     distance = np.maximum(np.abs(distance), 1e-9)
-    return 1 - quad_solution_vector(distance, np.full(distance.shape, radius)) @ limb_weights(first, second)
+    return 1 - quad_solution_vector(distance, np.full(distance.shape, radius)) @ limb_weights(
+        first, second
+    )
 
 
 @njit(cache=True)

@@ -5,8 +5,11 @@ learns. The dips are fitted under C, C is learnt from what they leave, and so on
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,6 +28,8 @@ FIRST_STEPS = 4
 MOST_ROUNDS = 8
 # A transit lasts this much longer than the box that fits it best.
 DURATION_OVER_BOX = 1.1
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,10 @@ class StarModel:
         self.exposure_days = max(segment.curve.exposure_days for segment in segments)
         self.span_days = float(self.time[-1] - self.time[0])
         self.is_log = segments[0].is_log
-        self._splits = np.cumsum([len(segment.time) for segment in segments])[:-1]
+        ends = np.cumsum([len(segment.time) for segment in segments]).tolist()
+        self._rows = [slice(*pair) for pair in pairwise([0, *ends])]
+        self._state: list[object] = []
+        self._remembered: dict[Hashable, Any] = {}
 
     def copy(self) -> "StarModel":
         """A model in which another hypothesis can be tried. The arrays are shared."""
@@ -61,7 +69,17 @@ class StarModel:
         return twin
 
     def by_segment(self, values: Floats) -> list[tuple[Segment, Floats]]:
-        return list(zip(self.segments, np.split(values, self._splits), strict=True))
+        return [(each, values[rows]) for each, rows in zip(self.segments, self._rows, strict=True)]
+
+    def remembered(self, name: Hashable, measure: Callable[[], Result]) -> Result:
+        """What is measured once for as long as noise and dips stay. Nobody may alter it."""
+        state: list[object] = [segment.noise for segment in self.segments]
+        state += self.components.values()
+        if list(map(id, state)) != list(map(id, self._state)):
+            self._state, self._remembered = state, {}
+        if name not in self._remembered:
+            self._remembered[name] = measure()
+        return self._remembered[name]
 
     def transit(self, key: int) -> Transit:
         return self.components[key].transit
@@ -79,13 +97,13 @@ class StarModel:
 
     def dip(self, *without: int) -> Floats:
         dips = (self.dip_of(c.transit) for key, c in self.components.items() if key not in without)
-        return sum(dips, np.zeros(len(self.time)))
+        return self.remembered(without, lambda: sum(dips, np.zeros(len(self.time))))
 
     def products(self, vectors: Floats, noises: list[NoiseModel] | None = None) -> Floats:
         """VᵀC⁻¹V, under the star's own noise models or under these."""
         noises = noises or [segment.noise for segment in self.segments]
-        pieces = zip(noises, np.split(vectors, self._splits), strict=True)
-        return np.sum([noise.products(piece) for noise, piece in pieces], axis=0)
+        pieces = zip(noises, self._rows, strict=True)
+        return reduce(np.add, (noise.products(vectors[rows]) for noise, rows in pieces))
 
     def precision_times(self, values: Floats) -> Floats:
         return np.concatenate([s.noise.precision_times(v) for s, v in self.by_segment(values)])
@@ -94,6 +112,9 @@ class StarModel:
         return np.concatenate([segment.noise.variance for segment in self.segments])
 
     def parts(self) -> Parts:
+        return self.remembered(Parts, self._parts)
+
+    def _parts(self) -> Parts:
         parts = [segment.parts(dip) for segment, dip in self.by_segment(self.dip())]
         return Parts(
             np.concatenate([part.systematics for part in parts]),
@@ -159,23 +180,18 @@ class StarModel:
         depths = [transit.depth for transit in transits] + covariance @ products[:-1, -1]
         return np.clip(depths, -1, DEEPEST), np.sqrt(np.abs(covariance.diagonal()))
 
-    def reconstruct(self, rounds: int = MOST_ROUNDS, *, least_snr: float = -np.inf) -> None:
+    def reconstruct(self, *, least_snr: float = -np.inf, least_depth: float = -np.inf) -> None:
         """The noise, then each dip's shape, then all depths, until the scatter settles.
 
-        It gives up once the newest dip's depth over its error is under `least_snr`.
+        It gives up once the newest dip is under `least_depth`, or `least_snr` times its error.
         """
         previous = robust_sigma(self.parts().residual)
-        for _ in range(rounds):
+        for _ in range(MOST_ROUNDS):
             earlier = np.array([c.transit.depth for c in self.components.values()])
             for segment, dip in self.by_segment(self.dip()):
                 segment.refit(dip)
-            for key, old in self.components.items():
-                transit, covariance = fit_transit(old.transit, self.data(key), leash=old.leash)
-                self.components[key] = replace(old, transit=transit, covariance=covariance)
-            depths, errors = self.depths()
-            for key, depth in zip(self.components, depths.tolist(), strict=True):
-                self.update(key, replace(self.transit(key), depth=depth))
-            if depths[-1] / errors[-1] < least_snr:
+            depths, errors = self._refit_dips(self.components)
+            if depths[-1] < max(least_depth, least_snr * errors[-1]):
                 break
             sigma = robust_sigma(self.parts().residual)
             # A robust scatter hardly notices the few points in transit, so depths must rest too.
@@ -183,3 +199,20 @@ class StarModel:
             if has_settled(sigma, previous, self.tolerance) and is_resting.all():
                 break
             previous = sigma
+
+    def reconstruct_roughly(self, key: int) -> None:
+        """One round for one dip, in which the noise is not learnt afresh."""
+        for segment, dip in self.by_segment(self.dip()):
+            segment.refit_once(dip)
+        self._refit_dips([key])
+
+    def _refit_dips(self, keys: Iterable[int]) -> tuple[Floats, Floats]:
+        """The shapes of these dips, then the depths of all."""
+        for key in keys:
+            old = self.components[key]
+            transit, covariance = fit_transit(old.transit, self.data(key), leash=old.leash)
+            self.components[key] = replace(old, transit=transit, covariance=covariance)
+        depths, errors = self.depths()
+        for key, depth in zip(self.components, depths.tolist(), strict=True):
+            self.update(key, replace(self.transit(key), depth=depth))
+        return depths, errors

@@ -30,6 +30,10 @@ class Residual:
 
     @classmethod
     def of(cls, model: StarModel) -> "Residual":
+        return model.remembered(cls, lambda: cls._measure(model))
+
+    @classmethod
+    def _measure(cls, model: StarModel) -> "Residual":
         weighted = model.precision_times(model.values + model.dip())
         weights = [segment.noise.filter.box_weights for segment in model.segments]
         plain = SearchSeries(model.time, weighted, np.concatenate(weights))
@@ -111,7 +115,9 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     cycles, index = np.unique(transit.cycle(model.time[inside]), return_inverse=True)
     weights = np.bincount(index, (profile * response)[inside], len(cycles))
     losses = np.bincount(index, -(profile * series.weighted)[inside], len(cycles))
-    seen = weights > LEAST_EVENT_WEIGHT * (np.percentile(weights, 75) if len(weights) else 0)
+    seen = weights > LEAST_EVENT_WEIGHT * (
+        np.sort(weights)[3 * len(weights) // 4] if len(weights) else 0
+    )
     seen &= weights > 0
     red_factor = 1.0
     # In data that hold only a few such boxes, the noise model is all there is to go by.
@@ -125,6 +131,12 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
         weights[seen] / red_factor**2,
         red_factor,
         box_response,
+    )
+
+
+def events_of(model: StarModel, key: int) -> Events:
+    return model.remembered(
+        (Events, key), lambda: measure_events(model, Residual.of(model), model.transit(key))
     )
 
 
