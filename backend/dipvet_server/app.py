@@ -13,6 +13,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 
 import dipvet
 from dipvet_server import api, pages
+from dipvet_server.api.crowds import GZIP_LEVEL
 from dipvet_server.api.errors import ERROR_RESPONSES, refuse_nul
 from dipvet_server.api.seal import refuse_sealed
 
@@ -39,7 +40,7 @@ def create_app() -> FastAPI:
             f"{route.endpoint.__module__.split('.')[-1]}_{route.name}"
         ),
     )
-    app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=2)
+    app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=GZIP_LEVEL)
     for package in (api, pages):
         for module in _modules(package):
             if hasattr(module, "install"):

@@ -1,14 +1,19 @@
 """Keeps one web process quick when fifty people ask for the same thing at once."""
 
-import math
+import gzip
 import threading
-import time
 from collections.abc import AsyncIterator, Callable, Hashable
 from dataclasses import dataclass, field
-from weakref import WeakValueDictionary
+from functools import lru_cache
 
 from anyio import Semaphore
 from anyio.lowlevel import RunVar
+from fastapi import Request, Response
+
+# Higher levels take several times as long, and save a few percent.
+GZIP_LEVEL = 2
+# A few meetings' items, at about 0.1 MB each.
+KEPT_REPLIES = 32
 
 
 class Line:
@@ -31,25 +36,28 @@ class Line:
 @dataclass
 class _Work:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    began: float = -math.inf
-    result: bytes = b""
+    packed: bytes | None = None
 
 
-# An entry lasts only while somebody waits for it.
-_works: WeakValueDictionary[Hashable, _Work] = WeakValueDictionary()
+@lru_cache(maxsize=KEPT_REPLIES)
+def _work_for(_key: Hashable) -> _Work:
+    return _Work()
+
+
 _works_lock = threading.Lock()
 
 
-def shared(key: Hashable, make: Callable[[], bytes]) -> bytes:
-    """`make()`, or what it gave a call with the same key if it began after this one came.
+def shared(request: Request, key: Hashable, make: Callable[[], bytes]) -> Response:
+    """The JSON that `make()` gives, made and packed once for all who ask with the same key.
 
-    So a crowd costs a few calls, and yet nobody gets anything older than their request.
+    The key must hold everything on which the reply depends.
     """
-    came = time.monotonic()
     with _works_lock:
-        work = _works.setdefault(key, _Work())
+        work = _work_for(key)
     with work.lock:
-        if work.began <= came:
-            began = time.monotonic()
-            work.result, work.began = make(), began
-        return work.result
+        if work.packed is None:
+            work.packed = gzip.compress(make(), GZIP_LEVEL)
+    headers = {"Vary": "Accept-Encoding"}
+    if "gzip" not in request.headers.get("Accept-Encoding", ""):
+        return Response(gzip.decompress(work.packed), 200, headers, "application/json")
+    return Response(work.packed, 200, headers | {"Content-Encoding": "gzip"}, "application/json")

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from pydantic import Field
 
 from dipvet.figures.canvas import Figure
@@ -15,6 +15,7 @@ from dipvet_server.figures.by_name import MainFigures, main_figures
 from dipvet_server.services.candidates.signal_detail import (
     Opened,
     SignalView,
+    drawing_state,
     open_signal,
     star_to_draw,
     view_signal,
@@ -60,7 +61,7 @@ def read_signal(session: Db, user: Viewer, signal: TheSignal) -> SignalView:
 
 @router.get("/figures", response_model=MainFigures)
 def read_main_figures(
-    session: Db, signal: TheSignal, query: Annotated[FoldQuery, Query()]
+    request: Request, session: Db, signal: TheSignal, query: Annotated[FoldQuery, Query()]
 ) -> Response:
     """The figures of the candidate page's first screen, at any period."""
 
@@ -69,8 +70,8 @@ def read_main_figures(
         return main_figures(star, rank, fold_of(star, rank, query)).model_dump_json().encode()
 
     # In a meeting everybody asks for the same at the same moment.
-    figures = crowds.shared((signal.key, query.model_dump_json()), draw)
-    return Response(figures, media_type="application/json")
+    key = signal.key, query.model_dump_json(), drawing_state(session, signal)
+    return crowds.shared(request, key, draw)
 
 
 @router.get("/figures/{name}")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from dipvet.analysis import proposals
-from dipvet.analysis.prewhitening import Find, Recipe, best_fitted, detector, follow_times
+from dipvet.analysis.prewhitening import Find, Recipe, detector, follow_times
 from dipvet.analysis.star import analyse
+from dipvet.analysis.trials import best_fitted
 from dipvet.detrend.templates import Templates
 from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats, LightCurve

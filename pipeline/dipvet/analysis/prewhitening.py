@@ -1,9 +1,4 @@
-"""Steps 6 and 7 in turn: propose dips, fit each, keep the best, and look again.
-
-A proposal is fitted in a copy of the star's model, whose noise is then learnt again without it. A
-planet that had been taken for variability now stands out; variability that had been taken for a
-planet is learnt once more, and leaves the dip nothing.
-"""
+"""Steps 6 and 7 in turn: propose dips, fit each, keep the best, and look again."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -15,16 +10,16 @@ import numpy as np
 from dipvet.analysis import proposals
 from dipvet.analysis.proposals import Proposal
 from dipvet.analysis.readings import better_reading
+from dipvet.analysis.trials import best_fitted, reconstruct
 from dipvet.ephemeris import Ephemeris
 from dipvet.search.detection import Detection, Scan
 from dipvet.search.grid import BOX_WIDTHS, Grid
 from dipvet.search.scans import Scans
-from dipvet.search.significance import log_odds
 from dipvet.settings import Method, Thresholds
 from dipvet.statistics import SIGMA_TOLERANCE
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
-from dipvet.transit.star_model import DURATION_OVER_BOX, StarModel
+from dipvet.transit.star_model import StarModel
 from dipvet.transit.timing import with_own_times
 from dipvet.vetting.events import Events, events_of
 
@@ -32,16 +27,6 @@ from dipvet.vetting.events import Events, events_of
 SPARE_SEARCHES = 3
 # A further signal that shrinks below this once it is properly fitted was noise.
 LEAST_LISTED_MES = 6.0
-# A fit that leaves more noise than this many times the expected has explained nothing.
-MOST_RED_FACTOR = 3.0
-# Outliers may have taken the rest of a dip's weight, and its depth still be measured fairly.
-LEAST_KEPT_WEIGHT = 0.8
-# A planet's depth falls this far short of the truth once in 700 times.
-REFUTING_SIGMA = 3.0
-# So few events hardly shape a star's spectrum, and are mostly glitches.
-MOST_RARE_EVENTS = 7
-# A dip that shrinks to this share of what a stiff view showed was the star's variability.
-LEAST_KEPT_DEPTH = 0.3
 # Enough to go from P/6 or 6P to P.
 MOST_READINGS = 3
 # A weaker signal, or one with fewer events, cannot show that its times wander.
@@ -121,72 +106,6 @@ def follow_times(model: StarModel, key: int) -> None:
             return
         model.update(key, timed)
         model.reconstruct()
-
-
-def best_fitted(
-    model: StarModel, proposed: list[Proposal]
-) -> tuple[tuple[StarModel, int, Proposal] | None, list[Proposal]]:
-    """The most credible proposal, with its model and key; and those that came to nothing."""
-    best, best_odds, dismissed = None, -np.inf, []
-    fitted: list[tuple[Transit, float]] = []
-    for proposal in sorted(proposed, key=lambda each: -each.score):
-        if not proposal.is_significant or any(_adds_nothing(proposal, *each) for each in fitted):
-            continue
-        trial = model.copy()
-        key = trial.add(proposal.box, proposal.seen_in)
-        if proposal.seen_in and not proposal.is_steady_wave and _is_refuted(trial, key):
-            dismissed.append(proposal)
-            continue
-        least_depth = LEAST_KEPT_DEPTH * trial.transit(key).depth if proposal.seen_in else -np.inf
-        _reconstruct(
-            trial, key, least_snr=proposals.noise_level(trial) - 1, least_depth=least_depth
-        )
-        transit, events = trial.transit(key), events_of(trial, key)
-        box = Ephemeris(transit.period, transit.epoch, transit.duration / DURATION_OVER_BOX)
-        # A glitch is kept too, so that it stops being proposed; its MES leaves it unlisted.
-        is_weak = events.mes * min(events.red_factor, MOST_RED_FACTOR) < proposals.noise_level(
-            trial
-        )
-        if is_weak or transit.depth < least_depth:
-            dismissed.append(proposal)
-            continue
-        fitted.append((transit, events.score))
-        if (odds := log_odds(events.score, box)) > best_odds:
-            best, best_odds = (trial, key, proposal), odds
-    return best, dismissed
-
-
-def _reconstruct(model: StarModel, key: int, **giving_up: float) -> None:
-    """In full, unless the dip is a few events that one round of learning leaves in the noise."""
-    events, level = events_of(model, key), proposals.noise_level(model)
-    if len(events.cycles) <= MOST_RARE_EVENTS and events.mes < level:
-        model.reconstruct_roughly(key)
-        if events_of(model, key).mes < level - 1:
-            return
-    model.reconstruct(**giving_up)
-
-
-def _is_refuted(model: StarModel, key: int) -> bool:
-    """Whether the star's noise model, as it stands, rules out the dip that a stiff view showed.
-
-    A model that has learnt a planet as noise measures its depth badly, but without bias, unless
-    its weights have disowned the points in transit.
-    """
-    transit = model.transit(key)
-    squares = model.profile(transit) ** 2
-    usual = np.concatenate([segment.white_variance for segment in model.segments])
-    if squares @ (1 / model.variance()) < LEAST_KEPT_WEIGHT * (squares @ (1 / usual)):
-        return False
-    depths, errors = model.depths()
-    seen, measured = transit.depth / errors[-1], depths[-1] / errors[-1]
-    return bool(measured < min(seen / 2, seen - REFUTING_SIGMA, 2 * proposals.noise_level(model)))
-
-
-def _adds_nothing(proposal: Proposal, fitted: Transit, score: float) -> bool:
-    """Whether the box is the fitted dip again, or a weaker one that the next search finds."""
-    if proposal.box.is_single == fitted.is_single and proposal.box.match(fitted):
-        return proposal.box.duration < proposals.OTHER_LENGTH * fitted.duration
-    return proposal.score < score
 
 
 class Prewhitening:
@@ -277,7 +196,7 @@ class Prewhitening:
                 model.insert(replace(model.components[key], transit=t))
                 for t in reading.transits[1:]
             ]
-            _reconstruct(model, key)
+            reconstruct(model, key)
             if twins:
                 return [key, *twins]
         return [key]

@@ -28,7 +28,7 @@ SIDE_KNOTS = (1 - np.cos(np.linspace(0, np.pi, 32)[1:])) / 2
 
 
 def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
-    """What turns exoplanet-core's three integrals into the light that is left (Agol et al. 2020)."""
+    """What turns exoplanet-core's three integrals into the light left (Agol et al. 2020)."""
     uniform, linear = 1 - first - 1.5 * second, first + 2 * second
     return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
 

@@ -47,6 +47,22 @@ def test_columns_count_as_part_of_the_covariance(sample):
     np.testing.assert_allclose(model.precision_times(probes[:, 0]), expected[:, 0], atol=1e-6)
 
 
+@pytest.mark.parametrize("strength", [1, 100, 1e4])
+def test_single_precision_moves_no_depth_however_strong_the_systematics(strength):
+    rng, time = np.random.default_rng(4), np.linspace(0, 60, 3000)
+    roll = np.sin(25.6 * time) + 0.2 * np.sin(time)
+    columns = np.vander(roll, 30).astype(np.float32) / np.float32(1.2) ** np.arange(29, -1, -1, "f")
+    values = columns @ rng.normal(0, strength, 30) + rng.normal(size=3000)
+    vectors = np.column_stack([time % 7 < 0.2, values])
+    single, double = (
+        NoiseModel(time, each, np.ones(3000), OSCILLATORS, np.full(30, strength**-2.0))
+        for each in (columns, columns.astype(float))
+    )
+    (weight, loss), (true_weight, true_loss) = (m.products(vectors)[0] for m in (single, double))
+    assert weight == pytest.approx(true_weight, rel=2e-3)
+    assert loss / weight**0.5 == pytest.approx(true_loss / true_weight**0.5, abs=0.05)
+
+
 def test_the_evidence_switches_off_useless_columns():
     rng = np.random.default_rng(2)
     columns = rng.normal(size=(1000, 40))

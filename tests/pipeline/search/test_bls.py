@@ -55,6 +55,20 @@ def test_periods_folded_in_groups_have_the_power_that_they_have_alone(period):
     assert np.std(grouped - alone) < 0.02 * max(alone)
 
 
+@pytest.mark.parametrize(("period", "duration"), [(0.21, 0.03), (4.1, 0.06), (13.7, 0.5)])
+def test_a_coarse_grid_keeps_most_of_a_strong_dips_power(period, duration):
+    curve = with_transits(noisy_curve(span_days=80), trapezoid(period, 2e-3, duration=duration))
+    grid = plan_grid(80, CADENCE, 0.15, None).lasting(duration / 2, 2 * duration)
+    data = curve.time_bjd, curve.flux, np.full(len(curve.flux), 1e8)
+    fine, coarse = (
+        np.concatenate([search(*data, band).power() for band in each.bands])
+        for each in (grid, grid.coarse())
+    )
+    assert len(coarse) < 0.51 * len(fine)
+    assert coarse.max() > 0.8 * fine.max()
+    assert grid.coarse().periods[np.argmax(coarse)] == pytest.approx(period, rel=5e-3)
+
+
 @pytest.mark.parametrize("period", [0.9, 3.7, 11.3])
 def test_the_kernel_agrees_with_astropy_on_period_and_depth(period):
     box = trapezoid(period, 6e-4, epoch=0.5, duration=0.12, ingress=0.002, rounding=0)

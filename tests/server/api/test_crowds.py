@@ -1,3 +1,4 @@
+import gzip
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -5,33 +6,37 @@ from contextlib import asynccontextmanager
 
 import anyio
 import pytest
+from fastapi import Request
 
 from dipvet_server.api import crowds
 
 
-def test_a_crowd_shares_work_that_is_no_older_than_each_request():
+def asking(accepted="gzip"):
+    return Request({"type": "http", "headers": [(b"accept-encoding", accepted.encode())]})
+
+
+def test_a_crowd_shares_one_reply():
     calls, all_here = [], threading.Barrier(20)
 
     def make():
-        calls.append(time.monotonic())
-        time.sleep(0.1)
-        return str(calls[-1]).encode()
+        calls.append(time.sleep(0.1))
+        return b"[1]"
 
     def ask(_):
         all_here.wait()
-        came = time.monotonic()
-        return float(crowds.shared("key", make)) >= came
+        return gzip.decompress(crowds.shared(asking(), "crowd", make).body)
 
     with ThreadPoolExecutor(20) as pool:
-        assert all(pool.map(ask, range(20)))
-    assert len(calls) < 10
+        assert set(pool.map(ask, range(20))) == {b"[1]"}
+    assert len(calls) == 1
 
 
-def test_neither_a_result_nor_a_failure_is_kept():
-    assert crowds.shared("key", lambda: b"1") == b"1"
+def test_a_failure_is_not_kept_and_a_plain_client_gets_plain_text():
     with pytest.raises(ZeroDivisionError):
-        crowds.shared("key", lambda: bytes(1 // 0))
-    assert crowds.shared("key", lambda: b"2") == b"2"
+        crowds.shared(asking(), "failing", lambda: bytes(1 // 0))
+    reply = crowds.shared(asking("identity"), "failing", lambda: b"2")
+    assert reply.body == b"2"
+    assert "Content-Encoding" not in reply.headers
 
 
 def test_a_line_lets_a_few_through_at_a_time():

@@ -7,13 +7,14 @@ from pydantic import ConfigDict, Field
 from sqlalchemy import Select, bindparam, func, select, tuple_
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.order import order_for
-from dipvet_server.services.candidates.query import matching
+from dipvet_server.services.candidates.query import among, matching
 from dipvet_server.services.fits.storage import FitSummary, summaries_of
 from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
 from dipvet_server.services.record.seal import sealed_sessions
@@ -52,7 +53,8 @@ class Count(Shape):
 
 def count_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Count:
     # Reading a whole run in table order is several times faster than through its index.
-    in_order = bool(chosen.run_id and not chosen.verdict and _is_broad(session, chosen, user))
+    in_order = bool(chosen.run_id and not chosen.verdict and is_sqlite(session))
+    in_order = in_order and len(_first_matches(session, chosen, user)) > _FEW
     counts = (func.count(), func.count().filter(Candidate.is_lost))
     count, lost = session.execute(
         matching(session, chosen, user, *counts, row_by_row=in_order)
@@ -72,22 +74,24 @@ def list_candidates(
     return _rows(session, [key.signal_id for key in keys], user), cursor
 
 
-def _is_broad(session: Session, chosen: CandidateFilter, user: User | None) -> bool | None:
-    """Whether many rows match. None on PostgreSQL, which knows that from its own statistics."""
-    if session.get_bind().dialect.name != "sqlite":
-        return None
-    return bool(session.scalar(matching(session, chosen, user, Signal.id).offset(_FEW).limit(1)))
+def _first_matches(session: Session, chosen: CandidateFilter, user: User | None) -> Sequence[int]:
+    """The ids of all matching signals if they are few; otherwise, of one more than a few."""
+    return session.scalars(matching(session, chosen, user, Signal.id).limit(_FEW + 1)).all()
 
 
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:
     """Many matches are met soon on a walk in sort order; few are better collected and sorted."""
     order, descending = order_for(session, query.sort, user), query.sort.startswith("-")
-    is_broad = _is_broad(session, query, user)
     wanted = (order.value.label("value"), order.tie.label("tie"), Signal.id.label("signal_id"))
-    keys = matching(session, query, user, *wanted, row_by_row=bool(is_broad))
+    # PostgreSQL knows from its own statistics which way to take.
+    matches = _first_matches(session, query, user) if is_sqlite(session) else None
+    if is_narrow := matches is not None and len(matches) <= _FEW:
+        keys = among(query, matches or [], *wanted)
+    else:
+        keys = matching(session, query, user, *wanted, row_by_row=matches is not None)
 
     def after(statement: Select, columns: list[Any], seen: Sequence[Any]) -> Select:
-        if is_broad is False:
+        if is_narrow:
             # An expression has no index, so SQLite will not walk one in search of a few rows.
             columns = [func.coalesce(each, None) for each in columns]
         if seen:
@@ -104,8 +108,8 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
     is_past_values = bool(seen) and seen[0] is None
     parts = []
     if not is_past_values:
-        value = func.coalesce(order.value, None) if is_broad is False else order.value
-        valued = order.joined(keys, isouter=is_broad is False).where(value.is_not(None))
+        value = func.coalesce(order.value, None) if is_narrow else order.value
+        valued = order.joined(keys, isouter=is_narrow).where(value.is_not(None))
         tie = order.tie if order.source_tie is None else order.source_tie
         parts.append(after(valued, [order.value, tie], seen))
     if order.is_nullable:

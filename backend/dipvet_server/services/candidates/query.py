@@ -17,6 +17,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.fits import LISTED, StoredFit
@@ -77,12 +78,20 @@ def matching(
         conditions.append(Candidate.star_id.not_in(withheld_stars(user.id)))
     if row_by_row:
         conditions = [Grouping(condition).is_(true()) for condition in conditions]
+    return _with_candidates(chosen, columns).where(Candidate.is_real, *conditions)
+
+
+def among(chosen: CandidateFilter, signal_ids: Sequence[int], *columns: Any) -> Select:
+    """As `matching`, once its signals are known."""
+    return _with_candidates(chosen, columns).where(Signal.id.in_(signal_ids))
+
+
+def _with_candidates(chosen: CandidateFilter, columns: Sequence[Any]) -> Select:
     its_own = Candidate.id == Signal.candidate_id
     return (
         select(*columns)
         .select_from(Signal)
         .join(Candidate, its_own if chosen.run_id else Candidate.signal_id == Signal.id)
-        .where(Candidate.is_real, *conditions)
     )
 
 
@@ -176,15 +185,26 @@ def _on_checks(session: Session, chosen: CandidateFilter, row_by_row: bool) -> C
         *((name, "pass") for name in chosen.passed),
     ]
     checks = known_checks(session) if rarest_first else []
-    for place, (name, outcome) in enumerate(rarest_first):
-        having = select(Check.signal_id).filter_by(
-            name=name, kind=check_kind(checks, name), outcome=outcome
-        )
+
+    def having(name: str, outcome: str) -> Select:
+        check = Check.__table__.alias().c
+        its_kind = check.kind == check_kind(checks, name)
+        return select(check.signal_id).where(check.name == name, its_kind, check.outcome == outcome)
+
+    def holds(ids: Select, signal_id: Any) -> ColumnElement[bool]:
+        own = ids.selected_columns[0]
+        # As a range, SQLite takes the index that holds the outcome too, and reads no row.
+        is_same = own.between(signal_id, signal_id) if is_sqlite(session) else own == signal_id
+        return ids.where(is_same).correlate_except(own.table).exists()
+
+    lists = [having(*each) for each in rarest_first]
+    if row_by_row:
+        yield from (holds(ids, Signal.id) for ids in lists)
+    elif lists:
         # One list to start from is enough; each further one would be built in full.
-        if place == 0 and not row_by_row:
-            yield Signal.id.in_(having.correlate(None))
-        else:
-            yield having.where(Check.signal_id == Signal.id).correlate(Signal).exists()
+        first, *others = lists
+        in_all = first.where(*(holds(ids, first.selected_columns[0]) for ids in others))
+        yield Signal.id.in_(in_all.correlate(None))
 
 
 def _on_record(chosen: CandidateFilter, user: User | None) -> Conditions:

@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import results
 from dipvet.figures.star import SearchedStar
 from dipvet.settings import Settings
 from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.runs import Analysis, Run, RunKind
-from dipvet_server.db.models.signals import Candidate, Signal
+from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
 from dipvet_server.db.models.stars import LightCurve
+from dipvet_server.services.accounts.credentials import digest
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.provenance import Provenance, provenance_of
 from dipvet_server.services.errors import NotFound
@@ -36,6 +38,13 @@ _TESTS_OWN = "One sigma, as its test uses it. Null where none was stored."
 # anything from the pixels, into which nothing is planted.
 _TELLING = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
 _MEASURED = (METRICS.keys() - _TELLING) | {"rank", "kind"}
+_DRAWN_FROM = (
+    select(*Signal.__table__.c, *SignalDetail.__table__.c, StoredFit.summary, StoredFit.events)
+    .join_from(Signal, SignalDetail)
+    .outerjoin(StoredFit)
+    .where(Signal.analysis_id == bindparam("analysis_id"))
+    .order_by(Signal.rank)
+)
 
 
 @dataclass(frozen=True)
@@ -123,6 +132,12 @@ def star_to_draw(session: Session, opened: Opened, *, with_samples: bool = False
     if opened.is_anonymous:
         return star
     return with_fits(session, star, row.analysis_id, row.rank if with_samples else None)
+
+
+def drawing_state(session: Session, opened: Opened) -> str:
+    """Differs whenever `star_to_draw` would, without reading the arrays, which never change."""
+    rows = session.execute(_DRAWN_FROM, {"analysis_id": opened.row.analysis_id}).all()
+    return digest(repr(rows))
 
 
 def view_candidate(session: Session, candidate_id: int, user: User) -> CandidateView:

@@ -1,0 +1,47 @@
+"""What is tried in full, and what is given up before the noise is learnt again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dipvet.analysis.star import analyse_star
+from dipvet.detrend.standard import StandardSegment
+from dipvet.settings import Settings
+from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
+
+
+@pytest.fixture
+def fresh_starts(monkeypatch):
+    starts, start = [], StandardSegment._start
+    monkeypatch.setattr(StandardSegment, "_start", lambda *given: starts.append(start(*given)))
+    return starts
+
+
+def spotted(seed):
+    curve, rng = noisy_curve(seed, span_days=80), np.random.default_rng(seed)
+    days = curve.time_bjd - START
+    turn = 2 * np.pi * days / rng.uniform(1.5, 3)
+    waves = np.sin(turn) * (1 + 0.6 * np.sin(days / 5)) + 0.4 * np.sin(2 * turn + days / 9)
+    return replace(curve, flux=curve.flux * (1 + 0.01 * waves))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spots_are_given_up_without_learning_the_noise_afresh(fresh_starts, seed):
+    assert candidate_periods(analyse_star([spotted(seed)], None, Settings())) == []
+    assert len(fresh_starts) == 1
+
+
+@pytest.mark.parametrize(("period", "duration"), [(0.3, 0.025), (1.1, 0.03), (9.3, 0.35)])
+def test_a_planet_among_spots_is_not(period, duration):
+    curve = with_transits(spotted(0), transit(period, 4e-3, duration=duration))
+    periods = candidate_periods(analyse_star([curve], None, Settings()))
+    assert periods == pytest.approx([period], rel=1e-3)
+
+
+def test_a_contact_binary_is_listed_at_its_period_and_is_no_candidate():
+    curve = noisy_curve(noise=1e-3)
+    light = 0.75 + 0.25 * np.abs(np.sin(2 * np.pi * (curve.time_bjd - START) / 0.74)) ** 1.3
+    analysis = analyse_star([replace(curve, flux=curve.flux * light)], None, Settings())
+    assert analysis.signals[0].period_days == pytest.approx(0.37, rel=1e-3)
+    assert candidate_periods(analysis) == []
