@@ -75,8 +75,9 @@ def fill(signals: int) -> None:
         work_off()
         add_signals(session, signals, voters)
         if session.get_bind().dialect.name == "postgresql":
-            session.execute(text("ANALYZE"))  # as autovacuum would within a minute
             session.commit()
+            outside = session.connection(execution_options={"isolation_level": "AUTOCOMMIT"})
+            outside.execute(text("VACUUM ANALYZE"))  # as autovacuum would within minutes
 
 
 def requests(client) -> dict[str, list[str]]:

@@ -15,10 +15,10 @@ from dipvet_server.figures.by_name import MainFigures, main_figures
 from dipvet_server.services.candidates.signal_detail import (
     Opened,
     SignalView,
-    drawing_state,
     open_signal,
     star_to_draw,
-    view_signal,
+    unmarked_view,
+    with_marks,
 )
 from dipvet_server.services.follow_up.transits import TransitQuery, Transits, coming_transits
 from dipvet_server.services.signals.star_arrays import (
@@ -53,25 +53,30 @@ class FigureQuery(FoldQuery):
     page: int = Field(1, ge=1, le=10_000, description=f"`events` draws {EVENTS_PER_PAGE} a page.")
 
 
-@router.get("")
-def read_signal(session: Db, user: Viewer, signal: TheSignal) -> SignalView:
+# In a meeting everybody asks for the same at the same moment. Many threads at once would double
+# each one's work, by their turns at the interpreter.
+@router.get("", dependencies=[Depends(crowds.Line(2), scope="function")])
+def read_signal(request: Request, session: Db, user: Viewer, key: Key) -> SignalView:
     """Metrics, tests, stability, the star, its other signals, and this one in other runs."""
-    return view_signal(session, signal, user)
+    signal = open_signal(session, key, user)
+    unmarked = crowds.shared(request, key, lambda: unmarked_view(session, signal))
+    return with_marks(session, unmarked, user)
 
 
-@router.get("/figures", response_model=MainFigures)
+@router.get(
+    "/figures", response_model=MainFigures, dependencies=[Depends(crowds.Line(3), scope="function")]
+)
 def read_main_figures(
-    request: Request, session: Db, signal: TheSignal, query: Annotated[FoldQuery, Query()]
+    request: Request, session: Db, user: Viewer, key: Key, query: Annotated[FoldQuery, Query()]
 ) -> Response:
     """The figures of the candidate page's first screen, at any period."""
+    signal = open_signal(session, key, user)
 
-    def draw() -> bytes:
+    def draw() -> MainFigures:
         star, rank = star_to_draw(session, signal), signal.row.rank
-        return main_figures(star, rank, fold_of(star, rank, query)).model_dump_json().encode()
+        return main_figures(star, rank, fold_of(star, rank, query))
 
-    # In a meeting everybody asks for the same at the same moment.
-    key = signal.key, query.model_dump_json(), drawing_state(session, signal)
-    return crowds.shared(request, key, draw)
+    return crowds.shared_json(request, (key, query.model_dump_json()), draw)
 
 
 @router.get("/figures/{name}")

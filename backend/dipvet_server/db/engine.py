@@ -26,6 +26,16 @@ _SILENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
+# For our own connections only.
+_PLANNING = {
+    # Compiling a list's query, or starting helper processes for it, takes longer than running it.
+    "jit": "off",
+    "max_parallel_workers_per_gather": "0",
+    # The default is for spinning disks, and reads whole tables to find a few thousand rows.
+    "random_page_cost": "1.5",
+    # A campaign's candidates are then joined in memory.
+    "work_mem": "16MB",
+}
 _engines: dict[object, Engine] = {}
 
 
@@ -111,8 +121,8 @@ def upsert(session: Session, model: Any) -> postgresql.Insert | sqlite.Insert:
 
 
 def _configure_postgresql(driver: Any, _record: object) -> None:
-    # Compiling a list's query takes longer than running it.
-    driver.execute("SET jit = off")
+    for name, setting in _PLANNING.items():
+        driver.execute(f"SET {name} = '{setting}'")
     for name, value in _SILENCE.items():
         driver.execute(f"SET tcp_{name.removeprefix('tcp_')} = {value}")
     driver.commit()

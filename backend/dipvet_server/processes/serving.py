@@ -1,5 +1,6 @@
 """Everything that `dipvet serve` starts, in order."""
 
+import gc
 import socket
 import sys
 import threading
@@ -67,6 +68,8 @@ def serve(
             timeout_graceful_shutdown=2,
         )
         server = _Server(options)
+        # Or a request would now and then wait 50 ms for a sweep over everything that was imported.
+        gc.freeze()
         stack.enter_context(published(address))
         threading.Thread(target=_greet, args=(server, address, on_ready), daemon=True).start()
         server.run([listener])

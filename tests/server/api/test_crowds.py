@@ -1,5 +1,5 @@
 import gzip
-import threading
+import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
@@ -7,43 +7,49 @@ from contextlib import asynccontextmanager
 import anyio
 import pytest
 from fastapi import Request
+from pydantic import RootModel
 
 from dipvet_server.api import crowds
 
 
 def asking(accepted="gzip"):
-    return Request({"type": "http", "headers": [(b"accept-encoding", accepted.encode())]})
+    request = Request({"type": "http", "headers": [(b"accept-encoding", accepted.encode())]})
+    request.state.in_line_since = time.monotonic()
+    return request
 
 
-def test_a_crowd_shares_one_reply():
-    calls, all_here = [], threading.Barrier(20)
+def test_those_in_line_share_work_and_who_comes_later_gets_newer():
+    numbers, waiting = itertools.count(), [asking() for _ in range(20)]
 
-    def make():
-        calls.append(time.sleep(0.1))
-        return b"[1]"
+    def ask(request):
+        return crowds.shared(request, "crowd", lambda: time.sleep(0.05) or next(numbers))
 
-    def ask(_):
-        all_here.wait()
-        return gzip.decompress(crowds.shared(asking(), "crowd", make).body)
-
-    with ThreadPoolExecutor(20) as pool:
-        assert set(pool.map(ask, range(20))) == {b"[1]"}
-    assert len(calls) == 1
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(ask, waiting)) == {0}
+    assert ask(asking()) == 1
 
 
-def test_a_failure_is_not_kept_and_a_plain_client_gets_plain_text():
+def test_a_failure_is_not_shared():
+    first, second = asking(), asking()
     with pytest.raises(ZeroDivisionError):
-        crowds.shared(asking(), "failing", lambda: bytes(1 // 0))
-    reply = crowds.shared(asking("identity"), "failing", lambda: b"2")
-    assert reply.body == b"2"
-    assert "Content-Encoding" not in reply.headers
+        crowds.shared(first, "failing", lambda: 1 // 0)
+    assert crowds.shared(second, "failing", lambda: 2) == 2
+
+
+def test_a_shared_reply_is_packed_only_for_those_who_can_unpack_it():
+    packed, plain = (
+        crowds.shared_json(request, "reply", lambda: RootModel[int](2))
+        for request in (asking(), asking("identity"))
+    )
+    assert (gzip.decompress(packed.body), packed.headers["Content-Encoding"]) == (b"2", "gzip")
+    assert (plain.body, plain.headers.get("Content-Encoding")) == (b"2", None)
 
 
 def test_a_line_lets_a_few_through_at_a_time():
     line, inside, counts = asynccontextmanager(crowds.Line(2)), set(), []
 
     async def request(number):
-        async with line():
+        async with line(asking()):
             inside.add(number)
             await anyio.wait_all_tasks_blocked()
             counts.append(len(inside))

@@ -14,7 +14,7 @@ from dipvet_server.db.models.stars import Star
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.order import order_for
-from dipvet_server.services.candidates.query import among, matching
+from dipvet_server.services.candidates.query import FEW, among, matching
 from dipvet_server.services.fits.storage import FitSummary, summaries_of
 from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
 from dipvet_server.services.record.seal import sealed_sessions
@@ -22,8 +22,6 @@ from dipvet_server.services.runs.analysis_views import failed_checks
 from dipvet_server.services.shapes import Shape
 from dipvet_server.services.signals.previews import make_previews
 from dipvet_server.services.signals.views import SignalBrief, StarView
-
-_FEW = 1500
 
 
 class CandidateQuery(CandidateFilter, PageQuery):
@@ -54,7 +52,7 @@ class Count(Shape):
 def count_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Count:
     # Reading a whole run in table order is several times faster than through its index.
     in_order = bool(chosen.run_id and not chosen.verdict and is_sqlite(session))
-    in_order = in_order and len(_first_matches(session, chosen, user)) > _FEW
+    in_order = in_order and len(_first_matches(session, chosen, user)) > FEW
     counts = (func.count(), func.count().filter(Candidate.is_lost))
     count, lost = session.execute(
         matching(session, chosen, user, *counts, row_by_row=in_order)
@@ -76,7 +74,7 @@ def list_candidates(
 
 def _first_matches(session: Session, chosen: CandidateFilter, user: User | None) -> Sequence[int]:
     """The ids of all matching signals if they are few; otherwise, of one more than a few."""
-    return session.scalars(matching(session, chosen, user, Signal.id).limit(_FEW + 1)).all()
+    return session.scalars(matching(session, chosen, user, Signal.id).limit(FEW + 1)).all()
 
 
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:
@@ -85,8 +83,8 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
     wanted = (order.value.label("value"), order.tie.label("tie"), Signal.id.label("signal_id"))
     # PostgreSQL knows from its own statistics which way to take.
     matches = _first_matches(session, query, user) if is_sqlite(session) else None
-    if is_narrow := matches is not None and len(matches) <= _FEW:
-        keys = among(query, matches or [], *wanted)
+    if is_narrow := matches is not None and len(matches) <= FEW:
+        keys = among(session, query, matches or [], *wanted)
     else:
         keys = matching(session, query, user, *wanted, row_by_row=matches is not None)
 

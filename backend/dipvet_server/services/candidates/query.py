@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import (
@@ -9,6 +10,7 @@ from sqlalchemy import (
     CompoundSelect,
     Grouping,
     Select,
+    exists,
     false,
     or_,
     select,
@@ -42,6 +44,10 @@ from dipvet_server.services.signals.metrics import METRICS, WHOLE_METRICS
 from dipvet_server.services.stars.search import name_matches, place_conditions
 
 Conditions = Iterator[ColumnElement[bool]]
+# So many rows are sooner fetched by their ids than met on a walk through an index.
+FEW = 1500
+# Reading so many signals out of order takes about as long as reading a campaign's in order.
+WIDE_RANGE_ROWS = 10_000
 
 
 def select_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Select:
@@ -68,34 +74,48 @@ def matching(
     walk the index of the sort and stop when the page is full.
     """
     conditions = [
-        *_on_identity(chosen),
+        *_on_identity(session, chosen),
         *_on_signal(chosen),
+        *_on_metrics(session, chosen),
         *_on_fit(chosen),
         *_on_checks(session, chosen, row_by_row),
         *_on_record(chosen, user),
     ]
     if user:
-        conditions.append(Candidate.star_id.not_in(withheld_stars(user.id)))
+        conditions.append(_not_withheld(user.id, is_sqlite(session)))
     if row_by_row:
-        conditions = [Grouping(condition).is_(true()) for condition in conditions]
-    return _with_candidates(chosen, columns).where(Candidate.is_real, *conditions)
+        conditions = list(map(_unindexed, conditions))
+    return _with_candidates(session, chosen, columns).where(Candidate.is_real, *conditions)
 
 
-def among(chosen: CandidateFilter, signal_ids: Sequence[int], *columns: Any) -> Select:
+def among(
+    session: Session, chosen: CandidateFilter, signal_ids: Sequence[int], *columns: Any
+) -> Select:
     """As `matching`, once its signals are known."""
-    return _with_candidates(chosen, columns).where(Signal.id.in_(signal_ids))
+    return _with_candidates(session, chosen, columns).where(Signal.id.in_(signal_ids))
 
 
-def _with_candidates(chosen: CandidateFilter, columns: Sequence[Any]) -> Select:
-    its_own = Candidate.id == Signal.candidate_id
-    return (
-        select(*columns)
-        .select_from(Signal)
-        .join(Candidate, its_own if chosen.run_id else Candidate.signal_id == Signal.id)
-    )
+def _with_candidates(session: Session, chosen: CandidateFilter, columns: Sequence[Any]) -> Select:
+    rows = select(*columns)
+    if chosen.run_id:
+        return rows.join_from(Signal, Candidate, Candidate.id == Signal.candidate_id)
+    if is_sqlite(session):
+        return rows.join_from(Signal, Candidate, Candidate.signal_id == Signal.id)
+    # PostgreSQL skips an outer join that nothing uses, as in many counts.
+    rows = rows.join_from(Candidate, Signal, Candidate.signal_id == Signal.id, isouter=True)
+    return rows.where(Candidate.signal_id.is_not(None))
 
 
-def _on_identity(chosen: CandidateFilter) -> Conditions:
+@lru_cache(maxsize=256)
+def _not_withheld(user_id: int, for_sqlite: bool) -> ColumnElement[bool]:
+    if for_sqlite:
+        return Candidate.star_id.not_in(withheld_stars(user_id))
+    # PostgreSQL prices NOT IN anew for each row looked up, and so would read every candidate.
+    withheld = withheld_stars(user_id).subquery()
+    return ~exists().where(withheld.c[0] == Candidate.star_id).correlate(Candidate)
+
+
+def _on_identity(session: Session, chosen: CandidateFilter) -> Conditions:
     if chosen.id:
         yield Candidate.id.in_(chosen.id)
     if chosen.run_id:
@@ -113,10 +133,10 @@ def _on_identity(chosen: CandidateFilter) -> Conditions:
     if on_star := [*place_conditions(chosen), *_in_range(chosen, "magnitude", Star.magnitude)]:
         yield Signal.star_id.in_(select(Star.id).where(*on_star).correlate(None))
     if chosen.q and chosen.q.strip():
-        yield _named(chosen.q)
+        yield _named(session, chosen.q, Signal.id if chosen.run_id else Candidate.signal_id)
 
 
-def _named(text: str) -> ColumnElement[bool]:
+def _named(session: Session, text: str, signal_id: Any) -> ColumnElement[bool]:
     """By star, by candidate ("247887989.02") or by known name ("K2-133 d", "TOI-123")."""
     number = re.fullmatch(r"(.*)\.(0[1-9]|[1-9][0-9])\s*", text, flags=re.S)
     # Only where no name begins with these whole words will a part of one do.
@@ -124,18 +144,23 @@ def _named(text: str) -> ColumnElement[bool]:
         name_matches(KnownMatch.name, text), ~signals_named(text).exists()
     )
     known: CompoundSelect = union_all(*selects_named(text), in_part.correlate(None))
+    is_star_named = name_matches(Star.name, number[1] if number else text)
+    hosts = select(Signal.star_id).where(Signal.id.in_(known)).correlate(None)
     # The stars first, since an index leads from them and they are fewer to read.
-    stars = union_all(
-        select(Star.id)
-        .where(name_matches(Star.name, number[1] if number else text))
-        .correlate(None),
-        select(Signal.star_id).where(Signal.id.in_(known)).correlate(None),
+    stars = select(Star.id).where(is_star_named | Star.id.in_(hosts)).correlate(None)
+    # No database can guess how many stars a text names, and the best plan depends on that.
+    some = session.scalars(stars.limit(FEW + 1)).all()
+    if number:
+        joined = select(Candidate.joined_to_id).where(
+            Candidate.joined_to_id > 0, name_matches(Candidate.name, text)
+        )
+        is_named = name_matches(Candidate.name, text) | Candidate.id.in_(joined.correlate(None))
+    else:
+        # A candidate's name begins with its star's, so only a host that is not named has others.
+        is_named = Candidate.star_id.not_in(hosts.join(Star).where(~is_star_named))
+    return Candidate.star_id.in_(stars if len(some) > FEW else some) & (
+        is_named | signal_id.in_(known)
     )
-    joined = select(Candidate.joined_to_id).where(
-        Candidate.joined_to_id > 0, name_matches(Candidate.name, text)
-    )
-    is_named = name_matches(Candidate.name, text) | Candidate.id.in_(joined.correlate(None))
-    return Signal.star_id.in_(stars) & (is_named | Signal.id.in_(known))
 
 
 def _on_signal(chosen: CandidateFilter) -> Conditions:
@@ -147,8 +172,20 @@ def _on_signal(chosen: CandidateFilter) -> Conditions:
         yield Signal.passes_cuts == chosen.paper_cuts
     if chosen.known is not None:
         yield _whether(chosen.known, Signal.id, select(KnownMatch.signal_id))
-    for name in METRICS:
-        yield from _in_range(chosen, name, getattr(Signal, name))
+
+
+def _on_metrics(session: Session, chosen: CandidateFilter) -> Conditions:
+    ranges = [list(_in_range(chosen, name, getattr(Signal, name))) for name in METRICS]
+    ranges = [bounds for bounds in ranges if bounds]
+    for bounds in ranges:
+        # SQLite cannot tell that a range is wide, and would follow its index all over the table.
+        far_in = select(Signal.id).where(*bounds).offset(WIDE_RANGE_ROWS).limit(1)
+        is_wide = len(ranges) > 1 and is_sqlite(session) and session.scalar(far_in)
+        yield from map(_unindexed, bounds) if is_wide else bounds
+
+
+def _unindexed(condition: ColumnElement[bool]) -> ColumnElement[bool]:
+    return Grouping(condition).is_(true())
 
 
 def _on_fit(chosen: CandidateFilter) -> Conditions:

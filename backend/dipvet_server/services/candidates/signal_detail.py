@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 
 from pydantic import Field
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import results
 from dipvet.figures.star import SearchedStar
 from dipvet.settings import Settings
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.runs import Analysis, Run, RunKind
-from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
+from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import LightCurve
-from dipvet_server.services.accounts.credentials import digest
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.provenance import Provenance, provenance_of
 from dipvet_server.services.errors import NotFound
@@ -38,13 +36,6 @@ _TESTS_OWN = "One sigma, as its test uses it. Null where none was stored."
 # anything from the pixels, into which nothing is planted.
 _TELLING = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
 _MEASURED = (METRICS.keys() - _TELLING) | {"rank", "kind"}
-_DRAWN_FROM = (
-    select(*Signal.__table__.c, *SignalDetail.__table__.c, StoredFit.summary, StoredFit.events)
-    .join_from(Signal, SignalDetail)
-    .outerjoin(StoredFit)
-    .where(Signal.analysis_id == bindparam("analysis_id"))
-    .order_by(Signal.rank)
-)
 
 
 @dataclass(frozen=True)
@@ -134,12 +125,6 @@ def star_to_draw(session: Session, opened: Opened, *, with_samples: bool = False
     return with_fits(session, star, row.analysis_id, row.rank if with_samples else None)
 
 
-def drawing_state(session: Session, opened: Opened) -> str:
-    """Differs whenever `star_to_draw` would, without reading the arrays, which never change."""
-    rows = session.execute(_DRAWN_FROM, {"analysis_id": opened.row.analysis_id}).all()
-    return digest(repr(rows))
-
-
 def view_candidate(session: Session, candidate_id: int, user: User) -> CandidateView:
     candidate = real_candidate(session, candidate_id)
     signal = None
@@ -156,6 +141,19 @@ def view_candidate(session: Session, candidate_id: int, user: User) -> Candidate
 
 
 def view_signal(session: Session, opened: Opened, user: User) -> SignalView:
+    return with_marks(session, unmarked_view(session, opened), user)
+
+
+def with_marks(session: Session, view: SignalView, user: User) -> SignalView:
+    """A copy with what this user may see of the record. A token shows none of it."""
+    if view.id is None:
+        return view
+    marks = marks_of(session, {view.id: view.candidate_id}, user)[view.id]
+    return view.model_copy(update=dict(marks))
+
+
+def unmarked_view(session: Session, opened: Opened) -> SignalView:
+    """What is the same for everybody."""
     row, analysis = opened.row, opened.row.analysis
     heads = {}
     for each in named_signals(session, [analysis.id]):
@@ -186,7 +184,6 @@ def view_signal(session: Session, opened: Opened, user: User) -> SignalView:
     judged = pipeline_signal(row)
     return SignalView(
         **shared,
-        **dict(marks_of(session, {row.id: row.candidate_id}, user)[row.id]),
         star=HostStar.model_validate(row.star),
         analysis=_search_used(session, analysis),
         run_id=row.run_id,
