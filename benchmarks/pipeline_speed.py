@@ -1,4 +1,4 @@
-"""The pipeline and its BLS kernel beside their peers, in CPU time on one core after warm-up.
+"""The pipeline and its BLS kernel beside their peers, in CPU time on one core, with cached kernels.
 
     python -m benchmarks.pipeline_speed DATA [--every 1] [--parts pipeline bls sizes start]
 
@@ -8,6 +8,7 @@ DATA holds the folders k2-c13 and tess-s01.
 from benchmarks import one_core  # isort: skip
 
 import argparse
+import resource
 import subprocess
 import sys
 import time
@@ -33,24 +34,48 @@ from dipvet.settings import Settings
 from dipvet.simulate.field import simulate_field
 from dipvet.simulate.injection import draw_injection, inject
 
+DIPVET = Path(sys.executable).with_name("dipvet")
+PEER = (
+    "import sys, benchmarks.usual_recipes as u; u.tls_period(*u.biweight(*u.pdcsap(sys.argv[1])))"
+)
+
+
+def process_seconds(*command):
+    def used():
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    before = used()
+    subprocess.run(command, capture_output=True, check=True)
+    return used() - before
+
 
 def pipeline(data, every):
     folder = data / "k2-c13"
-    once, field = cpu(load_field, folder, None, Settings(), ReadOptions())
-    paths = [folder / curves[0].source for curves in field.stars.values()]
+    field = load_field(folder, None, Settings(), ReadOptions())
+    stars = list(field.stars.values())
+    first = folder / stars[0][0].source
 
-    def ours(path):
-        analyse_star(list(read_path(path)), field.templates, Settings())
+    def ours(curves):
+        analyse_star(curves, field.templates, Settings())
 
     def peer(path):
         usual.tls_period(*usual.biweight(*usual.pdcsap(path)))
 
-    ours(folder / "ktwo247887989-c13_llc.fits")
-    peer(paths[0])
+    ours(field.stars["EPIC 247887989"])
+    peer(first)
     # By turns, so that a change in the machine's load falls on both.
-    mine, theirs = np.mean([[cpu(f, path)[0] for f in (ours, peer)] for path in paths[::every]], 0)
-    mine += once / len(paths)
-    print(f"File to verdict {mine:.3f} s; wotan + TLS {theirs:.2f} s; {theirs / mine:.1f} times")
+    turns = [(cpu(ours, star)[0], cpu(peer, folder / star[0].source)[0]) for star in stars[::every]]
+    mine, theirs = np.mean(turns, axis=0)
+    print(f"Each star {mine:.3f} s; wotan + TLS {theirs:.2f} s; {theirs / mine:.1f} times")
+    # A fresh process for the first star. Ours also reads the whole field and makes its templates.
+    mine_once = process_seconds(DIPVET, "search", first, "--templates", folder) - turns[0][0]
+    theirs_once = process_seconds(sys.executable, "-c", PEER, first) - turns[0][1]
+    mine, theirs = mine + mine_once / len(stars), theirs + theirs_once / len(stars)
+    print(
+        f"With start-up, {mine_once:.1f} and {theirs_once:.1f} s: "
+        f"{mine:.3f} s; wotan + TLS {theirs:.2f} s; {theirs / mine:.1f} times"
+    )
 
 
 def our_power(curve, grid):
@@ -138,10 +163,9 @@ def start(data, _):
         subprocess.run(command, capture_output=True, check=True)
         return time.perf_counter() - began
 
-    dipvet = Path(sys.executable).with_name("dipvet")
     base = min(wall(sys.executable, "-c", "import numba, astropy.io.fits") for _ in range(3))
     for command in (["--help"], ["search", data / "k2-c13" / "ktwo247887989-c13_llc.fits"]):
-        seconds = min(wall(dipvet, *command) for _ in range(3))
+        seconds = min(wall(DIPVET, *command) for _ in range(3))
         ratio = f"{seconds / base:.1f} times importing numba and astropy"
         print(f"dipvet {command[0]}: {seconds:.2f} s on the clock, {ratio}")
 

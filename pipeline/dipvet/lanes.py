@@ -1,7 +1,7 @@
 """The processor's vector registers, for numba kernels.
 
 numba vectorises only long inner loops, and keeps their sums in memory. Folds and filters have short
-ones, and run three times as fast with a few sums held in registers. A vector supports + - * and /.
+ones, and run faster with a few sums held in registers. A vector supports + - * and /.
 Arrays must be C-contiguous, places count through the flattened array, and nothing checks bounds.
 """
 
@@ -17,7 +17,8 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # numba keeps its cache apart for each set of features, so no kernel meets another width.
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN = vars(config)["CPU_FEATURES"]
+_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 # Lengths that are multiples of this many suit any precision and any processor.
 MOST_LANES = 16
@@ -37,6 +38,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
+def _instruction(define: Callable[..., Any]) -> Callable[..., Any]:
+    """numba supplies the first argument itself, which its annotations do not say."""
+    return intrinsic(define)
+
+
 def _address(context: Any, builder: Any, array: Any, value: Any, place: Any, count: int) -> Any:
     if array.layout != "C":
         raise TypeError("Vectors need a C-contiguous array.")
@@ -45,7 +51,7 @@ def _address(context: Any, builder: Any, array: Any, value: Any, place: Any, cou
     return builder.bitcast(start, ir.VectorType(element, count).as_pointer())
 
 
-@intrinsic
+@_instruction
 def load(_typing: Any, array: Any, place: Any, like: Any) -> Any:
     """The values from `place` on, in the precision of the array `like`, which may be higher."""
     vector = Vector(like.dtype)
@@ -59,7 +65,7 @@ def load(_typing: Any, array: Any, place: Any, like: Any) -> Any:
     return vector(array, place, like), emit
 
 
-@intrinsic
+@_instruction
 def store(_typing: Any, array: Any, place: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         address = _address(context, builder, array, values[0], values[1], vector.count)
@@ -68,7 +74,7 @@ def store(_typing: Any, array: Any, place: Any, vector: Any) -> Any:
     return types.void(array, place, Vector(array.dtype)), emit
 
 
-@intrinsic
+@_instruction
 def repeated(_typing: Any, number: Any, like: Any) -> Any:
     """One number in every lane, in the precision of the array `like`."""
     vector = Vector(like.dtype)
@@ -83,7 +89,7 @@ def repeated(_typing: Any, number: Any, like: Any) -> Any:
     return vector(number, like), emit
 
 
-@intrinsic
+@_instruction
 def item(_typing: Any, array: Any, place: Any) -> Any:
     """One value, without numba's test for a place that counts from the end."""
 
@@ -102,7 +108,7 @@ def aligned(count: int, like: np.ndarray) -> np.ndarray:
     return room[skipped : skipped + count]
 
 
-@intrinsic
+@_instruction
 def larger(_typing: Any, one: Any, other: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values, flags=_FAST), *values)
@@ -110,7 +116,7 @@ def larger(_typing: Any, one: Any, other: Any) -> Any:
     return one(one, one), emit
 
 
-@intrinsic
+@_instruction
 def largest(_typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(context.get_value_type(vector.dtype), [values[0].type])
@@ -131,6 +137,6 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
         return getattr(builder, instruction)(*values, flags=_FAST)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, f"i{_name}"), _instruction)
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _code)
+    _define(getattr(operator, f"i{_name}"), _code)

@@ -41,7 +41,7 @@ REMAINS_SHARE = 0.6
 class Recipe:
     """Where the two methods part after detrending."""
 
-    scan: Callable[..., Scan]
+    scanner: Callable[[StarModel, Grid, int], Callable[[], Scan]]
     propose: Callable[[StarModel, Scans, Sequence[Ephemeris]], tuple[Scan, list[Proposal]]]
     has_stiff_views: bool
     box_widths: np.ndarray
@@ -52,7 +52,7 @@ class Recipe:
 RECIPES: dict[Method, Recipe] = {
     # The paper's search takes noise for white, so red noise would always win the longest boxes.
     "paper": Recipe(
-        proposals.paper_scan,
+        proposals.paper_scanner,
         proposals.paper_proposals,
         False,
         BOX_WIDTHS[:-2],
@@ -60,7 +60,7 @@ RECIPES: dict[Method, Recipe] = {
         SIGMA_TOLERANCE,
     ),
     "standard": Recipe(
-        proposals.standard_scan,
+        proposals.standard_scanner,
         proposals.standard_proposals,
         True,
         BOX_WIDTHS,
@@ -83,9 +83,12 @@ def detector(
     model: StarModel, key: int, grid: Grid, recipe: Recipe, scan: Scan | None = None
 ) -> Callable[[], Detection]:
     """The dip's peak in `scan`, or else in a scan of the star as it now is, made when asked for."""
-    kept = model.copy()
-    period = kept.transit(key).period
-    return cache(lambda: (scan or recipe.scan(kept, grid, key)).describe(period))
+    period = model.transit(key).period
+    if scan:
+        detection = scan.describe(period)
+        return lambda: detection
+    make_scan = recipe.scanner(model, grid, key)
+    return cache(lambda: make_scan().describe(period))
 
 
 def _strength(events: Events) -> float:

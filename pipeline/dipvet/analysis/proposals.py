@@ -1,7 +1,8 @@
 """Step 6 for each method: the dips that are worth fitting next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -41,7 +42,9 @@ OTHER_LENGTH = 1.5
 # A sine rises as far as it dips; even a long transit, with its shoulders, under half as far.
 WAVE_SYMMETRY = 0.7
 # So many bins follow a wave to 1% of its variance.
-WAVE_BINS, STEADY_SHARE = 20, 0.85
+WAVE_BINS = 20
+# Of a view's variance. The fold of a contact binary holds more.
+STEADY_SHARE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +62,12 @@ def noise_level(model: StarModel) -> float:
     return raised_for_trials(NOISE_SCORE, model.span_days)
 
 
-def paper_scan(model: StarModel, grid: Grid, *without: int) -> Scan:
-    return Scan(learnt_view(model, *without).series, grid, is_white=True)
+def paper_scanner(model: StarModel, grid: Grid, key: int) -> Callable[[], Scan]:
+    return partial(Scan, learnt_view(model, key).series, grid, is_white=True)
 
 
-def standard_scan(model: StarModel, grid: Grid, *without: int) -> Scan:
-    return Scan(_steadied(learnt_view(model, *without)).capped(EVENT_CAP_SIGMA), grid)
+def standard_scanner(model: StarModel, grid: Grid, key: int) -> Callable[[], Scan]:
+    return partial(Scan, _steadied(learnt_view(model, key)).capped(EVENT_CAP_SIGMA), grid)
 
 
 def paper_proposals(

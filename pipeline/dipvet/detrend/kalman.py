@@ -36,8 +36,9 @@ class KalmanFilter:
 
     def whiten_columns(self, columns: Floats) -> Floats:
         """The same for a matrix, in its own precision, and padded with zeros as `crossed` needs."""
-        own = (np.asarray(a, columns.dtype) for a in (self._steps, self._gains, self._scale))
-        return _whiten_columns(*own, np.ascontiguousarray(columns))
+        own = self._steps, self._gains, self._scale
+        steps, gains, scale = (np.asarray(each, columns.dtype) for each in own)
+        return _whiten_columns(steps, gains, scale, np.ascontiguousarray(columns))
 
     def finish_solve(self, white: Floats) -> Floats:
         """L⁻ᵀ white, so that finish_solve(whiten(y)) is C⁻¹ y."""

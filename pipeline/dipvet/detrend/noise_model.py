@@ -14,7 +14,7 @@ from dipvet.lightcurve import Floats
 NO_OSCILLATORS = np.empty((0, 3))
 # Detuned Fourier terms are nearly collinear; this keeps their normal equations solvable.
 RIDGE = 1e-11
-# Ten times the rounding of a Gram matrix in single precision, which is several times quicker.
+# A Gram matrix is quicker in single precision. This is ten times what it is then rounded by.
 SINGLE_RIDGE = 3e-7
 # That ridge would hold back columns that are expected to stand above this signal-to-noise.
 MOST_SINGLE_SNR = 1e4

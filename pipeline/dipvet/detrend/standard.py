@@ -89,8 +89,8 @@ class StandardSegment(Segment):
     def _predictability(self) -> float:
         return float(np.log(median(self.noise.filter.innovation_variance)))
 
-    def _columns(self, templates: StarTemplates | None) -> tuple[Floats, np.ndarray]:
-        blocks = [*self._lines, *self._drops, *self._own_blocks]
+    def _columns(self, templates: StarTemplates | None) -> tuple[np.ndarray, np.ndarray]:
+        blocks: list[np.ndarray] = [*self._lines, *self._drops, *self._own_blocks]
         if templates is not None:
             components = templates.components()
             starts = [start for start in COMPONENT_GROUP_STARTS if start < components.shape[1]]
@@ -104,7 +104,8 @@ class StandardSegment(Segment):
     def _start(self, dip: Floats) -> None:
         """A generic star, good enough to take out most systematics before its spectrum is read."""
         self._first_dip, values = dip, self.values + dip
-        self._drops, self._lines, self._line_count = [], [], 0  # the last of columns
+        self._drops, self._lines = [], []
+        self._line_count = 0  # of columns
         self._usual_variance = _relative_variance(self.curve, self.is_log)
         columns, self._groups = self._first_columns
         spread, jitter = robust_sigma(values), robust_sigma(np.diff(values, 2)) / 2.5

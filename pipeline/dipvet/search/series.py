@@ -85,7 +85,7 @@ class SearchSeries:
                 (self.time[-1] - box.epoch) / box.period,
             )
             times = box.epoch + box.period * np.arange(-math.ceil(first), math.ceil(last) + 1)
-        variance = self.scatter(box.duration) ** 2
+        variance = float(self.scatter(box.duration)) ** 2
         return _events(
             self.time, self.loss_sums, self.weight_sums, times, float(box.duration), variance
         )

@@ -112,7 +112,7 @@ class StarModel:
         return np.concatenate([segment.noise.variance for segment in self.segments])
 
     def parts(self) -> Parts:
-        return self.remembered(Parts, self._parts)
+        return self.remembered("parts", self._parts)
 
     def _parts(self) -> Parts:
         parts = [segment.parts(dip) for segment, dip in self.by_segment(self.dip())]
@@ -152,13 +152,13 @@ class StarModel:
             shape=self.shape,
         )
 
-        without = self.copy()
+        unaware = self.white_data(self.parts().residual)
 
         def fitted(data: FitData, steps: int) -> tuple[Transit, Floats]:
             return fit_transit(with_best_depth(start, data), data, steps=steps, leash=leash)
 
         def before() -> Transit:
-            return fitted(without.white_data(without.parts().residual), FIRST_STEPS)[0]
+            return fitted(unaware, FIRST_STEPS)[0]
 
         transit, covariance = (
             fitted(seen_in, MOST_STEPS) if seen_in else fitted(self.data(), FIRST_STEPS)

@@ -30,7 +30,7 @@ class Residual:
 
     @classmethod
     def of(cls, model: StarModel) -> "Residual":
-        return model.remembered(cls, lambda: cls._measure(model))
+        return model.remembered("residual", lambda: cls._measure(model))
 
     @classmethod
     def _measure(cls, model: StarModel) -> "Residual":
@@ -136,7 +136,7 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
 
 def events_of(model: StarModel, key: int) -> Events:
     return model.remembered(
-        (Events, key), lambda: measure_events(model, Residual.of(model), model.transit(key))
+        ("events", key), lambda: measure_events(model, Residual.of(model), model.transit(key))
     )
 
 

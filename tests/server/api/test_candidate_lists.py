@@ -1,19 +1,22 @@
 """Filters, sorts and paging, held to the same done in plain Python, on both databases."""
 
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
 from astropy.coordinates import angular_separation
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from dipvet_server.db.engine import open_session
-from dipvet_server.db.models.signals import Check
+from dipvet_server.db.models.runs import Run
+from dipvet_server.db.models.signals import Check, Signal
 from dipvet_server.services.accounts import people
 from dipvet_server.services.candidates import listing
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import select_candidates
 from dipvet_server.services.paging import write_cursor
+from dipvet_server.services.runs.summary import summarise_run
 from tests.support.api import owner_client
 from tests.support.databases import using_database
 from tests.support.many_signals import add_signals
@@ -61,7 +64,9 @@ def rows(api):
 def both_plans(monkeypatch):
     def plans():
         for few in (0, 10_000):
-            monkeypatch.setattr(listing, "_FEW", few)
+            monkeypatch.setattr(listing, "FEW", few)
+            monkeypatch.setattr("dipvet_server.services.candidates.query.FEW", few)
+            monkeypatch.setattr("dipvet_server.services.candidates.query.WIDE_RANGE_ROWS", few)
             yield
 
     return plans
@@ -75,10 +80,15 @@ FILTERS = {
     "verdict=candidate&verdict=false_positive": lambda r: r["verdict"] != "false_alarm",
     "paper_cuts=true": lambda r: r["passes_cuts"],
     "score_min=0.25&score_max=0.5": lambda r: 0.25 <= r["score"] <= 0.5,
+    "score_min=0.25&events_min=5": lambda r: r["score"] >= 0.25 and r["events"] >= 5,
     "snr_max=1e300": lambda r: r["snr"] is not None,
     "events_min=4.5&events_max=1e300": lambda r: r["events"] >= 5,
     "magnitude_max=11": lambda r: (r["magnitude"] or 99) <= 11,
     "failed=odd_even&passed=centroid": lambda r: (r["odd_even"], r["centroid"]) == ("fail", "pass"),
+    "failed=odd_even&passed=centroid&passed=secondary&run_id=2": lambda r: (
+        (r["odd_even"], r["centroid"], r["secondary"]) == ("fail", "pass", "pass")
+        and r["name"].startswith("EPIC")
+    ),
     "not_evaluated=secondary": lambda r: r["secondary"] == "not_evaluated",
     "vote=unsure": lambda r: "unsure" in r["votes"],
     "vote=none": lambda r: not r["votes"],
@@ -149,6 +159,17 @@ def test_the_summary_counts_what_its_links_list(api):
         assert summary["rejections"]
         for tally in summary["funnel"][2:] + summary["rejections"]:
             assert api.get(f"/candidates/count?{tally['filter']}").json()["count"] == tally["count"]
+
+
+def test_the_summary_leaves_out_another_runs_signal_among_its_own(api):
+    with open_session() as session:
+        failing = select(Check).join(Signal).where(Signal.run_id == 2, Check.outcome == "fail")
+        failed = session.scalars(failing.where(Check.kind == "check").order_by(Signal.id)).all()
+        stranger = failed[len(failed) // 2].signal_id
+        session.execute(update(Signal).filter_by(id=stranger).values(run_id=1))
+        rejections = summarise_run(session, session.get(Run, 2)).rejections
+        expected = Counter(check.name for check in failed if check.signal_id != stranger)
+    assert {tally.name: tally.count for tally in rejections} == expected
 
 
 @pytest.mark.parametrize("text", ["%", "_", "\\", "'; --"])

@@ -150,6 +150,7 @@ def _named(session: Session, text: str, signal_id: Any) -> ColumnElement[bool]:
     stars = select(Star.id).where(is_star_named | Star.id.in_(hosts)).correlate(None)
     # No database can guess how many stars a text names, and the best plan depends on that.
     some = session.scalars(stars.limit(FEW + 1)).all()
+    is_named: ColumnElement[bool]
     if number:
         joined = select(Candidate.joined_to_id).where(
             Candidate.joined_to_id > 0, name_matches(Candidate.name, text)
