@@ -110,6 +110,16 @@ def test_a_waves_troughs_are_a_sinusoid_and_a_transit_in_them_is_not(depth, outc
     assert outcomes(signal)["sinusoid"] == outcome
 
 
+@pytest.mark.parametrize(("depth", "outcome"), [(0, "fail"), (4e-4, "pass")])
+def test_a_shoulder_of_a_spotted_stars_wave_is_no_transit(depth, outcome):
+    curve, dip = noisy_curve(), transit(1.9, depth or 1e-9, duration=0.1 if depth else 0.3)
+    turn = 2 * np.pi * (curve.time_bjd - dip.epoch) / 1.9
+    wave = 3e-4 * np.sin(turn) + sum(1e-4 * np.cos(n * turn) for n in (2, 3, 4))
+    curve = with_transits(replace(curve, flux=curve.flux - wave), dip)
+    (signal,) = vet_star([curve], None, Settings(), [dip]).signals
+    assert outcomes(signal)["sinusoid"] == outcome
+
+
 def test_noise_must_reach_higher_in_four_years_than_in_one_campaign(planet):
     faint = replace(planet, mes=7.5)
     years = replace(faint, evidence=faint.evidence | {"searched_days": 1460.0})

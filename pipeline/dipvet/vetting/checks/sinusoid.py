@@ -30,6 +30,8 @@ MULTIPLES = np.array([0.5, 1, 2])
 LEAST_CYCLES = 8
 # A pulsation can be found at a multiple of its period; narrower dips have no such rival.
 HIGHEST_HARMONIC = 9
+# A turning star shows its spots in harmonics up to this one; the disc averages higher ones away.
+HIGHEST_SPOT_HARMONIC = 4
 # No harmonic holds over two thirds of a transit, even of the broadest one at a long cadence.
 MOST_WAVE_OVER_DIP = 0.8
 HEIGHT = Quantity("Sine over nearby ones", "×", "at most")
@@ -86,7 +88,7 @@ def _against_waves(model: StarModel, transit: Transit) -> tuple[float, float]:
         return float(fitted(columns)[0] @ products[columns, -1])
 
     best = max(range(count), key=lambda i: gain([i, count + i]))
-    kept = sorted({*range(len(MULTIPLES)), best})
+    kept = sorted({*np.flatnonzero(multiples <= HIGHEST_SPOT_HARMONIC).tolist(), best})
     depths, covariance = fitted([2 * count, *kept, *(count + i for i in kept)])
     return gain([best, count + best]) / (gain([2 * count]) + 1e-30), float(
         depths[0] / np.sqrt(abs(covariance[0, 0]))
