@@ -12,6 +12,7 @@ import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -30,6 +31,7 @@ SECTOR_DAYS = 27.4
 # As TESS returns to a star near a pole: a few sectors every other year.
 SECTORS = (0, 1, 2, 3, 26, 27, 28, 29, 60, 61, 62, 91, 92, 93)
 QUARTERS, TEMPLATES, QUARTER_DAYS = 17, 400, 86
+WORKER_MODULES = ("celery.apps.worker", "dipvet_server.tasks.analysis", "psycopg")
 
 
 def curves_in(folder):
@@ -81,6 +83,8 @@ def tess(data):
 
 
 def peak_with_templates():
+    for module in WORKER_MODULES:
+        import_module(module)
     own = []
 
     def curves():
