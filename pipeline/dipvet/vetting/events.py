@@ -19,6 +19,8 @@ from dipvet.transit.star_model import StarModel
 LEAST_EVENT_WEIGHT = 0.05
 # For a signal with this many events, the rank of the other dip that measures the tail.
 RIVAL_DIPS = {1: 1, 2: 1, 3: 3, 4: 8, 5: 15}
+# A rare dip that is shorter is a blink, as a bad exposure or two make one.
+BLINK_EXPOSURES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,22 @@ def _tail_factor(series: SearchSeries, duration: float, events: int) -> float:
     return max(float(np.sort(strongest)[-rank] / expected), 1.0)
 
 
+def _with_rivals(model: StarModel, residual: Residual, transit: Transit) -> SearchSeries:
+    """The residual, with other blinks put back if this dip is one, as fitting them hid the tail."""
+
+    def is_blink(dip: Transit) -> bool:
+        is_rare = dip.is_single or model.span_days < max(RIVAL_DIPS) * dip.period
+        return is_rare and dip.duration < BLINK_EXPOSURES * model.exposure_days
+
+    fitted = (component.transit for component in model.components.values())
+    rivals = [dip for dip in fitted if is_blink(dip) and dip.match(transit) != 1]
+    series = residual.series
+    if not (rivals and is_blink(transit)):
+        return series
+    lost = model.precision_times(np.sum([model.dip_of(dip) for dip in rivals], axis=0))
+    return SearchSeries(series.time, series.weighted - lost * residual.factor, series.weight)
+
+
 def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Events:
     profile, series = model.profile(transit), residual.series
     response = model.precision_times(profile) * residual.factor
@@ -123,7 +141,9 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     # In data that hold only a few such boxes, the noise model is all there is to go by.
     if model.span_days >= LEAST_BOXES * duration:
         red_factor = max(float(series.scatter(duration)) / np.sqrt(box_response), 1.0)
-        red_factor *= _tail_factor(series, duration, int(seen.sum()))
+        red_factor *= _tail_factor(
+            _with_rivals(model, residual, transit), duration, int(seen.sum())
+        )
     return Events(
         cycles[seen],
         transit.times(cycles[seen]),

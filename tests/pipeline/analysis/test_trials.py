@@ -45,3 +45,23 @@ def test_a_contact_binary_is_listed_at_its_period_and_is_no_candidate():
     analysis = analyse_star([replace(curve, flux=curve.flux * light)], None, Settings())
     assert analysis.signals[0].period_days == pytest.approx(0.37, rel=1e-3)
     assert candidate_periods(analysis) == []
+
+
+def test_blinks_that_line_up_seldom_pass_among_the_stars_other_blinks():
+    passed = 0
+    for seed in range(12):
+        curve, rng = noisy_curve(seed, span_days=80), np.random.default_rng(seed)
+        flux = curve.flux.copy()
+        for start in rng.integers(50, len(flux) - 50, 7):
+            flux[start : start + 2] -= rng.uniform(1e-3, 2e-3)
+        analysis = analyse_star([replace(curve, flux=flux)], None, Settings())
+        passed += bool(candidate_periods(analysis))
+    # Judged against the residual alone, nearly half of such stars pass.
+    assert passed <= 3
+
+
+def test_a_short_transit_is_not_judged_against_its_own_events_or_a_longer_sibling():
+    planets = transit(26.6, 1.5e-3, duration=0.05), transit(19.1, 2e-3, 5.0, duration=0.15)
+    curve = with_transits(noisy_curve(span_days=80), *planets)
+    periods = candidate_periods(analyse_star([curve], None, Settings()))
+    assert periods == pytest.approx([19.1, 26.6], rel=1e-3)
