@@ -15,6 +15,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.config import get_config
+from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import dispatch
@@ -106,6 +107,6 @@ def _is_alive(process_id: int) -> bool:
 
 def _shared_clock(session: Session) -> datetime:
     """The database's time, as the machines' own clocks may differ."""
-    if session.get_bind().dialect.name == "sqlite":
+    if is_sqlite(session):
         return utc_now()
     return session.execute(select(func.now())).scalar_one()

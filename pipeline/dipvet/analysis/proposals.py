@@ -102,10 +102,11 @@ def standard_proposals(
             if not _is_wave(series, proposal.box):
                 proposals.append(proposal)
                 break
-            waves.append(replace(proposal, is_steady_wave=_is_steady(series, proposal.box)))
+            waves.append((proposal, series))
     # A wave may be a contact binary, which one fit shows. Its harmonics and aliases are endless.
     if waves and not tried:
-        proposals.append(max(waves, key=lambda wave: wave.score))
+        wave, series = max(waves, key=lambda pair: pair[0].score)
+        proposals.append(replace(wave, is_steady_wave=_is_steady(series, wave.box)))
     return scan, proposals
 
 
