@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import takewhile
 from typing import Any
 
@@ -14,7 +14,8 @@ from dipvet.errors import ReadError
 from dipvet.readers import limits
 from dipvet.readers.columns import Columns
 
-_BLOCK = 2880
+_BLOCK, _CARD = 2880, 80
+_COLUMN_KEYS = (b"TTYPE", b"TFORM", b"TUNIT", b"TSCAL", b"TZERO")
 _PLAIN_FORMS = {"D": ">f8", "E": ">f4", "K": ">i8", "J": ">i4", "I": ">i2", "B": "u1"}
 _MAX_EXTENSIONS = 100
 
@@ -92,31 +93,43 @@ class FitsFile:
         header = hdu.header
         limits.check_points(header["NAXIS2"])
         limits.check_columns(header["TFIELDS"])
-        numbers = range(1, header["TFIELDS"] + 1)
-        if (row := _plain_row(header, numbers)) is None:
+        place = hdu.fileinfo()
+        cards = _column_cards(self._data[place["hdrLoc"] : place["datLoc"]])
+        plain = _plain_row(cards, header["TFIELDS"]) if header["XTENSION"] == "BINTABLE" else None
+        if plain is None or plain[0].itemsize != header["NAXIS1"]:
             units = {column.name: column.unit or "" for column in hdu.columns}
             return Columns(units, lambda name: hdu.data[name], units)
-        rows = np.frombuffer(self._data, row, header["NAXIS2"], hdu.fileinfo()["datLoc"])
-        units = {header[f"TTYPE{n}"]: str(header.get(f"TUNIT{n}") or "") for n in numbers}
-        return Columns(units, rows.__getitem__, units)
+        rows, units = (
+            np.frombuffer(self._data, plain[0], header["NAXIS2"], place["datLoc"]),
+            plain[1],
+        )
+        return Columns(dict(units), rows.__getitem__, dict(units))
 
 
-def _plain_row(header: Any, numbers: range) -> np.dtype | None:
-    """The layout of a row of single, unscaled numbers, as the missions write them.
+def _column_cards(header: bytes) -> bytes:
+    """Only what describes the columns, which is the same in all files of a campaign."""
+    if b"CONTINUE" in header:
+        return header
+    cards = (header[start : start + _CARD] for start in range(0, len(header), _CARD))
+    return b"".join(card for card in cards if card[:5].upper() in _COLUMN_KEYS)
+
+
+@lru_cache(maxsize=4)
+def _plain_row(cards: bytes, count: int) -> tuple[np.dtype, dict[str, str]] | None:
+    """The layout and units of a row of single, unscaled numbers, as the missions write them.
 
     Mapping those directly halves the time to read a campaign; any other table is left to astropy.
     """
-    if header["XTENSION"] != "BINTABLE" or any(
-        key.startswith(("TSCAL", "TZERO")) for key in header
-    ):
+    header, numbers = fits.Header.fromstring(cards), range(1, count + 1)
+    if any(key.startswith(("TSCAL", "TZERO")) for key in header):
         return None
     fields = [
         (header[f"TTYPE{n}"], _PLAIN_FORMS.get(header[f"TFORM{n}"].lstrip("1"))) for n in numbers
     ]
     if not all(form for _, form in fields):
         return None
-    row = np.dtype(fields)
-    return row if row.itemsize == header["NAXIS1"] else None
+    units = {header[f"TTYPE{n}"]: str(header.get(f"TUNIT{n}") or "") for n in numbers}
+    return np.dtype(fields), units
 
 
 def header_number(header: Mapping[str, Any], *keys: str) -> float | None:

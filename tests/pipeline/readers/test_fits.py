@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dipvet.lightcurve import LightCurve, Star
+from dipvet.readers.fits_file import FitsFile
 from dipvet.readers.identifiers import catalogue_id, k2_field
 from dipvet.readers.reading import ReadOptions, read_source
 from dipvet.readers.sources import Source
@@ -144,3 +145,18 @@ def test_a_damaged_file_gives_a_clean_curve_or_a_refusal(changes):
         assert np.all(np.diff(result.time_bjd) > 0) and np.isfinite(result.flux).all()
     else:
         assert result.reason
+
+
+def test_files_with_the_same_columns_keep_their_own_scales_and_units():
+    def flux_of(table_header):
+        file = FitsFile(fits_bytes({}, {"TIME": TIME, "FLUX": FLUX}, table_header))
+        return file.columns.values("FLUX"), file.columns.units["FLUX"]
+
+    long_unit = "electrons " * 9 + "a second"
+    for unit in ("mag", "e-/s", long_unit, "mag"):
+        values, read_unit = flux_of({"TUNIT2": unit})
+        assert read_unit == unit
+        np.testing.assert_array_equal(values, FLUX)
+    plain = fits_bytes({}, {"TIME": TIME, "FLUX": FLUX}, {"XSCAL2": 3})
+    for data, scale in ((plain, 1), (plain.replace(b"XSCAL2", b"TSCAL2"), 3)):
+        np.testing.assert_allclose(FitsFile(data).columns.values("FLUX"), scale * FLUX)

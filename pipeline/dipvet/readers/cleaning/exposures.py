@@ -21,9 +21,10 @@ CADENCE_RATIO = 1.6
 def exposures_of(time: Floats, stated: float | None) -> Floats:
     """In a run of even steps, the step; for scattered points, the stated exposure or a snapshot."""
     steps = np.diff(time, append=2 * time[-1] - time[-2])
-    windows = sliding_window_view(np.pad(steps, REACH, mode="reflect"), 2 * REACH + 1)
-    local = np.median(windows, axis=1)
-    is_even = np.mean(np.abs(windows / local[:, None] - 1) < STEP_TOLERANCE, axis=1) > 0.5
+    padded = np.pad(steps, REACH, mode="reflect")
+    local = np.sort(sliding_window_view(padded, 2 * REACH + 1))[:, REACH]
+    near = np.abs(sliding_window_view(padded, len(steps)) - local) < STEP_TOLERANCE * local
+    is_even = near.sum(axis=0) > REACH
     is_even &= local < LONGEST_EXPOSURE_DAYS
     if is_even.mean() < 0.5:
         return np.full(len(time), min(stated or SNAPSHOT_DAYS, LONGEST_EXPOSURE_DAYS))
