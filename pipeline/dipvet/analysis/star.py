@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.analysis.description import Description
+from dipvet.analysis.memory import keep_freed_memory
 from dipvet.analysis.prewhitening import RECIPES, Find, Prewhitening, Recipe
 from dipvet.analysis.sources import located, pixels_of, without_spare_cut_outs
 from dipvet.detrend.binning import BIN_DAYS
@@ -49,6 +50,7 @@ def analyse(
     in_bins: bool = True,
 ) -> Analysis:
     """With `most`, only so many dips are listed, and false alarms yield to the others."""
+    keep_freed_memory()
     star, recipe = curves[0].star, RECIPES[settings.method]
 
     # 1. Templates, matched to the star's cadences.
