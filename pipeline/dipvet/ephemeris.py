@@ -80,7 +80,8 @@ class Ephemeris:
         """Days from the middle of the nearest transit."""
         if self.is_single:
             return time - self.epoch
-        return time - self.epoch - self.period * self.cycle(time)
+        since = time - self.epoch
+        return since - self.period * np.rint(since / self.period)
 
     def match(self, other: "Ephemeris") -> Fraction | None:
         """This period over the other's, if the rarer signal's transits fall on the other's.

@@ -212,7 +212,7 @@ def _best_as_transit(model: StarModel, series: SearchSeries, boxes: list[Ephemer
     )
     profiles = np.column_stack([*map(model.profile, transits)])
     weights = np.abs(model.products(profiles).diagonal())
-    exact = -model.precision_times(model.data().values) @ profiles / np.sqrt(weights + 1e-30)
+    exact = -model.weighted_residual() @ profiles / np.sqrt(weights + 1e-30)
 
     def odds(place: int) -> float:
         loss, weight = series.events(boxes[place])

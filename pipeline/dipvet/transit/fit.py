@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numba import njit
 
 from dipvet.lightcurve import Floats
 from dipvet.optimise import Expansion, minimise
@@ -41,12 +42,35 @@ class FitData:
     products: Callable[[Floats], Floats]
 
 
-def as_dip(lost: Floats, is_log: bool) -> tuple[Floats, Floats | float]:
+@njit(cache=True, error_model="numpy")
+def _as_dip(lost: float, is_log: bool) -> tuple[float, float]:
     """A share of the light in the units of the values, and the slope of that conversion."""
-    if not is_log:
+    if not (is_log and lost):
         return lost, 1.0
-    left = np.maximum(1 - lost, 1 - DEEPEST)
+    left = max(1 - lost, 1 - DEEPEST)
     return -np.log(left), 1 / left
+
+
+@njit(cache=True, error_model="numpy")
+def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, Floats]:
+    """The dip in the units of the values, and how it grows with its depth."""
+    dip, slope = np.empty(len(profile)), np.empty(len(profile))
+    for i in range(len(profile)):
+        dip[i], factor = _as_dip(depth * profile[i], is_log)
+        slope[i] = factor * profile[i]
+    return dip, slope
+
+
+@njit(cache=True, error_model="numpy")
+def _with_residual(slopes: Floats, depth: float, values: Floats, is_log: bool) -> Floats:
+    """The profile's slopes in the units of the values, and then the loss that the dip leaves."""
+    columns = np.empty((len(values), slopes.shape[1] + 1))
+    for i in range(len(values)):
+        dip, factor = _as_dip(depth * slopes[i, DEPTH], is_log)
+        for k in range(slopes.shape[1]):
+            columns[i, k] = factor * slopes[i, k]
+        columns[i, -1] = -values[i] - dip
+    return columns
 
 
 def with_best_depth(transit: Transit, data: FitData) -> Transit:
@@ -99,20 +123,19 @@ def fit_transit(
             shape=shape.with_free(np.clip(values[SHAPE:], shape.LOWEST, shape.HIGHEST)),
         )
 
+    # What the data cannot fix, such as a single event's period, stays where it is.
+    prior = np.diag([1e-6, *[TIME_REACH**2] * 3, *[1] * len(usual)])
+
     def expand(change: Floats) -> Expansion:
         trial = moved(change)
-        columns = trial.profile_and_slopes(data.time, data.exposures)
-        dip, slope = as_dip(trial.depth * columns[:, DEPTH], data.is_log)
-        columns *= np.reshape(slope, (-1, 1))
-        units = np.append(scales, 1)
-        units[EPOCH:-1] *= trial.depth
-        products = data.products(np.column_stack([columns, -data.values - dip]))
-        products *= np.outer(units, units)
-        pull = np.append(np.zeros(SHAPE), usual - change[SHAPE:])
-        # What the data cannot fix, such as a single event's period, stays where it is.
-        prior = np.append([1e-6, *[TIME_REACH**2] * 3], np.ones(len(usual)))
+        slopes = trial.profile_and_slopes(data.time, data.exposures)
+        units = np.array([scales[DEPTH], *(trial.depth * scales[EPOCH:]), 1])
+        products = data.products(_with_residual(slopes, trial.depth, data.values, data.is_log))
+        products *= units * units[:, None]
+        pull, score = usual - change[SHAPE:], products[:-1, -1].copy()
+        score[SHAPE:] += pull
         misfit = float(products[-1, -1] + pull @ pull) / 2
-        return Expansion(misfit, products[:-1, -1] + pull, products[:-1, :-1] + np.diag(prior))
+        return Expansion(misfit, score, products[:-1, :-1] + prior)
 
     bounds = (lowest - start) / scales, (highest - start) / scales
     descend = partial(minimise, expand, bounds=bounds, tolerance=TOLERANCE, steps=steps)

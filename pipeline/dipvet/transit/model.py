@@ -38,7 +38,7 @@ class Transit(Ephemeris):
         return self.epoch + self.period * cycles + self._lateness(cycles)
 
     def offset(self, time: Floats) -> Floats:
-        return time - self.times(self.cycle(time))
+        return time - self.times(self.cycle(time)) if self.shifts else super().offset(time)
 
     def _lateness(self, cycles: np.ndarray) -> Floats | float:
         if not self.shifts:
@@ -55,9 +55,8 @@ class Transit(Ephemeris):
     def profile_and_slopes(self, time: Floats, exposures: Floats) -> Floats:
         """Columns: the profile, and its derivatives by epoch, period, duration and the shape."""
         shapes, changes = zip(*nearby_shapes(self.shape), strict=True)
-        outlines = np.array([shape.outline for shape in (self.shape, *shapes)])
-        cycles = self.cycle(time)
-        offsets, duration = time - self.times(cycles), float(self.duration)
+        outlines = self.shape.outlines([self.shape, *shapes])
+        cycles, offsets, duration = self.cycle(time), self.offset(time), float(self.duration)
         return _with_slopes(offsets, cycles, exposures, duration, outlines, np.array(changes))
 
 

@@ -7,6 +7,7 @@ exoplanet-core computes it). `Trapezoid` is that of Kovacs (2020), for the paper
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -33,34 +34,41 @@ def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
     return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
 
 
-def light_hidden(distance: Floats, radius: float, darkening: float = 1.0) -> Floats:
+def light_hidden(distance: Floats, radius: float) -> Floats:
     """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
-    first, second = (darkening * term for term in SOLAR_LIMB_DARKENING)
+    return _hidden_by_rows(distance.reshape(1, -1), [radius], [1.0]).reshape(distance.shape)
+
+
+def _hidden_by_rows(distances: Floats, radii: list[float], darkenings: list[float]) -> Floats:
     # exoplanet-core hides no light at all at a distance of exactly zero.
-    distance = np.maximum(np.abs(distance), 1e-9)
-    return 1 - quad_solution_vector(distance, np.full(distance.shape, radius)) @ limb_weights(
-        first, second
-    )
+    distances = np.maximum(np.abs(distances), 1e-9)
+    discs = np.array(radii).repeat(distances.shape[1]).reshape(distances.shape)
+    first, second = SOLAR_LIMB_DARKENING
+    weights = np.array([limb_weights(each * first, each * second) for each in darkenings])
+    return 1 - (quad_solution_vector(distances, discs) @ weights[..., None])[..., 0]
 
 
 @njit(cache=True)
-def _knots(flat: float) -> Floats:
-    x = np.ones(len(BOTTOM_KNOTS) + len(SIDE_KNOTS))
-    for i in range(len(x) - 1):
-        side = i - len(BOTTOM_KNOTS)
-        x[i] = flat * BOTTOM_KNOTS[i] if side < 0 else flat + (1 - flat) * SIDE_KNOTS[side]
+def _knots(flats: Floats) -> Floats:
+    x = np.ones((len(flats), len(BOTTOM_KNOTS) + len(SIDE_KNOTS)))
+    for row in range(len(flats)):
+        flat = min(max(flats[row], 1e-3), 1 - 1e-3)
+        for i in range(x.shape[1] - 1):
+            side = i - len(BOTTOM_KNOTS)
+            x[row, i] = flat * BOTTOM_KNOTS[i] if side < 0 else flat + (1 - flat) * SIDE_KNOTS[side]
     return x
 
 
 @njit(cache=True)
 def _with_areas(x: Floats, heights: Floats) -> Floats:
-    outline = np.zeros((3, len(x)))
-    for i in range(len(x)):
-        outline[0, i], outline[1, i] = x[i], heights[i]
-        if i:
-            strip = (x[i] - x[i - 1]) * (heights[i] + heights[i - 1]) / 2
-            outline[2, i] = outline[2, i - 1] + strip
-    return outline
+    outlines = np.zeros((len(x), 3, x.shape[1]))
+    for row in range(len(x)):
+        for i in range(x.shape[1]):
+            outlines[row, 0, i], outlines[row, 1, i] = x[row, i], heights[row, i]
+            if i:
+                strip = (x[row, i] - x[row, i - 1]) * (heights[row, i] + heights[row, i - 1]) / 2
+                outlines[row, 2, i] = outlines[row, 2, i - 1] + strip
+    return outlines
 
 
 class Shape(ABC):
@@ -88,14 +96,21 @@ class Shape(ABC):
     def contact(self) -> tuple[float, float]:
         """The ingress over the duration, and the share of the depth below its end."""
 
+    @classmethod
     @abstractmethod
-    def _heights(self, x: Floats) -> Floats: ...
+    def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
+        """A row for each shape."""
+
+    @classmethod
+    def outlines(cls, shapes: Sequence[Self]) -> Floats:
+        """The outline of each, in little more time than one takes."""
+        x = _knots(np.array([shape._flat() for shape in shapes], float))
+        return _with_areas(x, cls._heights(shapes, x))
 
     @cached_property
     def outline(self) -> Floats:
         """Three rows: x, the height there, and the area up to there."""
-        x = _knots(min(max(self._flat(), 1e-3), 1 - 1e-3))
-        return _with_areas(x, self._heights(x))
+        return self.outlines([self])[0]
 
     @abstractmethod
     def _flat(self) -> float:
@@ -132,10 +147,11 @@ class Trapezoid(Shape):
     def _flat(self) -> float:
         return 1 - 2 * self.ingress
 
-    def _heights(self, x: Floats) -> Floats:
-        flat = x[len(BOTTOM_KNOTS) - 1]
-        bottom = self.rounding * np.sqrt(np.maximum(1 - (x / flat) ** 2, 0))
-        return bottom + (1 - self.rounding) * np.minimum((1 - x) / (1 - flat), 1)
+    @classmethod
+    def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
+        flat, rounding = x[:, [len(BOTTOM_KNOTS) - 1]], np.array([[s.rounding] for s in shapes])
+        bottom = rounding * np.sqrt(np.maximum(1 - (x / flat) ** 2, 0))
+        return bottom + (1 - rounding) * np.minimum((1 - x) / (1 - flat), 1)
 
 
 @dataclass(frozen=True)
@@ -182,7 +198,11 @@ class LimbDarkened(Shape):
         inner = ((1 - self.ratio) / (1 + self.ratio)) ** 2
         return math.sqrt(max(inner - self.grazing, 0) / (1 - self.grazing))
 
-    def _heights(self, x: Floats) -> Floats:
-        distance = (1 + self.ratio) * np.sqrt(self.grazing + (1 - self.grazing) * x * x)
-        hidden = light_hidden(distance, self.ratio, self.darkening)
-        return hidden / hidden[0]
+    @classmethod
+    def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
+        radii, darkenings = [s.ratio for s in shapes], [s.darkening for s in shapes]
+        nearest, furthest = np.array(
+            [[[s.impact**2], [(1 + s.ratio) ** 2]] for s in shapes]
+        ).swapaxes(0, 1)
+        hidden = _hidden_by_rows(np.sqrt(nearest + (furthest - nearest) * x * x), radii, darkenings)
+        return hidden / hidden[:, :1]

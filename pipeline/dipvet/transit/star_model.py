@@ -18,7 +18,14 @@ from dipvet.detrend.segment import Parts, Segment
 from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.statistics import has_settled, robust_sigma
-from dipvet.transit.fit import DEEPEST, MOST_STEPS, FitData, as_dip, fit_transit, with_best_depth
+from dipvet.transit.fit import (
+    DEEPEST,
+    MOST_STEPS,
+    FitData,
+    dip_and_slope,
+    fit_transit,
+    with_best_depth,
+)
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import Shape
 
@@ -89,11 +96,14 @@ class StarModel:
 
     def profile(self, transit: Transit) -> Floats:
         """How the dip grows with its depth, in the units of the values."""
-        profile = transit.profile(self.time, self.exposures)
-        return profile * as_dip(transit.depth * profile, self.is_log)[1]
+        return self._dip_and_slope(transit)[1]
 
     def dip_of(self, transit: Transit) -> Floats:
-        return as_dip(transit.depth * transit.profile(self.time, self.exposures), self.is_log)[0]
+        return self._dip_and_slope(transit)[0]
+
+    def _dip_and_slope(self, transit: Transit) -> tuple[Floats, Floats]:
+        profile = transit.profile(self.time, self.exposures)
+        return dip_and_slope(profile, float(transit.depth), self.is_log)
 
     def dip(self, *without: int) -> Floats:
         dips = (self.dip_of(c.transit) for key, c in self.components.items() if key not in without)
@@ -107,6 +117,10 @@ class StarModel:
 
     def precision_times(self, values: Floats) -> Floats:
         return np.concatenate([s.noise.precision_times(v) for s, v in self.by_segment(values)])
+
+    def weighted_residual(self) -> Floats:
+        """C⁻¹ times what the dips leave of the values."""
+        return self.remembered("weighted", lambda: self.precision_times(self.values + self.dip()))
 
     def variance(self) -> Floats:
         return np.concatenate([segment.noise.variance for segment in self.segments])
@@ -131,11 +145,12 @@ class StarModel:
         """A detrended flux with plain weights: robust ones would disown a dip that is in it."""
         sigma = [np.full(len(part), robust_sigma(part)) for _, part in self.by_segment(residual)]
         weight = 1 / np.concatenate(sigma) ** 2
+        root, total = np.sqrt(weight)[:, None], weight.sum()
 
         def products(vectors: Floats) -> Floats:
             # The level is free: a dip that takes much of the data has pulled the trend down.
-            centred = vectors - weight @ vectors / weight.sum()
-            return centred.T @ (centred * weight[:, None])
+            white, sums = vectors * root, weight @ vectors
+            return white.T @ white - sums * sums[:, None] / total
 
         return FitData(self.time, self.exposures, residual, self.is_log, products)
 

@@ -36,9 +36,8 @@ class Residual:
 
     @classmethod
     def _measure(cls, model: StarModel) -> "Residual":
-        weighted = model.precision_times(model.values + model.dip())
         weights = [segment.noise.filter.box_weights for segment in model.segments]
-        plain = SearchSeries(model.time, weighted, np.concatenate(weights))
+        plain = SearchSeries(model.time, model.weighted_residual(), np.concatenate(weights))
         factor = 1 / plain.local_variance()
         return cls(plain.scaled(factor), factor)
 

@@ -29,11 +29,11 @@ SHARE = Quantity("Signal from events at gaps", "share", "at most")
 
 def _is_poorly_covered(model: StarModel, times: Floats, duration: float) -> np.ndarray:
     half, flank = duration / 2, max(duration, FLANK_EXPOSURES * model.exposure_days)
-    bounds = np.array([-half - flank, -half, half, half + flank])
+    bounds = np.array([[-half - flank], [-half], [half], [half + flank]])
     exposed = np.append(0, np.cumsum(model.exposures))
-    covered = np.diff(exposed[np.searchsorted(model.time, times[:, None] + bounds)])
+    covered = np.diff(exposed[np.searchsorted(model.time, bounds + times)], axis=0)
     # Part of an exposure more or less is only where the cadences happen to fall.
-    return np.any(covered <= LEAST_COVERAGE * np.diff(bounds) - model.exposure_days, axis=1)
+    return np.any(covered <= LEAST_COVERAGE * np.diff(bounds, axis=0) - model.exposure_days, axis=0)
 
 
 def measure(subject: Subject) -> Measured:
