@@ -1,7 +1,8 @@
 """The processor's vector registers, for numba kernels.
 
 numba vectorises only long inner loops, and keeps their sums in memory. Folds and filters have short
-ones, and run faster with a few sums held in registers. A vector supports + - * and /.
+ones, and run faster with a few sums held in registers. A vector supports + - * and /. It has 64
+bytes on every processor: where registers are narrower, LLVM spreads it over several.
 Arrays must be C-contiguous, places count through the flattened array, and nothing checks bounds.
 """
 
@@ -11,17 +12,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, njit, types
+from numba import njit, types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-# numba keeps its cache apart for each set of features, so no kernel meets another width.
-_CHOSEN = vars(config)["CPU_FEATURES"]
-_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
-VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
-# Lengths that are multiples of this many suit any precision and any processor.
-MOST_LANES = 16
+VECTOR_BYTES = 64
+SINGLE_LANES, DOUBLE_LANES = VECTOR_BYTES // 4, VECTOR_BYTES // 8
 _FAST = ("fast",)
 
 
@@ -103,7 +99,7 @@ def item(_typing: Any, array: Any, place: Any) -> Any:
 @njit(cache=True)
 def aligned(count: int, like: np.ndarray) -> np.ndarray:
     """Room that starts on a whole vector, so that no load straddles two lines of the cache."""
-    room = np.empty(count + MOST_LANES, like.dtype)
+    room = np.empty(count + VECTOR_BYTES, like.dtype)
     skipped = -np.int64(room.ctypes.data) % VECTOR_BYTES // room.itemsize
     return room[skipped : skipped + count]
 
@@ -117,24 +113,86 @@ def larger(_typing: Any, one: Any, other: Any) -> Any:
 
 
 @_instruction
+def where_below(_typing: Any, one: Any, other: Any, then: Any, otherwise: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return one(one, one, one, one), emit
+
+
+def _reduced(builder: Any, vector: Any, operation: str, *start: float) -> Any:
+    element = vector.type.element
+    arguments = [*map(element, start), vector]
+    kind = ir.FunctionType(element, [argument.type for argument in arguments])
+    name = f"llvm.vector.reduce.{operation}.v{vector.type.count}{element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, arguments, fastmath=_FAST)
+
+
+@_instruction
 def largest(_typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(context.get_value_type(vector.dtype), [values[0].type])
-        name = f"llvm.vector.reduce.fmax.v{vector.count}f{vector.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(function, values, fastmath=_FAST)
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _reduced(builder, values[0], "fmax")
 
     return vector.dtype(vector), emit
 
 
+@_instruction
+def summed(_typing: Any, vector: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _reduced(builder, values[0], "fadd", -0.0)
+
+    return vector.dtype(vector), emit
+
+
+@_instruction
+def lanes_of(_typing: Any, like: Any) -> Any:
+    """How many of this array's values fill a vector, as a constant that the compiler knows."""
+
+    def emit(context: Any, _builder: Any, _signature: Any, _values: Any) -> Any:
+        return context.get_constant(types.intp, Vector(like.dtype).count)
+
+    return types.intp(like), emit
+
+
+@njit(cache=True)
+def in_whole_vectors(count: int, like: np.ndarray) -> int:
+    return -(-count // lanes_of(like)) * lanes_of(like)
+
+
+@njit(cache=True)
+def four_rows(
+    left: np.ndarray,
+    own: int,
+    stride: int,
+    right: np.ndarray,
+    other: int,
+    other_stride: int,
+    height: int,
+) -> tuple[Any, Any, Any, Any]:
+    """A block of leftᵀ · right: four columns from `own` by a vector from `other`, `height` down."""
+    a = b = c = d = repeated(0, left)
+    for _ in range(height):
+        shared = load(right, other, left)
+        a += shared * repeated(item(left, own), left)
+        b += shared * repeated(item(left, own + 1), left)
+        c += shared * repeated(item(left, own + 2), left)
+        d += shared * repeated(item(left, own + 3), left)
+        own, other = own + stride, other + other_stride
+    return a, b, c, d
+
+
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    # A fast division would be an estimate and three corrections, and no faster.
+    flags = () if instruction == "fdiv" else _FAST
+
     @type_callable(operation)
     def typing(_context: Any) -> Any:
         return lambda one, other: one if isinstance(one, Vector) and one == other else None
 
     @lower_builtin(operation, Vector, Vector)
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=_FAST)
+        return getattr(builder, instruction)(*values, flags=flags)
 
 
 for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():

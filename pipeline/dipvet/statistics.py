@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 from scipy.linalg import lapack
 
+from dipvet.lanes import DOUBLE_LANES, item, larger, largest, load, repeated, store, where_below
 from dipvet.lightcurve import Floats
 
 # A Gaussian's sigma over its median absolute deviation.
@@ -14,6 +15,9 @@ SIGMA_TOLERANCE, MAX_REWEIGHTINGS = 1e-3, 30
 LEAST_MEDIAN_POINTS = 15
 # Noise-free input must not divide by zero.
 SMALLEST_SIGMA = 1e-12
+# Among so few values, comparing each with all others finds the median sooner than partitioning.
+MOST_RANKED = 32
+_HUGE = 1e300
 
 
 def median(values: Floats) -> float:
@@ -22,6 +26,20 @@ def median(values: Floats) -> float:
     ordered = values.copy()
     ordered.partition(middle)
     return float(ordered[middle])
+
+
+def exact_median(values: Floats) -> float:
+    """numpy's median, nearly as fast as `median`."""
+    middle = len(values) // 2
+    ordered = np.partition(values, middle)
+    return float(ordered[middle] + ordered[: len(values) - middle].max()) / 2
+
+
+def central_range(values: Floats, tail: float) -> tuple[float, float]:
+    """numpy's quantiles at `tail` and at 1 - `tail`, several times faster."""
+    places = np.array([tail, 1 - tail]) * (len(values) - 1)
+    low, high = np.interp(places, np.arange(len(values)), np.sort(values)).tolist()
+    return low, high
 
 
 def middle_of(one: Floats, two: Floats, three: Floats) -> Floats:
@@ -50,9 +68,12 @@ def has_settled(sigma: float, previous: float, tolerance: float = SIGMA_TOLERANC
 def least_squares(columns: Floats, values: Floats, weights: Floats | None = None) -> Floats:
     """Coefficients of a linear fit whose columns may be nearly collinear."""
     weighted = columns if weights is None else columns * weights[:, None]
-    gram = weighted.T @ columns
+    return _solved(weighted.T @ columns, weighted.T @ values)
+
+
+def _solved(gram: Floats, sums: Floats) -> Floats:
     np.fill_diagonal(gram, (1 + 1e-12) * gram.diagonal() + 1e-300)
-    _, coefficients, failed = lapack.dposv(gram, weighted.T @ values)
+    _, coefficients, failed = lapack.dposv(gram, sums)
     if failed:
         raise np.linalg.LinAlgError("the columns of a fit cannot be told apart")
     return coefficients
@@ -60,15 +81,29 @@ def least_squares(columns: Floats, values: Floats, weights: Floats | None = None
 
 def robust_fit(columns: Floats, values: Floats) -> Floats:
     """Coefficients of a linear fit with iterated Cauchy weights."""
-    weights, previous = None, np.inf
+    rows, weights, previous = np.array([*columns.T, values], float), np.ones(len(values)), np.inf
     for _ in range(MAX_REWEIGHTINGS):
-        coefficients = least_squares(columns, values, weights)
+        products = _weighted_products(rows, weights)
+        coefficients = _solved(products[:-1, :-1], products[-1, :-1])
         residuals = values - columns @ coefficients
         sigma = robust_sigma(residuals)
         if has_settled(sigma, previous):
             break
         weights, previous = cauchy_weights(residuals, sigma), sigma
     return coefficients
+
+
+@njit(cache=True, fastmath=True)
+def _weighted_products(rows: Floats, weights: Floats) -> Floats:
+    """rows · diag(weights) · rowsᵀ, for rows too few to be worth BLAS's copying."""
+    products = np.empty((len(rows), len(rows)))
+    for j in range(len(rows)):
+        for k in range(j + 1):
+            total = 0.0
+            for i in range(len(weights)):
+                total += rows[j, i] * weights[i] * rows[k, i]
+            products[j, k] = products[k, j] = total
+    return products
 
 
 def polynomial_columns(x: Floats, order: int) -> Floats:
@@ -112,54 +147,84 @@ def high_pass(time: Floats, values: Floats, window_days: float) -> Floats:
 
 @njit(cache=True)
 def median_in(values: Floats, scratch: Floats) -> float:
-    """numpy's median for kernels that take thousands: it allocates nothing and seldom branches."""
+    """numpy's median for kernels that take thousands: it allocates nothing and seldom branches.
+
+    `scratch` must be a vector longer than the values.
+    """
     for i in range(len(values)):
         scratch[i] = values[i]
     middle, low, high = len(values) // 2, 0, len(values)
-    while True:
+    while high - low > MOST_RANKED:
         pivot = scratch[(low + high) // 2]
         below = _gather(scratch, low, high, pivot, False)
-        if middle < below:
-            high = below
-            continue
-        low = _gather(scratch, below, high, pivot, True)
-        if middle < low:
-            break
+        if below == low:
+            below = _gather(scratch, low, high, pivot, True)
+            if middle < below:
+                low, high = max(middle - 1, low), middle + 1
+                break
+        low, high = (low, below) if middle < below else (below, high)
+    lower, upper = _ranked(scratch, low, high, middle - low)
     if len(values) % 2:
-        return pivot
-    lower = scratch[0]
-    for i in range(middle):
-        lower = max(lower, scratch[i])
-    return (lower + pivot) / 2
+        return upper
+    if middle == low:
+        for i in range(low):
+            lower = max(lower, scratch[i])
+    return (lower + upper) / 2
+
+
+@njit(cache=True)
+def _ranked(values: Floats, low: int, high: int, rank: int) -> tuple[float, float]:
+    """The values that would stand before `rank` and at it, were this range sorted."""
+    store(values, high, repeated(_HUGE, values))
+    lower = upper = repeated(-_HUGE, values)
+    zero, one = repeated(0, values), repeated(1, values)
+    for start in range(low, high, DOUBLE_LANES):
+        own, under = load(values, start, values), zero
+        for i in range(low, high):
+            under += where_below(repeated(item(values, i), values), own, one, zero)
+        lower = larger(lower, where_below(under, repeated(rank - 0.5, values), own, lower))
+        upper = larger(upper, where_below(under, repeated(rank + 0.5, values), own, upper))
+    return largest(lower), largest(upper)
 
 
 @njit(cache=True)
 def _gather(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
     """Move the values under the pivot to the front of the range, and return where they end."""
-    end = low
-    for i in range(low, high):
+    end = np.uint64(low)
+    for i in range(end, np.uint64(high)):
         value = values[i]
         values[i], values[end] = values[end], value
-        end += (value < pivot) | (with_equal & (not value > pivot))
-    return end
+        end += np.uint64((value < pivot) | (with_equal & (not value > pivot)))
+    return int(np.int64(end))
+
+
+def running_median(time: Floats, values: Floats, window_days: float) -> Floats:
+    """The median within half a window, taken ten times a window and joined by lines."""
+    return np.interp(time, *_window_medians(time, values, window_days))
 
 
 @njit(cache=True)
-def running_median(time: Floats, values: Floats, window_days: float) -> Floats:
-    """The median within half a window, taken ten times a window and joined by lines."""
+def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[Floats, Floats]:
     knots, levels, count, i = np.empty(len(time)), np.empty(len(time)), 0, 0
-    scratch = np.empty(len(time))
+    scratch, first, last = np.empty(len(time) + DOUBLE_LANES), 0, 0
     while True:
-        first = np.searchsorted(time, time[i] - window_days / 2)
-        last = np.searchsorted(time, time[i] + window_days / 2)
+        first = _first_from(time, time[i] - window_days / 2, first)
+        last = _first_from(time, time[i] + window_days / 2, last)
         lacking = max(LEAST_MEDIAN_POINTS - (last - first) + 1, 0) // 2
         knots[count] = time[i]
         window = values[max(first - lacking, 0) : last + lacking]
         levels[count] = median_in(window, scratch)
         count += 1
         if i == len(time) - 1:
-            return np.interp(time, knots[:count], levels[:count])
-        i = max(np.searchsorted(time, time[i] + window_days / 10) - 1, i + 1)
+            return knots[:count], levels[:count]
+        i = max(_first_from(time, time[i] + window_days / 10, i) - 1, i + 1)
+
+
+@njit(cache=True)
+def _first_from(time: Floats, moment: float, start: int) -> int:
+    while start < len(time) and time[np.uint64(start)] < moment:
+        start += 1
+    return start
 
 
 def widened(values: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dipvet.detrend.glitches import gap_columns
 from dipvet.detrend.ground import ground_blocks
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.statistics import (
+    central_range,
     high_pass,
     least_squares,
     median,
@@ -29,14 +30,15 @@ LEAST_POINTS_IN_CELL, MOST_MAP_CELLS = 4, 120
 
 def _unit(values: Floats) -> Floats:
     """Centred and scaled to about ±1. Wild values are held there, or their cubes would rule."""
-    low, high = np.percentile(values, [0.2, 99.8])
+    low, high = central_range(values, 0.002)
     if high <= low:
         return np.zeros_like(values)
     return np.clip((2 * values - low - high) / (high - low), -1.5, 1.5)
 
 
 def _centred(columns: list[Floats]) -> Floats:
-    return np.column_stack([column - column.mean() for column in columns])
+    rows = np.array(columns)
+    return (rows - rows.mean(axis=1, keepdims=True)).T
 
 
 def position_columns(x: Floats, y: Floats | None) -> Floats:
@@ -104,14 +106,15 @@ def roll_coordinates(time: Floats, x: Floats, y: Floats | None) -> tuple[Floats,
     return along, across
 
 
-def _time_knots(time: Floats, spacing_days: float) -> Floats:
-    """Triangles that sum to one at every time."""
+def _time_knots(time: Floats, spacing_days: float, heights: np.ndarray) -> np.ndarray:
+    """Triangles that sum to these heights at every time."""
     intervals = max(round((time[-1] - time[0]) / spacing_days), 1)
     place = (time - time[0]) / (time[-1] - time[0]) * intervals
-    knots, before = np.zeros((len(time), intervals + 1), np.float32), place.astype(int)
-    before, rows = np.minimum(before, intervals - 1), np.arange(len(time))
-    knots[rows, before], knots[rows, before + 1] = before + 1 - place, place - before
-    return knots
+    knots = np.zeros(len(time) * (intervals + 1), np.float32)
+    before = np.minimum(place.astype(int), intervals - 1)
+    cells, after = before + np.arange(0, len(knots), intervals + 1), (place - before) * heights
+    knots[cells], knots[cells + 1] = heights - after, after
+    return knots.reshape(len(time), -1)
 
 
 def drifting_roll_columns(time: Floats, along: Floats) -> list[Floats]:
@@ -120,7 +123,7 @@ def drifting_roll_columns(time: Floats, along: Floats) -> list[Floats]:
         np.clip(_unit(along), -1.1, 1.1), len(KNOT_SPACING_DAYS)
     )
     return [
-        _time_knots(time, spacing) * powers[:, [power]].astype(np.float32)
+        _time_knots(time, spacing, powers[:, power])
         for power, spacing in enumerate(KNOT_SPACING_DAYS, start=1)
     ]
 
@@ -130,7 +133,8 @@ def sensitivity_map_columns(time: Floats, along: Floats, across: Floats | None) 
 
     Without a position across the roll, time stands in for it, as the star drifts that way.
     """
-    spacing = np.ptp(np.percentile(along, [1, 99])) / MAP_CELLS_ALONG_ROLL
+    low, high = central_range(along, 0.01)
+    spacing = (high - low) / MAP_CELLS_ALONG_ROLL
     if spacing <= 0:
         return []
     # Complex, as numpy sorts those far faster than rows.
@@ -140,12 +144,17 @@ def sensitivity_map_columns(time: Floats, along: Floats, across: Floats | None) 
         if len(cells := cells[counts >= LEAST_POINTS_IN_CELL]) <= MOST_MAP_CELLS:
             break
         places = places / 1.1
-    squares = sum(
-        np.subtract.outer(axis(places - cells[0]), axis(cells - cells[0]), dtype=np.float32) ** 2
-        for axis in (np.real, np.imag)
-    )
-    # The floor keeps denormal numbers, which are slow, out of the filter.
-    return [np.exp(-np.minimum(squares / (2 * MAP_BUMP_CELLS**2), 25))] if len(cells) else []
+    if not len(cells):
+        return []
+    return [(_bumps(places.real, cells.real) * _bumps(places.imag, cells.imag)).T]
+
+
+def _bumps(places: Floats, centres: Floats) -> Floats:
+    """A row for each centre, along one axis; a bump is the product of two."""
+    distinct, which = np.unique(centres, return_inverse=True)
+    squares = (distinct[:, None] - places).astype(np.float32) ** 2
+    # The floor keeps denormal numbers, which are slow, out of the product.
+    return np.exp(-np.minimum(squares / (2 * MAP_BUMP_CELLS**2), 25))[which]
 
 
 def own_blocks(curve: LightCurve) -> list[Floats]:

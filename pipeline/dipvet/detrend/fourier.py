@@ -1,6 +1,7 @@
 """The detuned Fourier series, and the paper's rule for its order."""
 
 import numpy as np
+from numba import njit
 
 from dipvet.lightcurve import Floats
 from dipvet.results import OrderCurve
@@ -29,19 +30,30 @@ def order_curve(
     even -= np.linspace(even[:3].mean(), even[-3:].mean(), size)
     transform = np.fft.rfft(even)
     edge = int(EDGE_SHARE * size)
-    turn = np.exp(2j * np.pi * np.arange(edge, size - edge) / size)
-    left, wave = even[edge : size - edge] - even.mean(), np.ones_like(turn)
     orders = np.arange(1, min(HIGHEST_ORDER, size // 4) + 1)
-    rms = np.empty(len(orders))
-    for order in orders:
-        wave *= turn
-        left -= (2 / size * transform[order] * wave).real
-        rms[order - 1] = np.sqrt(left @ left / len(left))
+    angles = 2 * np.pi / size * np.arange(edge, size - edge)
+    left, amplitudes = even[edge : size - edge] - even.mean(), 2 / size * transform[orders]
+    rms = _scatters_left(left, np.cos(angles), np.sin(angles), amplitudes)
     # Further orders are only drawn, so the power left above each will do.
     above = np.cumsum(np.abs(transform[::-1]) ** 2)[::-1] + 1e-300
     further = np.arange(HIGHEST_ORDER + 10, min(highest, len(above) - 2), 10)
     rms = np.append(rms, rms[-1] * np.sqrt(above[further + 1] / above[orders[-1] + 1]))
     return OrderCurve(order=np.append(orders, further).astype(float), rms_ppm=1e6 * rms)
+
+
+@njit(cache=True, fastmath=True)
+def _scatters_left(left: Floats, cos: Floats, sin: Floats, amplitudes: np.ndarray) -> Floats:
+    """Take each order's wave out of `left` in turn. `cos` and `sin` are those of the first."""
+    rms, real, imaginary = np.empty(len(amplitudes)), cos.copy(), sin.copy()
+    for order in range(len(rms)):
+        squares, a, b = 0.0, amplitudes[order].real, amplitudes[order].imag
+        for i in range(len(left)):
+            x, y = real[i], imaginary[i]
+            left[i] -= a * x - b * y
+            real[i], imaginary[i] = x * cos[i] - y * sin[i], x * sin[i] + y * cos[i]
+            squares += left[i] ** 2
+        rms[order] = np.sqrt(squares / len(left))
+    return rms
 
 
 def optimal_order(curve: OrderCurve, points: int) -> int:

@@ -35,16 +35,22 @@ SHAKING_POINTING, SHAKING_FLUX, SHAKING_WINDOW_DAYS = 2.0, 2.0, 0.3
 STRAIGHT_POINTS, STRAIGHT_SHARE = 5, 0.05
 
 
-@njit(cache=True)
-def _decayed_sums(time: Floats, values: Floats, decay: float) -> Floats:
-    """Each value plus all those after it in the array, fading with their distance in time."""
-    sums, total, known_gap, left = np.empty(len(values)), 0.0, -1.0, 0.0
-    for i in range(len(time) - 1, -1, -1):
-        gap = abs(time[min(i + 1, len(time) - 1)] - time[i])
+@njit(cache=True, error_model="numpy")
+def _decayed_sums(time: Floats, values: Floats, decay: float) -> tuple[Floats, Floats]:
+    """Each value plus all those after it, fading with their distance in time; and those before."""
+    count, known_gap, known = len(values), -1.0, 0.0
+    after, before, left = np.empty(count), np.empty(count), np.zeros(count + 1)
+    for i in range(1, count):
+        gap = time[i] - time[i - 1]
         if abs(gap - known_gap) > 1e-4 * gap:  # regular cadences differ by milliseconds
-            known_gap, left = gap, np.exp(-gap / decay)
-        total = sums[i] = values[i] + left * total
-    return sums
+            known_gap, known = gap, np.exp(-gap / decay)
+        left[i] = known
+    later = earlier = 0.0
+    for i in range(count):
+        mirrored = np.uint64(count - 1 - i)
+        later = after[mirrored] = values[mirrored] + left[mirrored + np.uint64(1)] * later
+        earlier = before[i] = values[i] + left[i] * earlier
+    return after, before
 
 
 def _fading(time: Floats, start: float, decay: float) -> Floats:
@@ -55,19 +61,18 @@ def flare_variance(time: Floats, solver: KalmanFilter, stellar: Floats) -> Float
     """Extra variance over each flare, about as large as the flare itself."""
     weighted = solver.finish_solve(solver.whiten(stellar))
     scale = np.sqrt(solver.innovation_variance)
-    rises, dips, sigmas = [], [], []
-    for decay in FLARE_DECAYS_DAYS:
-        after = _decayed_sums(time, weighted, decay) * scale
-        before = _decayed_sums(time[::-1].copy(), weighted[::-1].copy(), decay)[::-1] * scale
-        sigmas.append(robust_sigma(after))
-        rises.append(after / sigmas[-1])
-        dips.append(np.append(0, -before[:-1]) / sigmas[-1])
-    rise = np.max(rises, axis=0)
+    rises, dips = np.zeros((2, len(FLARE_DECAYS_DAYS), len(time)))
+    heights = np.empty_like(rises)
+    for row, decay in enumerate(FLARE_DECAYS_DAYS):
+        after, before = _decayed_sums(time, weighted, decay)
+        unit = scale / robust_sigma(after * scale)
+        rises[row], dips[row, 1:] = after * unit, -(before * unit)[:-1]
+        heights[row] = rises[row] * unit
+    rise = rises.max(axis=0)
     is_peak = rise >= widened(rise)
     # The end of a transit is a sudden rise too, but a dip, or as sudden a fall, precedes it.
-    is_flare = is_peak & (rise > FLARE_SIGMA) & (rise > np.max(dips, axis=0))
-    heights = np.array(rises) * scale / np.array(sigmas)[:, None]
-    return _over_flares(time, np.flatnonzero(is_flare), np.array(rises), heights)
+    is_flare = is_peak & (rise > FLARE_SIGMA) & (rise > dips.max(axis=0))
+    return _over_flares(time, np.flatnonzero(is_flare), rises, heights)
 
 
 @njit(cache=True)

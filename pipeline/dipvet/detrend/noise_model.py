@@ -5,10 +5,10 @@ the coefficients and no oscillators; the standard one learns both from the star.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from dipvet.detrend.cross_products import combined, crossed, projected
+from dipvet.detrend.cholesky import Cholesky
 from dipvet.detrend.kalman import KalmanFilter
+from dipvet.detrend.tiles import Tiles
 from dipvet.lightcurve import Floats
 
 NO_OSCILLATORS = np.empty((0, 3))
@@ -21,7 +21,7 @@ MOST_SINGLE_SNR = 1e4
 
 
 class NoiseModel:
-    """`columns` is (n, m); `prior_precision` is one over each coefficient's prior variance.
+    """`prior_precision` is one over the prior variance of each column's coefficient.
 
     Columns may come in single precision. Sums of them with data are always taken in double.
     """
@@ -29,67 +29,52 @@ class NoiseModel:
     def __init__(
         self,
         time: Floats,
-        columns: Floats,
+        columns: Tiles,
         variance: Floats,
         oscillators: Floats = NO_OSCILLATORS,
         prior_precision: Floats | None = None,
     ) -> None:
         self.columns, self.variance, self.oscillators = columns, variance, oscillators
         self.filter = KalmanFilter(time, variance, oscillators)
-        self._white, self._width = self.filter.whiten_columns(columns), columns.shape[1]
+        self._white = self.filter.whiten_columns(columns)
         self._set_gram(self._white)
-        self._set_prior(np.zeros(columns.shape[1]) if prior_precision is None else prior_precision)
+        self._set_prior(np.zeros(columns.width) if prior_precision is None else prior_precision)
 
-    def _set_gram(self, white: Floats) -> None:
-        self._is_single = white.dtype == np.float32
-        gram = crossed(white, white, True) if self._is_single else white.T @ white
-        self._gram = gram[: self._width, : self._width]
+    def _set_gram(self, white: Tiles) -> None:
+        self._is_single, self._gram = white.values.dtype == np.float32, white.crossed(white)
 
     def _set_prior(self, precision: Floats) -> None:
         self.prior_precision = precision
         if self._is_single and np.any(self._gram.diagonal() > MOST_SINGLE_SNR**2 * precision):
-            self._set_gram(self._white.astype(float))
-        matrix, ridge = self._gram.copy(), SINGLE_RIDGE if self._is_single else RIDGE
-        np.fill_diagonal(matrix, (1 + ridge) * matrix.diagonal() + precision + 1e-30)
-        self._factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("the model's columns cannot be told apart")
-
-    def _solve(self, sums: Floats) -> Floats:
-        half = blas.dtrsv(self._factor, sums, lower=True)
-        return blas.dtrsv(self._factor, half, lower=True, trans=True)
-
-    def _projected(self, white: Floats) -> Floats:
-        return projected(white, self._white)[: self._width]
+            self._set_gram(self._white.in_double())
+        ridge = SINGLE_RIDGE if self._is_single else RIDGE
+        self._normal = Cholesky(self._gram, (1 + ridge) * self._gram.diagonal() + precision + 1e-30)
 
     def learn_priors(self, values: Floats, groups: np.ndarray, passes: int) -> None:
         """Give each group of columns the prior that the evidence favours (MacKay's update)."""
-        sums = self._projected(self.filter.whiten(values))
+        sums = self._white.project(self.filter.whiten(values))
         switched_off = 1e4 * np.bincount(groups, self._gram.diagonal()) / np.bincount(groups)
         for _ in range(passes):
-            inverse = lapack.dtrtri(self._factor, lower=True)[0]
-            posterior_variance = np.einsum("ij,ij->j", inverse, inverse)
+            posterior_variance = self._normal.inverse_diagonal()
             determined = np.bincount(groups, 1 - self.prior_precision * posterior_variance)
-            size = np.bincount(groups, self._solve(sums) ** 2)
+            size = np.bincount(groups, self._normal.solve(sums) ** 2)
             precision = np.maximum(determined, 1e-6) / (size + 1e-300)
             self._set_prior(np.minimum(precision, switched_off)[groups])
 
     def coefficients(self, values: Floats) -> Floats:
-        return self._solve(self._projected(self.filter.whiten(values)))
+        return self._normal.solve(self._white.project(self.filter.whiten(values)))
 
     def combined(self, coefficients: Floats) -> Floats:
         """The sum of the columns with these coefficients."""
-        return combined(self.columns, coefficients)
+        return self.columns.times(coefficients)
 
     def precision_times(self, values: Floats) -> Floats:
         """C⁻¹ values: the residual, weighted so that its sum over a dip is the matched filter."""
         white = self.filter.whiten(values)
-        coefficients = self._solve(self._projected(white))
-        return self.filter.finish_solve(white - combined(self._white, coefficients))
+        coefficients = self._normal.solve(self._white.project(white))
+        return self.filter.finish_solve(white - self._white.times(coefficients))
 
     def products(self, vectors: Floats) -> Floats:
         """Vᵀ C⁻¹ V for an (n, k) matrix: least squares with the whole model free to respond."""
-        white, count = self.filter.whiten_columns(vectors), vectors.shape[1]
-        shared = crossed(white, self._white, False)[:count, : self._width].T
-        explained = blas.dtrsm(1.0, self._factor, shared, lower=True)
-        return crossed(white, white, False)[:count, :count] - explained.T @ explained
+        white = self.filter.whiten_columns(Tiles.of(vectors))
+        return white.crossed(white) - self._normal.sandwiched(white.crossed(self._white).T)

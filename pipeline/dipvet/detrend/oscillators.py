@@ -45,17 +45,26 @@ class Periodogram:
 
     def shapes(self, frequency: Floats, quality: Floats) -> Floats:
         """The spectrum of each of these oscillators at unit variance."""
-        unit = np.column_stack([np.ones(len(frequency)), frequency, quality])
-        return _spectra(self.frequency, self.cadence_days, unit)[::3]
+        return _shapes(self.frequency, self.cadence_days, frequency.copy(), quality.copy())
 
     def model(self, white: float, oscillators: Floats) -> Floats:
         return white + oscillators[:, 0] @ self.shapes(oscillators[:, 1], oscillators[:, 2])
 
 
+@njit(cache=True, error_model="numpy")
 def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
     """Each point's place on an even grid. Very long gaps are shortened, to bound its size."""
-    steps = np.clip(np.rint(np.diff(time) / cadence), 1, LONGEST_GAP_CADENCES)
-    return np.concatenate([[0], np.cumsum(steps)]).astype(int)
+    numbers = np.zeros(len(time), np.int64)
+    for i in range(1, len(time)):
+        steps = np.rint((time[i] - time[i - 1]) / cadence)
+        numbers[i] = numbers[i - 1] + int(min(max(steps, 1), LONGEST_GAP_CADENCES))
+    return numbers
+
+
+def sine_power(values: np.ndarray, size: int) -> Floats:
+    """The squared transform of even values, filled up with zeros to this size."""
+    transform = np.fft.rfft(values, size)
+    return transform.real**2 + transform.imag**2
 
 
 def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool) -> Periodogram:
@@ -69,7 +78,7 @@ def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool)
         grid = np.interp(np.arange(size), index, values - values.mean()) * taper
         grid /= np.sqrt(taper @ taper)
     size = -(-size // 256) * 256
-    power = np.abs(np.fft.rfft(grid, size)[1:]) ** 2
+    power = sine_power(grid, size)[1:]
     frequency = np.fft.rfftfreq(size, cadence)[1:]
     width = max(FREQUENCIES_PER_BIN, size // 1024)
     starts = np.concatenate([np.arange(0, 4 * width, 2), np.arange(4 * width, len(power), width)])
@@ -114,7 +123,7 @@ def _best_addition(spectrum: Periodogram, model: Floats) -> tuple[Floats, float]
     shapes = spectrum.shapes(frequency, quality) / model
     variance = np.maximum(shapes @ (spectrum.count * excess) / (shapes**2 @ spectrum.count), 1e-30)
     raised = 1 + variance[:, None] * shapes
-    gain = ((excess + 1) * (1 - 1 / raised) - np.log(raised)) @ spectrum.count
+    gain = ((excess + 1) * (1 - 1 / raised) - np.log(raised.astype(np.float32))) @ spectrum.count
     best = np.argmax(gain)
     return np.array([variance[best], frequency[best], quality[best]]), float(gain[best])
 
@@ -125,25 +134,31 @@ def _max_quality(spectrum: Periodogram, frequency: Floats) -> Floats:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _spectra(frequency: Floats, cadence: float, oscillators: Floats) -> Floats:
-    """Three rows per oscillator: its spectrum, and the slopes in log frequency and log Q."""
-    rows = np.zeros((3 * len(oscillators), len(frequency)))
-    for j in range(len(oscillators)):
-        variance, centre, quality = oscillators[j, 0], oscillators[j, 1], oscillators[j, 2]
-        height = variance / (np.pi * cadence * centre * quality)
-        # Sampling folds the power above the Nyquist frequency back below it.
-        for alias in (0.0, 1 / cadence):
-            for i in range(len(frequency)):
-                ratio = ((frequency[i] - alias) / centre) ** 2
-                damping = ratio / quality**2
-                response = 1 / ((ratio - 1) ** 2 + damping)
-                power = height * response
-                rows[3 * j, i] += power
-                rows[3 * j + 1, i] += power * (
-                    (4 * ratio * (ratio - 1) + 2 * damping) * response - 1
-                )
-                rows[3 * j + 2, i] += power * (2 * damping * response - 1)
-    return rows
+def _spectrum(
+    frequency: float, cadence: float, centre: float, quality: float
+) -> tuple[float, float, float]:
+    """An oscillator's power at unit variance, and the slopes of that in log frequency and log Q."""
+    power = by_centre = by_quality = 0.0
+    # Sampling folds the power above the Nyquist frequency back below it.
+    for alias in range(2):
+        ratio = ((frequency - alias / cadence) / centre) ** 2
+        damping = ratio / quality**2
+        response = 1 / ((ratio - 1) ** 2 + damping)
+        own = response * (1 / (np.pi * cadence * centre * quality))
+        power += own
+        by_centre += own * ((4 * ratio * (ratio - 1) + 2 * damping) * response - 1)
+        by_quality += own * (2 * damping * response - 1)
+    return power, by_centre, by_quality
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Floats) -> Floats:
+    shapes = np.empty((len(centres), len(frequency)))
+    for j in range(len(centres)):
+        centre, quality = centres[j], qualities[j]
+        for i in range(len(frequency)):
+            shapes[j, i] = _spectrum(frequency[i], cadence, centre, quality)[0]
+    return shapes
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
@@ -152,20 +167,26 @@ def _likelihood(
 ) -> tuple[float, Floats, Floats]:
     """Whittle's negative log likelihood, with its score and information in the log parameters."""
     size, bins = len(parameters), len(frequency)
-    rows = _spectra(frequency, cadence, parameters[1:].reshape(-1, 3))
     slopes, excess, misfit = np.empty((size, bins)), np.empty(bins), 0.0
-    model, scale = np.full(bins, parameters[0]), np.empty(bins)
-    for j in range(0, size - 1, 3):
+    model, scale = np.empty(bins), np.empty(bins)
+    for i in range(bins):
+        model[i] = slopes[0, i] = parameters[0]
+    for j in range(1, size, 3):
+        variance, centre, quality = parameters[j], parameters[j + 1], parameters[j + 2]
+        own, by_centre, by_quality = slopes[j], slopes[j + 1], slopes[j + 2]
         for i in range(bins):
-            model[i] += rows[j, i]
+            a, b, c = _spectrum(frequency[i], cadence, centre, quality)
+            own[i], by_centre[i], by_quality[i] = variance * a, variance * b, variance * c
+        for i in range(bins):
+            model[i] += own[i]
     for i in range(bins):
         misfit += count[i] * (np.log(model[i]) + power[i] / model[i])
     for i in range(bins):
         scale[i] = np.sqrt(count[i]) / model[i]
-        excess[i], slopes[0, i] = scale[i] * (power[i] - model[i]), scale[i] * parameters[0]
-    for j in range(1, size):
+        excess[i] = scale[i] * (power[i] - model[i])
+    for j in range(size):
         for i in range(bins):
-            slopes[j, i] = scale[i] * rows[j - 1, i]
+            slopes[j, i] *= scale[i]
     score, information = np.zeros(size), np.empty((size, size))
     for j in range(size):
         for i in range(bins):

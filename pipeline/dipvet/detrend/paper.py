@@ -10,6 +10,7 @@ from dipvet.detrend.noise_model import NoiseModel
 from dipvet.detrend.outliers import correct_outliers, without_events
 from dipvet.detrend.segment import Parts, Segment
 from dipvet.detrend.templates import StarTemplates
+from dipvet.detrend.tiles import Tiles
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.statistics import (
     MAX_REWEIGHTINGS,
@@ -38,7 +39,7 @@ class PaperSegment(Segment):
             fourier_order = optimal_order(scatter, len(self.time))
         self.fourier_order = min(fourier_order, int(MAX_COLUMN_SHARE * len(self.time)))
         columns = np.hstack([systematics, fourier_columns(self.time, self.fourier_order)])
-        self.noise = NoiseModel(self.time, columns, np.ones(len(self.time)))
+        self.noise = NoiseModel(self.time, Tiles.of(columns), np.ones(len(self.time)))
         self.refit(np.zeros(len(self.time)))
 
     def _systematics_columns(self, templates: StarTemplates | None) -> Floats:
@@ -56,7 +57,7 @@ class PaperSegment(Segment):
     def refit(self, dip: Floats) -> None:
         values, columns, previous = self.values + dip, self.noise.columns, np.inf
         for _ in range(MAX_REWEIGHTINGS):
-            residuals = values - columns @ self.noise.coefficients(values)
+            residuals = values - columns.times(self.noise.coefficients(values))
             sigma = robust_sigma(residuals)
             if has_settled(sigma, previous):
                 break
@@ -68,12 +69,13 @@ class PaperSegment(Segment):
     def parts(self, dip: Floats) -> Parts:
         values, split = self.values + dip, self._systematics_count
         coefficients = self.noise.coefficients(values)
-        systematics = self.noise.columns[:, :split] @ coefficients[:split]
-        variability = self.noise.columns[:, split:] @ coefficients[split:]
+        is_systematic = np.arange(len(coefficients)) < split
+        systematics = self.noise.columns.times(coefficients * is_systematic)
+        variability = self.noise.columns.times(coefficients * ~is_systematic)
         return Parts(systematics, variability, values - systematics - variability)
 
     def rms(self, dip: Floats) -> float:
-        points, fitted = self.noise.columns.shape
+        points, fitted = len(self.time), self.noise.columns.width
         return clipped_sigma(self.parts(dip).residual, 5) * (points / (points - fitted)) ** 0.5
 
     def search_series(self, dip: Floats) -> tuple[Floats, Floats]:
@@ -87,4 +89,4 @@ class PaperSegment(Segment):
     def varied(self, order_factor: float, templates: StarTemplates | None) -> NoiseModel:
         order = max(round(self.fourier_order * order_factor), 1)
         blocks = [self._systematics_columns(templates), fourier_columns(self.time, order)]
-        return NoiseModel(self.time, np.hstack(blocks), self.noise.variance)
+        return NoiseModel(self.time, Tiles.of(np.hstack(blocks)), self.noise.variance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dipvet.detrend.oscillators import cadence_numbers
+from dipvet.detrend.oscillators import cadence_numbers, sine_power
 from dipvet.lightcurve import Floats
 
 # Of the transform, so that a parabola through a peak gives its frequency.
@@ -24,7 +24,7 @@ def line_frequencies(time: Floats, errors: Floats, cadence: float) -> Floats:
     index = cadence_numbers(time, cadence)
     cadence = (time[-1] - time[0]) / index[-1]
     size = 2 ** int(np.ceil(np.log2(index[-1]))) * OVERSAMPLING
-    power = np.abs(np.fft.rfft(np.bincount(index, errors), size)) ** 2 / (errors @ errors + 1e-30)
+    power = sine_power(np.bincount(index, errors), size) / (errors @ errors + 1e-30)
     left = power.copy()
     left[: int(LOWEST_FREQUENCY * size * cadence) + 1], left[-1] = 0, 0
     least, width = max(LEAST_POWER, LEAST_SHARE_OF_HIGHEST * left.max()), 2 * size // index[-1]

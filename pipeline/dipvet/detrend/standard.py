@@ -26,6 +26,7 @@ from dipvet.detrend.oscillators import (
 from dipvet.detrend.pulsations import line_columns, line_frequencies
 from dipvet.detrend.segment import Parts, Segment
 from dipvet.detrend.templates import StarTemplates
+from dipvet.detrend.tiles import Tiles
 from dipvet.detrend.uneven import fit_uneven, has_periodogram
 from dipvet.detrend.weights import leave_one_out, local_noise_factor, outlier_factor
 from dipvet.lightcurve import Floats, LightCurve
@@ -67,11 +68,13 @@ class StandardSegment(Segment):
         steps = np.diff(self.time, prepend=-np.inf, append=np.inf)
         reach = np.maximum(2.2 * curve.exposures, NEIGHBOUR_DAYS)
         self._has_neighbour = np.minimum(steps[:-1], steps[1:]) < reach
-        self._own_blocks = [block.astype(np.float32) for block in own_blocks(curve)]
+        blocks = own_blocks(curve)
+        self._own_columns = np.hstack(blocks, dtype=np.float32)
+        self._own_widths = [block.shape[1] for block in blocks]
         self._drops: list[Floats] = []
         self._lines: list[Floats] = []
         self._first_columns = self._columns(templates)
-        self._noise_keys = [] if templates is None else [templates.misbehaviour()]
+        self._orders = [] if templates is None else [np.argsort(templates.misbehaviour())]
         self._start(np.zeros(len(self.time)))
         self._learn_until_settled(self._first_dip)
 
@@ -89,17 +92,19 @@ class StandardSegment(Segment):
     def _predictability(self) -> float:
         return float(np.log(median(self.noise.filter.innovation_variance)))
 
-    def _columns(self, templates: StarTemplates | None) -> tuple[np.ndarray, np.ndarray]:
-        blocks: list[np.ndarray] = [*self._lines, *self._drops, *self._own_blocks]
+    def _columns(self, templates: StarTemplates | None) -> tuple[Tiles, np.ndarray]:
+        added = [*self._lines, *self._drops]
+        blocks: list[np.ndarray] = [*added, self._own_columns]
+        widths = [block.shape[1] for block in added] + self._own_widths
         if templates is not None:
-            components = templates.components()
-            starts = [start for start in COMPONENT_GROUP_STARTS if start < components.shape[1]]
-            blocks += np.split(components, starts, axis=1)
-        groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-        # Where a column is zero its filtered tail would decay into slow denormal numbers.
-        columns = np.hstack(blocks, dtype=np.float32)
-        columns += 1e-12
-        return columns, groups
+            blocks.append(templates.components())
+            count = blocks[-1].shape[1]
+            widths += np.diff(
+                [0, *(s for s in COMPONENT_GROUP_STARTS if s < count), count]
+            ).tolist()
+        groups = np.repeat(np.arange(len(widths)), widths)
+        columns: np.ndarray = np.hstack(blocks, dtype=np.float32)
+        return Tiles.of(columns), groups
 
     def _start(self, dip: Floats) -> None:
         """A generic star, good enough to take out most systematics before its spectrum is read."""
@@ -110,7 +115,7 @@ class StandardSegment(Segment):
         columns, self._groups = self._first_columns
         spread, jitter = robust_sigma(values), robust_sigma(np.diff(values, 2)) / 2.5
         oscillators = np.array([[spread**2, 0.2, 0.7]])
-        size = np.bincount(self._groups, np.einsum("ij,ij->j", columns, columns)) / len(columns)
+        size = np.bincount(self._groups, columns.mean_squares())
         prior = (size / spread**2)[self._groups]
         self.noise = NoiseModel(
             self.time, columns, jitter**2 * self._usual_variance, oscillators, prior
@@ -141,10 +146,10 @@ class StandardSegment(Segment):
                 solver = KalmanFilter(self.time, variance, oscillators)
             z = leave_one_out(solver, stellar, variance, normal)
             if is_first:
-                keys = [*self._noise_keys, high_pass(self.time, fitted, 1.0)]
+                orders = [*self._orders, np.argsort(high_pass(self.time, fitted, 1.0))]
                 factor = series_variance(self.curve, z)
                 factor *= local_noise_factor(
-                    z / np.sqrt(factor), keys, counted=np.maximum(excused, allowance**2) < normal
+                    z / np.sqrt(factor), orders, counted=np.maximum(excused, allowance**2) < normal
                 )
                 normal, z = normal * factor, z / np.sqrt(factor)
             z = z / robust_sigma(z)
@@ -228,7 +233,7 @@ class StandardSegment(Segment):
 
     def rms(self, dip: Floats) -> float:
         weighted = self.noise.precision_times(self.values + dip)
-        return clipped_sigma(weighted / self.noise.filter.precision_diagonal(), 5)
+        return clipped_sigma(weighted / self.noise.filter.precision_diagonal, 5)
 
     def search_series(self, dip: Floats) -> tuple[Floats, Floats]:
         weighted = self.noise.precision_times(self.values + dip)

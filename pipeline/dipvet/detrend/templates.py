@@ -92,11 +92,11 @@ class FieldTemplates:
         key = members.tobytes()
         if key not in self._components:
             vectors = np.linalg.eigh(self._quick_gram[np.ix_(members, members)])[1]
-            mixing = np.zeros((len(self.stars), min(len(members), MAX_COMPONENTS)))
+            mixing = np.zeros((len(self.stars), min(len(members), MAX_COMPONENTS)), np.float32)
             mixing[members] = vectors[:, ::-1][:, :MAX_COMPONENTS] / self._own_noise[members, None]
             if len(self._components) == KEPT_SETS:
                 del self._components[next(iter(self._components))]
-            self._components[key] = (self.log_flux @ mixing).astype(np.float32)
+            self._components[key] = self.log_flux @ mixing
         self._components[key] = self._components.pop(key)  # now the last to go
         return self._components[key]
 
@@ -126,7 +126,7 @@ class StarTemplates:
         return np.expm1(self.field.log_flux[:, self.members][self.rows], dtype=float)
 
     def components(self) -> Floats:
-        return self.field.components(self.members)[self.rows].astype(float)
+        return self.field.components(self.members)[self.rows]
 
     def misbehaviour(self) -> Floats:
         return self.field.misbehaviour(self.members)[self.rows]

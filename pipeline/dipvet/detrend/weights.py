@@ -5,6 +5,7 @@ goes with bad data, scales the variance; a point far out in it is trusted as und
 """
 
 import numpy as np
+from numba import njit
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import Floats
@@ -17,40 +18,62 @@ POINTS_PER_TIME_BIN = 150
 LEAST_POINTS_FOR_KEYS = 1000
 # Where an outlier begins, and the mean square of Gaussian noise that is clipped there.
 CLIP_SIGMA, CLIPPED_MEAN_SQUARE = 3.0, 0.99
+# A bin that seems quieter than this has been fitted too closely.
+LEAST_FACTOR = 0.3
 
 
 def leave_one_out(solver: KalmanFilter, values: Floats, used: Floats, normal: Floats) -> Floats:
     """Leave-one-out residuals in sigma, for a filter built on `used` but noise that is `normal`."""
-    precision = solver.precision_diagonal()
+    precision = solver.precision_diagonal
     residual = solver.finish_solve(solver.whiten(values)) / precision
     return residual / np.sqrt(np.maximum(1 / precision - used, 0) + normal)
 
 
-def local_noise_factor(z: Floats, keys: list[Floats], counted: np.ndarray) -> Floats:
-    """How the variance of `z` departs from one with time, and with each of the `keys`."""
+def local_noise_factor(z: Floats, orders: list[np.ndarray], counted: np.ndarray) -> Floats:
+    """How the variance of `z` departs from one with time, and along each of these `orders`."""
     count = len(z)
-    factor = np.ones(count)
-    time_edges = np.linspace(0, count, max(count // POINTS_PER_TIME_BIN, 1) + 1)
-    orderings = [(np.arange(count), time_edges)]
-    if count >= LEAST_POINTS_FOR_KEYS:
-        orderings += [(np.argsort(key), _QUANTILES * count) for key in keys]
-    for order, edges in orderings:
-        starts = edges.astype(int)
-        squares = np.minimum(z**2 / factor, CLIP_SIGMA**2)[order] / CLIPPED_MEAN_SQUARE
-        sums, counts = (np.add.reduceat(v * counted[order], starts[:-1]) for v in (squares, 1.0))
-        means = (sums + 1) / (counts + 1)
-        centres = (starts[:-1] + starts[1:]) / 2
-        factor[order] *= np.interp(np.arange(count), centres, np.clip(means, 0.3, None))
+    factor, squares, bins = np.ones(count), z * z, max(count // POINTS_PER_TIME_BIN, 1)
+    _scale_along(np.arange(count), np.arange(bins + 1) * count // bins, squares, counted, factor)
+    for order in orders if count >= LEAST_POINTS_FOR_KEYS else ():
+        _scale_along(order, (_QUANTILES * count).astype(int), squares, counted, factor)
     return factor
 
 
+@njit(cache=True, error_model="numpy")
+def _scale_along(
+    order: np.ndarray, edges: np.ndarray, squares: Floats, counted: np.ndarray, factor: Floats
+) -> None:
+    """Multiply `factor` by what it leaves of the squares in each bin, joined by lines."""
+    bins, done, before, level_before = len(edges) - 1, 0, -1.0, 0.0
+    levels = np.empty(bins)
+    for k in range(bins):
+        total = number = 1.0
+        for i in order[edges[k] : edges[k + 1]]:
+            total += counted[i] * min(squares[i] / factor[i], CLIP_SIGMA**2) / CLIPPED_MEAN_SQUARE
+            number += counted[i]
+        levels[k] = max(total / number, LEAST_FACTOR)
+    for k in range(bins + 1):
+        centre = (edges[k] + edges[k + 1]) / 2 if k < bins else len(order)
+        level = levels[min(k, bins - 1)]
+        slope = (level - level_before) / (centre - before) if k else 0.0
+        while done < centre:
+            factor[order[done]] *= level + slope * (done - centre)
+            done += 1
+        before, level_before = centre, level
+
+
+@njit(cache=True, error_model="numpy")
 def outlier_factor(z: Floats, has_neighbour: np.ndarray) -> Floats:
     """Variance inflation for flares and lone low points. Low points in company may be a transit.
 
     So may a low point with no neighbour in time to speak for or against it.
     """
-    before, after = np.append(0, z[:-1]), np.append(z[1:], 0)
-    # Company is a neighbour 2σ low; but it takes more to vouch for a very deep point.
-    lone = np.minimum(before, after) > np.minimum(np.maximum(0.3 * z, -2.0), 0.05 * z)
-    limit = np.where((z > 0) | (lone & has_neighbour), CLIP_SIGMA, np.inf)
-    return np.maximum(np.abs(z) / limit, 1) ** 4
+    factor = np.ones(len(z))
+    for i in range(len(z)):
+        if abs(z[i]) > CLIP_SIGMA:
+            lower = min(z[i - 1] if i else 0.0, z[i + 1] if i + 1 < len(z) else 0.0)
+            # Company is a neighbour 2σ low; but it takes more to vouch for a very deep point.
+            is_lone = lower > min(max(0.3 * z[i], -2.0), 0.05 * z[i])
+            if z[i] > 0 or (is_lone and has_neighbour[i]):
+                factor[i] = (z[i] / CLIP_SIGMA) ** 4
+    return factor

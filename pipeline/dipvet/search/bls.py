@@ -16,8 +16,7 @@ from numba import njit
 
 from dipvet.ephemeris import Ephemeris
 from dipvet.lanes import (
-    MOST_LANES,
-    VECTOR_BYTES,
+    SINGLE_LANES,
     aligned,
     item,
     larger,
@@ -29,11 +28,12 @@ from dipvet.lanes import (
 from dipvet.lightcurve import Floats
 from dipvet.search.grid import Band
 
-LANES = VECTOR_BYTES // 4
 # Of one point. A box that holds less would divide by rounding errors.
 LEAST_WEIGHT = 0.05
 # Cells that the first and last period of a group may drift apart over the data; bounds the memory.
 MOST_GROUP_DRIFT = 96
+# Adding a cycle to a run costs this many times as much as adding a run to a period's fold.
+CYCLE_OVER_RUN = 2.0
 
 
 class BoxSearch:
@@ -53,11 +53,9 @@ class BoxSearch:
             + int(band.periods[-1] / band.step_days)
             + int(band.widths[-1])
             + MOST_GROUP_DRIFT
-            + 4 * MOST_LANES
+            + 4 * SINGLE_LANES
         )
-        # Weights near one keep the sums within what float32 resolves.
-        unit = weight.mean()
-        self._sums = _gridded(index, -weighted / np.sqrt(unit), weight / unit, size + 1)
+        self._sums = _gridded(index, weighted, weight, size + 1)
         self._gains = (1 / scatter**2).astype(np.float32)
 
     def power(self) -> Floats:
@@ -73,130 +71,190 @@ class BoxSearch:
         return Ephemeris(period, self._start + (start + (width - 1) / 2) * step, width * step)
 
 
-@njit(cache=True)
-def _gridded(index: np.ndarray, losses: Floats, weights: Floats, size: int) -> np.ndarray:
-    """Two rows: the lost light and the weight of all points before each cell."""
-    sums, loss, weight, point = np.empty((2, size), np.float32), 0.0, 0.0, 0
-    for cell in range(size):
-        while point < len(index) and index[point] < cell:
-            loss, weight, point = loss + losses[point], weight + weights[point], point + 1
-        sums[0, cell], sums[1, cell] = loss, weight
+@njit(cache=True, error_model="numpy")
+def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> np.ndarray:
+    """Two rows: the lost light and the weight of all points before each cell, in a mean point's."""
+    # Weights near one keep the sums within what float32 resolves.
+    sums, unit = np.empty((2, size + SINGLE_LANES), np.float32), len(weight) / weight.sum()
+    loss, total, cell, root = 0.0, 0.0, 0, np.sqrt(unit)
+    for point in range(len(index) + 1):
+        end = index[point] + 1 if point < len(index) else size + 1
+        for start in range(cell, end, SINGLE_LANES):
+            store(sums, start, repeated(loss, sums))
+            store(sums, sums.shape[1] + start, repeated(total, sums))
+        if point < len(index):
+            loss, total, cell = loss - weighted[point] * root, total + weight[point] * unit, end
     return sums
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, error_model="numpy")
 def _scan(
     sums: np.ndarray, cells: int, periods: Floats, widths: np.ndarray, gains: np.ndarray
 ) -> Floats:
-    folded = aligned(2 * _whole(_whole(periods[-1]) + widths[-1]), sums).reshape(2, -1)
-    starts = np.empty(int(cells / periods[0]) + 1, np.int64)
-    power, first = np.empty(len(periods)), 0
+    room = _whole(_phases(periods[-1]) + widths[-1])
+    folded, starts = aligned(2 * room, sums), np.empty(int(cells / periods[0]) + 1, np.int64)
+    power, first, share = np.empty(len(periods)), 0, 1 / sums[1, cells]
     while first < len(periods):
-        last, cycles = _group_end(periods, first, cells), int(cells / periods[first]) + 1
+        last = _group_end(periods, first, cells)
         low, high = periods[first], periods[last]
-        length = _whole(_whole(high) + widths[-1])
-        if last == first:
-            runs, middles, stride = sums, np.empty(0), 0
-        else:
-            stride = length + _whole(cycles * (high - low))
+        runs, middles, stride = folded, power[:0], 0
+        if last > first:
+            stride = _whole(_phases(high) + widths[-1] + (cells / low + 1) * (high - low) + 1)
             runs, middles = _fold_runs(sums, cells, low, high, stride, starts)
         for p in range(first, last + 1):
-            count = len(middles) if stride else cycles
-            for i in range(count):
-                place = i * stride + middles[i] * (periods[p] - low) if stride else i * low
-                starts[i] = int(place + 0.5)
-            _add_slices(runs, starts, count, length, folded, 0)
+            phases = _phases(periods[p])
+            length = _whole(phases + widths[-1])
+            if stride:
+                for i in range(len(middles)):
+                    starts[i] = 2 * i * stride + np.int32(middles[i] * (periods[p] - low) + 0.5)
+                _add_runs(runs, stride, starts, len(middles), length, folded, room)
+            else:
+                _fold(sums, cells, periods[p], starts, length, folded, room)
             best = repeated(0, folded)
             for w in range(len(widths)):
-                for j in range(0, _whole(periods[p]), LANES):
-                    best = larger(best, _squares(folded, j, widths[w], gains[w], sums[1, -1]))
+                own = _squares(folded, room, phases - SINGLE_LANES, item(widths, w), share)
+                for j in range(0, phases - SINGLE_LANES, SINGLE_LANES):
+                    own = larger(own, _squares(folded, room, j, item(widths, w), share))
+                best = larger(best, own * repeated(item(gains, w), folded))
             power[p] = np.sqrt(largest(best))
         first = last + 1
     return power
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, error_model="numpy")
 def _every_box(
     sums: np.ndarray, cells: int, period: float, widths: np.ndarray, gains: np.ndarray
 ) -> np.ndarray:
     """The signed square of the power of each width, at each start in the fold."""
-    phases, starts = _whole(period), np.empty(int(cells / period) + 1, np.int64)
-    for i in range(len(starts)):
-        starts[i] = int(i * period + 0.5)
-    folded = np.zeros((2, _whole(phases + widths[-1])), np.float32)
-    _add_slices(sums, starts, len(starts), folded.shape[1], folded, 0)
-    squares = np.empty((len(widths), phases), np.float32)
+    phases, starts = _phases(period), np.empty(int(cells / period) + 1, np.int64)
+    room, squares = _whole(phases + widths[-1]), np.empty((len(widths), phases), np.float32)
+    folded = aligned(2 * room, sums)
+    _fold(sums, cells, period, starts, room, folded, room)
     for w in range(len(widths)):
-        for j in range(0, phases, LANES):
-            store(squares, w * phases + j, _squares(folded, j, widths[w], gains[w], sums[1, -1]))
+        for j in range(0, phases, SINGLE_LANES):
+            start = min(j, phases - SINGLE_LANES)
+            own = _squares(folded, room, start, widths[w], 1 / sums[1, cells])
+            store(squares, w * phases + start, own * repeated(gains[w], folded))
     return squares
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True)
+def _phases(period: float) -> int:
+    return max(int(period) + 1, SINGLE_LANES)
+
+
+@njit(cache=True)
 def _whole(cells: float) -> int:
-    """More than so many cells, in whole vectors."""
-    return (int(cells) // MOST_LANES + 1) * MOST_LANES
+    """At least so many cells, in whole vectors."""
+    return (int(cells) + SINGLE_LANES - 1) // SINGLE_LANES * SINGLE_LANES
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True, error_model="numpy")
 def _group_end(periods: Floats, first: int, cells: int) -> int:
     """The last period to share runs with the first: as many as make both foldings equal work."""
     cycles, last = cells / periods[first], first
     while last + 1 < len(periods):
-        drift = cycles * (periods[last + 1] - periods[first])
-        if drift > MOST_GROUP_DRIFT or (last + 2 - first) * drift > cycles:
+        apart = periods[last + 1] - periods[first]
+        if cycles * apart > MOST_GROUP_DRIFT or (last + 2 - first) * apart > CYCLE_OVER_RUN:
             break
         last += 1
     return last if last > first + 1 else first
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, error_model="numpy")
+def _fold(
+    sums: np.ndarray,
+    cells: int,
+    period: float,
+    starts: np.ndarray,
+    length: int,
+    folded: np.ndarray,
+    room: int,
+) -> None:
+    cycles = int(cells / period) + 1
+    for i in range(cycles):
+        starts[i] = int(i * period + 0.5)
+    _add_cycles(sums, starts, cycles, length, folded, 0, room)
+
+
+@njit(cache=True, error_model="numpy")
 def _fold_runs(
     sums: np.ndarray, cells: int, low: float, high: float, stride: int, starts: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
-    """The fold of each run of cycles, `stride` cells apart, and the cycle in the middle of each."""
+    """The folds of those runs of cycles that hold data, and the cycle in the middle of each.
+
+    Each has `stride` cells of lost light, then as many of weight.
+    """
     cycles = int(cells / low) + 1
     # No period of the group then strays from a run's fold by over a quarter of a cell.
     per_run = max(int(min(1 / (high - low), cycles)), 1)
-    middles = np.empty((cycles - 1) // per_run + 1)
-    runs = np.zeros((2, (len(middles) + 1) * stride), np.float32)
-    for run in range(len(middles)):
-        middles[run] = run * per_run + (per_run - 1) / 2
-        count = min(per_run, cycles - run * per_run)
+    middles, kept = np.empty((cycles - 1) // per_run + 1), 0
+    runs = aligned(2 * len(middles) * stride + SINGLE_LANES, sums)
+    for first in range(0, cycles, per_run):
+        middles[kept], count = first + (per_run - 1) / 2, min(per_run, cycles - first)
+        start = middles[kept] * low - (per_run - 1) / 2 * (low + high) / 2 + 0.5
         for i in range(count):
-            place = middles[run] * low + (i - (per_run - 1) / 2) * (low + high) / 2
-            starts[i] = int(min(place + 0.5, cells))
-        _add_slices(sums, starts, count, stride, runs, run * stride)
-    return runs, middles
+            starts[i] = min(max(int(start + i * (low + high) / 2), 0), cells)
+        kept += _add_cycles(sums, starts, count, stride, runs, 2 * kept * stride, stride) > 0
+    store(runs, 2 * kept * stride, repeated(0, sums))
+    return runs, middles[:kept]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _add_slices(
-    sums: np.ndarray, starts: np.ndarray, count: int, length: int, folded: np.ndarray, at: int
-) -> None:
-    """Add up the slices at the first `count` starts, into `folded` from the cell `at` on."""
+@njit(cache=True, error_model="numpy")
+def _add_cycles(
+    sums: np.ndarray,
+    starts: np.ndarray,
+    count: int,
+    length: int,
+    folded: np.ndarray,
+    at: int,
+    room: int,
+) -> int:
+    """Add up the slices at `count` starts: light from `at` on, and weight `room` cells later.
+
+    Returns how many held data.
+    """
     used, to_weight = 0, sums.shape[1]
     for i in range(count):
         start = starts[np.uint64(used)] = item(starts, i)
-        # A slice that lies in a gap adds nothing.
         used += item(sums, to_weight + start + length - 1) > item(sums, to_weight + start)
-    for j in range(0, length, LANES):
+    for j in range(0, length, SINGLE_LANES):
         loss = weight = repeated(0, sums)
         for i in range(used):
             start = item(starts, i)
-            before = repeated(item(sums, to_weight + start), sums)
             loss += load(sums, start + j, sums)
+            # The weight before the slice would drown that in it.
+            before = repeated(item(sums, to_weight + start), sums)
             weight += load(sums, to_weight + start + j, sums) - before
         store(folded, at + j, loss)
-        store(folded, folded.shape[1] + at + j, weight)
+        store(folded, at + room + j, weight)
+    return used
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _squares(folded: np.ndarray, start: int, width: int, gain: float, total: float) -> Any:
-    """The squared powers of a vector of boxes, negative for a brightening."""
-    weights = folded.shape[1] + start
+@njit(cache=True, error_model="numpy")
+def _add_runs(
+    runs: np.ndarray,
+    stride: int,
+    starts: np.ndarray,
+    count: int,
+    length: int,
+    folded: np.ndarray,
+    room: int,
+) -> None:
+    for j in range(0, length, SINGLE_LANES):
+        loss = weight = repeated(0, runs)
+        for i in range(count):
+            loss += load(runs, item(starts, i) + j, runs)
+            weight += load(runs, item(starts, i) + stride + j, runs)
+        store(folded, j, loss)
+        store(folded, room + j, weight)
+
+
+@njit(cache=True, error_model="numpy")
+def _squares(folded: np.ndarray, room: int, start: int, width: int, share: float) -> Any:
+    """The squared powers of a vector of boxes, negative for a brightening. `share` is 1 / R."""
     lost = load(folded, start + width, folded) - load(folded, start, folded)
-    inside = load(folded, weights + width, folded) - load(folded, weights, folded)
-    variance = inside - inside * inside * repeated(1 / total, folded)
-    signed = lost * larger(lost, repeated(0, folded) - lost) * repeated(gain, folded)
+    inside = load(folded, room + start + width, folded) - load(folded, room + start, folded)
+    variance = inside - inside * inside * repeated(share, folded)
+    signed = lost * larger(lost, repeated(0, folded) - lost)
     return signed / larger(variance, repeated(LEAST_WEIGHT, folded))

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from dipvet.ephemeris import Ephemeris
+from dipvet.lanes import DOUBLE_LANES
 from dipvet.lightcurve import Floats
 from dipvet.physics import central_duration_days
 from dipvet.statistics import median_in
@@ -43,8 +44,11 @@ def consistent_score(loss: Floats, weight: Floats) -> float:
     if count == 1:
         z = discount * loss[0] / np.sqrt(weight[0])
         return z if z < LONE_EVENT_CEILING else LONE_EVENT_CEILING + np.log(z / LONE_EVENT_CEILING)
-    all_loss, all_weight, counted = loss.sum(), weight.sum(), 0.0
-    depth = median_in(loss / weight, np.empty(count))
+    all_loss, all_weight, counted, depths = 0.0, 0.0, 0.0, np.empty(count + DOUBLE_LANES)
+    for i in range(count):
+        all_loss, all_weight = all_loss + loss[i], all_weight + weight[i]
+        depths[i] = loss[i] / weight[i]
+    depth = median_in(depths[:count], depths)
     for i in range(count):
         others = max(all_weight - weight[i], 1e-9 * weight[i])
         if count < LEAST_EVENTS_FOR_MEDIAN:

@@ -14,8 +14,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from dipvet.lanes import DOUBLE_LANES
 from dipvet.lightcurve import Floats
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, median_in
+from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, median_in
 
 Flags = NDArray[np.bool_]
 
@@ -81,12 +82,15 @@ def fit_stretches(
     Baselines use the `steady` points between `half_width` and `reach` from the centre, and depths
     the `measured` points of the stretch. `profile` is p at each point, for its own stretch.
     """
-    bounds = np.searchsorted(time, centres[:, None] + [-reach, -half_width, half_width, reach])
-    noise = MAD_TO_SIGMA * np.median(np.abs(np.diff(flux, 2))) / np.sqrt(6) if len(flux) > 2 else 0
-    least_sigma = max(float(noise), SMALLEST_SIGMA)
-    fitted = _fit_all(
-        time, flux, profile, steady, measured, starts, centres, bounds, reach, least_sigma
+    bounds = np.searchsorted(time, np.add.outer([-reach, -half_width, half_width, reach], centres))
+    noise = (
+        MAD_TO_SIGMA * exact_median(np.abs(np.diff(flux, 2))) / np.sqrt(6) if len(flux) > 2 else 0
     )
+    least = max(float(noise), SMALLEST_SIGMA)
+    least_norm = max(LEAST_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
+    fitted = np.full((len(centres), 6), np.nan)
+    points = time, flux, profile, steady, measured
+    _fit_all(*points, starts, centres, bounds, reach, least, least_norm, fitted)
     return Stretches(fitted[:, :3], *fitted[:, 3:].T)
 
 
@@ -102,44 +106,65 @@ def _fit_all(
     bounds: np.ndarray,
     reach: float,
     least_sigma: float,
-) -> Floats:
-    fitted = np.full((len(centres), 6), np.nan)
-    least_norm = max(LEAST_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
+    least_norm: float,
+    fitted: Floats,
+) -> None:
     x, y, p = np.empty(len(time)), np.empty(len(time)), np.empty(len(time))
+    distances, scratch = np.empty(len(time)), np.empty(len(time) + DOUBLE_LANES)
+    covariance, sums = np.empty((3, 3)), np.empty(8)
     for k in range(len(centres)):
-        first, left, right, last = bounds[k]
-        before, after = steady[first:left].sum(), steady[right:last].sum()
-        has_flanks = min(before, after) >= LEAST_PER_FLANK and before + after >= LEAST_IN_FLANKS
-        n = 0
-        for i in range(first, last):
-            if steady[i] and not (has_flanks and left <= i < right):
-                x[n], y[n] = (time[i] - centres[k]) / reach, flux[i]
-                n += 1
+        first, left, right, last = bounds[0, k], bounds[1, k], bounds[2, k], bounds[3, k]
+        before = _collect(time, flux, steady, first, left, centres[k], reach, x, y, 0)
+        n = _collect(time, flux, steady, right, last, centres[k], reach, x, y, before)
+        has_flanks = min(before, n - before) >= LEAST_PER_FLANK and n >= LEAST_IN_FLANKS
+        if not has_flanks:
+            n = _collect(time, flux, steady, first, last, centres[k], reach, x, y, 0)
         if n == 0:
             continue
         # At the edge of the data a line, or a level, only serves to draw the points.
         holds_line = n >= LEAST_IN_FLANKS and x[n - 1] - x[0] > min(abs(x[0]), abs(x[n - 1]))
         terms = 3 if has_flanks else 2 if holds_line else 1
-        a, covariance, sigma, squares = _polynomial(x[:n], y[:n], terms, least_sigma)
-        fitted[k, 0], fitted[k, 1], fitted[k, 2] = a[0], a[1], a[2]
-        m, moments, norm = 0, np.zeros(3), 0.0
+        a, sigma, squares = _polynomial(
+            x, y, terms, least_sigma, distances[:n], scratch, sums, covariance
+        )
+        fitted[k, 0], fitted[k, 1], fitted[k, 2] = a
+        m, moments, norm = 0, (0.0, 0.0, 0.0), 0.0
         for i in range(starts[k], starts[k + 1]):
             if measured[i] and profile[i] > 0:
                 u = (time[i] - centres[k]) / reach
                 p[m], y[m] = profile[i], a[0] + u * (a[1] + u * a[2]) - flux[i]
-                for j in range(3):
-                    moments[j] += p[m] * u**j
+                moments = moments[0] + p[m], moments[1] + p[m] * u, moments[2] + p[m] * u * u
                 norm += p[m] ** 2
                 m += 1
         if has_flanks and norm >= least_norm:
-            fitted[k, 3], inside = _depth(p[:m], y[:m], sigma)
+            fitted[k, 3], inside = _depth(p, y, sigma, distances[:m], scratch)
             of_baseline = 0.0
             for i in range(3):
                 for j in range(3):
                     of_baseline += moments[i] * covariance[i, j] * moments[j]
             fitted[k, 4] = 1 / norm + of_baseline / norm**2
             fitted[k, 5] = np.sqrt((squares + inside) / (n + m - 4))
-    return fitted
+
+
+@njit(cache=True, error_model="numpy")
+def _collect(
+    time: Floats,
+    flux: Floats,
+    steady: Flags,
+    first: int,
+    last: int,
+    centre: float,
+    reach: float,
+    x: Floats,
+    y: Floats,
+    count: int,
+) -> int:
+    """Add the steady points of a range to the `count` in x and y, and return how many there are."""
+    place, scale = np.uint64(count), 1 / reach
+    for i in range(np.uint64(first), np.uint64(last)):
+        x[place], y[place] = (time[i] - centre) * scale, flux[i]
+        place += np.uint64(steady[i])
+    return int(np.int64(place))
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
@@ -150,34 +175,45 @@ def _weight(residual: float, sigma: float) -> float:
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _polynomial(
-    x: Floats, y: Floats, terms: int, least_sigma: float
-) -> tuple[Floats, Floats, float, float]:
-    """Coefficients, their covariance at unit noise, the robust scatter and the squares left."""
-    a, covariance, sums = np.zeros(3), np.zeros((3, 3)), np.zeros(8)
-    distances, scratch, sigma, squares = np.zeros(len(x)), np.empty(len(x)), least_sigma, 0.0
+    x: Floats,
+    y: Floats,
+    terms: int,
+    least_sigma: float,
+    distances: Floats,
+    scratch: Floats,
+    sums: Floats,
+    covariance: Floats,
+) -> tuple[tuple[float, float, float], float, float]:
+    """Coefficients, robust scatter and the squares left, of as many points as `distances` holds.
+
+    It leaves the coefficients' `covariance` at unit noise.
+    """
+    a, b, c, sigma, squares = 0.0, 0.0, 0.0, least_sigma, 0.0
+    for i in range(len(distances)):
+        distances[i] = 0
     for done in range(1 + REWEIGHTINGS):
         _weighted_moments(x, y, distances, sigma, sums)
         _invert_moments(sums, terms, covariance)
-        moved = 0.0
-        for j in range(3):
-            new = covariance[j, 0] * sums[5] + covariance[j, 1] * sums[6]
-            new += covariance[j, 2] * sums[7]
-            a[j], moved = new, moved + abs(new - a[j])
+        old = a, b, c
+        a = covariance[0, 0] * sums[5] + covariance[0, 1] * sums[6] + covariance[0, 2] * sums[7]
+        b = covariance[1, 0] * sums[5] + covariance[1, 1] * sums[6] + covariance[1, 2] * sums[7]
+        c = covariance[2, 0] * sums[5] + covariance[2, 1] * sums[6] + covariance[2, 2] * sums[7]
+        moved = abs(a - old[0]) + abs(b - old[1]) + abs(c - old[2])
         squares, furthest = 0.0, 0.0
-        for i in range(len(x)):
-            distances[i] = abs(y[i] - a[0] - x[i] * (a[1] + x[i] * a[2]))
+        for i in range(len(distances)):
+            distances[i] = abs(y[i] - a - x[i] * (b + x[i] * c))
             squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
         sigma = max(MAD_TO_SIGMA * median_in(distances, scratch), least_sigma)
         if furthest <= FULL_WEIGHT_SIGMA * sigma or (done and moved < RESTING_SIGMA * sigma):
             break
-    return a, covariance, sigma, squares
+    return (a, b, c), sigma, squares
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sums: Floats) -> None:
     """Fill `sums` with those of x⁰ to x⁴, then of y·x⁰ to y·x²."""
     x0 = x1 = x2 = x3 = x4 = y0 = y1 = y2 = 0.0
-    for i in range(len(x)):
+    for i in range(len(distances)):
         weight, u = _weight(distances[i], sigma), x[i]
         x0, x1, x2 = x0 + weight, x1 + weight * u, x2 + weight * u**2
         x3, x4 = x3 + weight * u**3, x4 + weight * u**4
@@ -204,18 +240,24 @@ def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
 
 
 @njit(cache=True, error_model="numpy")
-def _depth(profile: Floats, loss: Floats, sigma: float) -> tuple[float, float]:
+def _depth(
+    profile: Floats, loss: Floats, sigma: float, distances: Floats, scratch: Floats
+) -> tuple[float, float]:
     """The profile's scale in the light lost, and the squares that it leaves."""
-    distances, scratch, depth, squares = np.zeros(len(loss)), np.empty(len(loss)), 0.0, 0.0
-    for _ in range(1 + REWEIGHTINGS):
-        lost, norm, squares = 0.0, 0.0, 0.0
-        for i in range(len(loss)):
+    depth, squares = 0.0, 0.0
+    for i in range(len(distances)):
+        distances[i] = 0
+    for done in range(1 + REWEIGHTINGS):
+        lost, norm, squares, furthest = 0.0, 0.0, 0.0, 0.0
+        for i in range(len(distances)):
             weighted = _weight(distances[i], sigma) * profile[i]
             lost, norm = lost + weighted * loss[i], norm + weighted * profile[i]
         depth = lost / norm
-        for i in range(len(loss)):
+        for i in range(len(distances)):
             distances[i] = abs(loss[i] - depth * profile[i])
-            squares += distances[i] ** 2
+            squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
+        if not done and furthest <= FULL_WEIGHT_SIGMA * sigma:
+            break
         # A deep dip of another shape leaves large residuals everywhere, and none is a flare.
         sigma = max(sigma, median_in(distances, scratch))
     return depth, squares

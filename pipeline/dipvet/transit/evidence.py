@@ -26,7 +26,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.results import Series, Signal
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, robust_sigma
+from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, robust_sigma
 from dipvet.transit.baselines import LEAST_IN_FLANKS, Flags, Profile, Stretches, fit_stretches
 from dipvet.transit.model import signal_model
 
@@ -186,8 +186,8 @@ class Evidence:
         steady = time[self._is_steady]
         wanted = flank = stretches * self._width
         while flank < time[-1] - time[0]:
-            edges = self._centres[:, None] + [-half - flank, -half, half, half + flank]
-            before, _, after = np.diff(np.searchsorted(steady, edges)).T
+            edges = np.add.outer([-half - flank, -half, half, half + flank], self._centres)
+            before, _, after = np.diff(np.searchsorted(steady, edges), axis=0)
             is_flanked = 2 * np.minimum(before, after) > LEAST_IN_FLANKS
             if is_flanked[self._stretch].mean() >= LEAST_FLANKED_SHARE:
                 return flank
@@ -352,5 +352,5 @@ def local_flux(signals: Sequence[Signal], series: Series) -> Floats:
 
 
 def _rms(values: Floats) -> float:
-    most = MOST_COUNTED_SIGMA * MAD_TO_SIGMA * np.median(np.abs(values))
+    most = MOST_COUNTED_SIGMA * MAD_TO_SIGMA * exact_median(np.abs(values))
     return float(np.sqrt(np.mean(np.minimum(np.abs(values), most) ** 2)))

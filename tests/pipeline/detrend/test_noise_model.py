@@ -6,8 +6,10 @@ import pytest
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.detrend.noise_model import NO_OSCILLATORS, NoiseModel
 from dipvet.detrend.oscillators import fit_oscillators, periodogram
+from dipvet.detrend.tiles import Tiles
 
 OSCILLATORS = np.array([[4.0, 0.3, 0.7], [0.5, 5.0, 20.0]])
+SIX_OSCILLATORS = np.column_stack([np.ones(6), np.geomspace(0.2, 20, 6), np.geomspace(0.6, 300, 6)])
 
 
 def dense_covariance(time, variance, oscillators):
@@ -27,21 +29,24 @@ def sample():
     return np.sort(rng.uniform(0, 10, 150)), rng.uniform(0.1, 1, 150), rng.normal(size=(150, 6))
 
 
-@pytest.mark.parametrize("oscillators", [OSCILLATORS, NO_OSCILLATORS])
-def test_the_filter_inverts_the_covariance(sample, oscillators):
+@pytest.mark.parametrize("is_regular", [False, True])
+@pytest.mark.parametrize("oscillators", [OSCILLATORS, NO_OSCILLATORS, SIX_OSCILLATORS])
+def test_the_filter_inverts_the_covariance(sample, oscillators, is_regular):
     time, variance, vectors = sample
+    if is_regular:
+        time = 0.02 * np.cumsum(np.random.default_rng(0).geometric(0.5, len(time)))
     inverse = np.linalg.inv(dense_covariance(time, variance, oscillators))
     solver = KalmanFilter(time, variance, oscillators)
     solved = solver.finish_solve(solver.whiten(vectors[:, 0]))
     np.testing.assert_allclose(solved, inverse @ vectors[:, 0], atol=1e-6)
-    np.testing.assert_allclose(solver.precision_diagonal(), inverse.diagonal(), rtol=1e-6)
+    np.testing.assert_allclose(solver.precision_diagonal, inverse.diagonal(), rtol=1e-6)
 
 
 def test_columns_count_as_part_of_the_covariance(sample):
     time, variance, vectors = sample
     columns, probes, prior = vectors[:, :4], vectors[:, 4:], np.array([0.1, 1, 10, 100])
     covariance = dense_covariance(time, variance, OSCILLATORS) + columns / prior @ columns.T
-    model = NoiseModel(time, columns, variance, OSCILLATORS, prior)
+    model = NoiseModel(time, Tiles.of(columns), variance, OSCILLATORS, prior)
     expected = np.linalg.solve(covariance, probes)
     np.testing.assert_allclose(model.products(probes), probes.T @ expected, rtol=1e-5)
     np.testing.assert_allclose(model.precision_times(probes[:, 0]), expected[:, 0], atol=1e-6)
@@ -55,7 +60,7 @@ def test_single_precision_moves_no_depth_however_strong_the_systematics(strength
     values = columns @ rng.normal(0, strength, 30) + rng.normal(size=3000)
     vectors = np.column_stack([time % 7 < 0.2, values])
     single, double = (
-        NoiseModel(time, each, np.ones(3000), OSCILLATORS, np.full(30, strength**-2.0))
+        NoiseModel(time, Tiles.of(each), np.ones(3000), OSCILLATORS, np.full(30, strength**-2.0))
         for each in (columns, columns.astype(float))
     )
     (weight, loss), (true_weight, true_loss) = (m.products(vectors)[0] for m in (single, double))
@@ -67,7 +72,9 @@ def test_the_evidence_switches_off_useless_columns():
     rng = np.random.default_rng(2)
     columns = rng.normal(size=(1000, 40))
     values = columns[:, :20] @ rng.normal(size=20) + rng.normal(size=1000)
-    model = NoiseModel(np.arange(1000.0), columns, np.ones(1000), prior_precision=np.ones(40))
+    model = NoiseModel(
+        np.arange(1000.0), Tiles.of(columns), np.ones(1000), prior_precision=np.ones(40)
+    )
     model.learn_priors(values, np.repeat([0, 1], 20), passes=10)
     assert 0.3 < model.prior_precision[0] < 3
     assert model.prior_precision[-1] > 500

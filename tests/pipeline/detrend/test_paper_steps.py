@@ -10,6 +10,7 @@ from dipvet.detrend.outliers import correct_outliers
 from dipvet.detrend.paper import PaperSegment
 from dipvet.statistics import least_squares, robust_fit
 from tests.support.curves import START, cadences, noisy_curve, transit, with_transits
+from tests.support.matrices import dense
 
 TIME = cadences(74.8)
 
@@ -67,7 +68,7 @@ def test_cauchy_weights_protect_a_transit_better_than_plain_least_squares():
     dip = transit(period=9, depth=2e-3, duration=0.25)
     curve = with_transits(noisy_curve(), dip)
     segment, profile = PaperSegment(curve, None, 50), dip.profile(curve.time_bjd, 0.02)
-    columns = segment.noise.columns
+    columns = dense(segment.noise.columns)
     plain = segment.values - columns @ least_squares(columns, segment.values)
     robust = segment.parts(0 * profile).residual
     kept_plain, kept_robust = (-r @ profile / (profile @ profile) / 2e-3 for r in (plain, robust))

@@ -1,0 +1,189 @@
+"""Tall matrices whose columns are mostly local in time, and their products.
+
+Ramps and the drifting response to roll each touch a few days. So the rows are cut into tiles, and a
+tile holds only the columns that are not zero in it: about 140 of a K2 star's 220.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from dipvet.lanes import (
+    DOUBLE_LANES,
+    aligned,
+    four_rows,
+    in_whole_vectors,
+    item,
+    lanes_of,
+    load,
+    repeated,
+    store,
+    summed,
+)
+from dipvet.lightcurve import Floats
+
+# So many rows stay in the cache, and their sum in single precision is good to a part in 10⁷.
+TILE_ROWS = 128
+# A column counts as zero where it is within so many rounding errors of its largest value.
+NEGLIGIBLE_ROUNDINGS = 100
+
+
+class Tiles(NamedTuple):
+    """Tile t holds the columns `members[t, :counts[t]]`, row by row, in whole vectors."""
+
+    rows: int
+    width: int
+    counts: np.ndarray
+    members: np.ndarray
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats) -> "Tiles":
+        """In the matrix's own precision."""
+        cut = _cut(np.ascontiguousarray(matrix), negligible_share(matrix))
+        return cls(len(matrix), matrix.shape[1], *cut)
+
+    def times(self, coefficients: Floats) -> Floats:
+        """The sum of the columns with these coefficients, in double precision."""
+        return _combined(coefficients, self)
+
+    def project(self, values: Floats) -> Floats:
+        """Each column's product with the values, in double precision."""
+        return _projected(np.ascontiguousarray(values), self)
+
+    def crossed(self, other: "Tiles") -> Floats:
+        """selfᵀ · other. Tiles are summed in this one's precision, which must not be the lower."""
+        return _crossed(self, other, other is self)
+
+    def mean_squares(self) -> Floats:
+        return self._replace(values=self.values**2).project(np.full(self.rows, 1 / self.rows))
+
+    def in_double(self) -> "Tiles":
+        return self._replace(values=_widened(self))
+
+
+def negligible_share(like: Floats) -> float:
+    return NEGLIGIBLE_ROUNDINGS * 2.0 ** (-23 if like.itemsize == 4 else -52)
+
+
+@njit(cache=True, fastmath=True)
+def _cut(matrix: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
+    (rows, width), tiles = matrix.shape, -(-len(matrix) // TILE_ROWS)
+    sizes, largest = np.zeros((tiles, width), matrix.dtype), np.zeros(width)
+    for i in range(rows):
+        own, row = sizes[i // TILE_ROWS], matrix[i]
+        for j in range(width):
+            own[j] += abs(row[j])
+    for tile in range(tiles):
+        for j in range(width):
+            largest[j] = max(largest[j], sizes[tile, j])
+    counts, members = np.zeros(tiles, np.int64), np.zeros((tiles, width), np.int64)
+    values, written = aligned(rows * in_whole_vectors(width, matrix), matrix.ravel()), 0
+    for tile in range(tiles):
+        count, own = 0, members[tile]
+        for j in range(width):
+            if sizes[tile, j] > least * largest[j]:
+                own[count], count = j, count + 1
+        counts[tile], stride = count, in_whole_vectors(count, values)
+        for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
+            row = values[written : written + stride]
+            if count:
+                store(row, stride - lanes_of(row), repeated(0, row))
+            for k in range(count):
+                row[k] = item(matrix, i * width + own[k])
+            written += stride
+    return counts, members, values[:written]
+
+
+@njit(cache=True)
+def _widened(tiles: Tiles) -> Floats:
+    (rows, _, counts, _, values), like = tiles, np.empty(0)
+    wide, read, written = aligned(len(values), like), 0, 0
+    for i in range(rows):
+        count = counts[i // TILE_ROWS]
+        for k in range(0, count, DOUBLE_LANES):
+            store(wide, written + k, load(values, read + k, like))
+        read += in_whole_vectors(count, values)
+        written += in_whole_vectors(count, like)
+    return wide[:written]
+
+
+@njit(cache=True, fastmath=True)
+def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats:
+    rows, width, counts, members, left = own_tiles
+    _, other_width, other_counts, other_members, right = other_tiles
+    sums, lanes = np.zeros(width * other_width), lanes_of(left)
+    block, own_start, other_start = aligned(lanes, left), 0, 0
+    for tile in range(len(counts)):
+        height = min(TILE_ROWS, rows - tile * TILE_ROWS)
+        count, other_count = counts[tile], other_counts[tile]
+        stride, other_stride = in_whole_vectors(count, left), in_whole_vectors(other_count, right)
+        for column in range(0, other_count, lanes):
+            targets = other_members[tile, column : min(column + lanes, other_count)]
+            is_run = len(targets) == lanes
+            for j in range(1, len(targets)):
+                is_run &= targets[j] == targets[0] + j
+            for row in range(column if is_symmetric else 0, count, 4):
+                own, other = own_start + row, other_start + column
+                products = four_rows(left, own, stride, right, other, other_stride, height)
+                for k in range(row, min(row + 4, count)):
+                    store(block, 0, products[k - row])
+                    line = item(members, tile * width + k) * other_width
+                    used = min(k - column + 1, len(targets)) if is_symmetric else len(targets)
+                    _add_at(sums, line, targets, block, used, is_run)
+        own_start, other_start = own_start + height * stride, other_start + height * other_stride
+    if is_symmetric:
+        # Each pair was summed once in each tile, on either side of the diagonal.
+        for j in range(width):
+            for k in range(j):
+                below, above = np.uint64(j * width + k), np.uint64(k * width + j)
+                sums[below] = sums[above] = sums[below] + sums[above]
+    return sums.reshape(width, other_width)
+
+
+@njit(cache=True)
+def _add_at(
+    sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_run: bool
+) -> None:
+    if is_run and used == lanes_of(block):
+        for j in range(0, lanes_of(block), DOUBLE_LANES):
+            place = line + item(targets, 0) + j
+            store(sums, place, load(sums, place, sums) + load(block, j, sums))
+    else:
+        for j in range(used):
+            sums[np.uint64(line + item(targets, j))] += item(block, j)
+
+
+@njit(cache=True, fastmath=True)
+def _projected(vector: Floats, tiles: Tiles) -> Floats:
+    rows, width, counts, members, values = tiles
+    sums, own, start = np.zeros(width), aligned(in_whole_vectors(width, vector), vector), 0
+    for tile in range(len(counts)):
+        count, stride = counts[tile], in_whole_vectors(counts[tile], values)
+        own[:] = 0
+        for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
+            value = repeated(vector[i], own)
+            for k in range(0, count, DOUBLE_LANES):
+                store(own, k, load(own, k, own) + value * load(values, start + k, own))
+            start += stride
+        for k in range(count):
+            sums[members[tile, k]] += own[k]
+    return sums
+
+
+@njit(cache=True, fastmath=True)
+def _combined(factors: Floats, tiles: Tiles) -> Floats:
+    rows, width, counts, members, values = tiles
+    sums, own, start = np.empty(rows), aligned(in_whole_vectors(width, factors), factors), 0
+    for tile in range(len(counts)):
+        count, stride = counts[tile], in_whole_vectors(counts[tile], values)
+        own[:] = 0
+        for k in range(count):
+            own[k] = factors[members[tile, k]]
+        for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
+            total = repeated(0, own)
+            for k in range(0, count, DOUBLE_LANES):
+                total += load(own, k, own) * load(values, start + k, own)
+            sums[i], start = summed(total), start + stride
+    return sums
