@@ -41,7 +41,7 @@ class Scan:
                 series.weighted,
                 series.weight,
                 band,
-                np.ones(len(band.widths)) if is_white else series.scatter(band.durations),
+                np.array([1.0 if is_white else series.scatter(each) for each in band.durations]),
             )
             for band in grid.bands
         ]

@@ -4,7 +4,6 @@ A box's significance is z = -Σ weighted / √Σ weight. Were the noise model ri
 one for every box; its real scatter, by duration and by time, is measured on the star itself.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +11,12 @@ from numba import njit
 from scipy.ndimage import uniform_filter1d
 
 from dipvet.ephemeris import Ephemeris
+from dipvet.lanes import item
 from dipvet.lightcurve import Floats
 from dipvet.statistics import MAD_TO_SIGMA, median
 
-# Boxes are placed to this precision while a peak is refined.
-LOOKUP_STEP_DAYS = 2 / 1440
+# The edge of a box is sought from its cell in an even grid, which is this much finer than the data.
+LOOKUP_CELLS_PER_POINT = 6
 # The scatter is measured at these durations, as far as the data hold this many separate boxes.
 _DURATIONS = np.geomspace(0.015, 1.5, 12)
 LEAST_BOXES = 15
@@ -37,58 +37,40 @@ _TURN_DAYS = 0.02
 class SearchSeries:
     """For any box, sum(weighted) / sum(weight) tracks the flux, and a dip makes it negative."""
 
-    def __init__(self, time: Floats, weighted: Floats, weight: Floats) -> None:
-        self.time, self.weighted, self.weight = time, weighted, weight
-        self.loss_sums, self.weight_sums = _running_sums(-weighted), _running_sums(weight)
-
-    @cached_property
-    def lookup(self) -> np.ndarray:
-        """How many points come before each step of an even grid from the first time."""
-        steps = ((self.time - self.time[0]) / LOOKUP_STEP_DAYS).astype(np.int64)
-        return np.repeat(
-            np.arange(len(steps) + 1, dtype=np.uint32),
-            np.diff(steps, prepend=-1, append=steps[-1] + 1),
-        )
+    def __init__(
+        self, time: Floats, weighted: Floats, weight: Floats, lookup: np.ndarray | None = None
+    ) -> None:
+        self.time, self.weighted, self.weight = np.ascontiguousarray(time), weighted, weight
+        self.lookup = _lookup(self.time) if lookup is None else lookup
+        self._sums = self.time, self.lookup, _running_sums(weighted, weight)
 
     def sums(self, centres: Floats, duration: float) -> tuple[Floats, Floats]:
         """Lost light and weight in a box at each centre."""
-        first = np.searchsorted(self.time, centres - duration / 2)
-        last = np.searchsorted(self.time, centres + duration / 2)
-        return (
-            self.loss_sums[last] - self.loss_sums[first],
-            self.weight_sums[last] - self.weight_sums[first],
-        )
+        loss, weight = _box_sums(*self._sums, centres.ravel(), float(duration))
+        return loss.reshape(centres.shape), weight.reshape(centres.shape)
 
     def sliding(self, duration: float, every: int = 1, later: float = 0.0) -> Floats:
         """The significance, by the weights alone, of a box around each point, or `later`."""
-        return _sliding(self.time, self.loss_sums, self.weight_sums, float(duration), every, later)
+        return _sliding(*self._sums, float(duration), every, float(later))
 
     @cached_property
-    def _scatters(self) -> tuple[Floats, Floats]:
+    def scatters(self) -> Floats:
+        """Two rows, as `scatter_at` takes them: log durations, and the scatter at each."""
         every = max(len(self.time) // SAMPLED_BOXES, 1)
         longest = max((self.time[-1] - self.time[0]) / LEAST_BOXES, _DURATIONS[0])
         durations = _DURATIONS[longest >= _DURATIONS]
         # Each box starts on a point. One that holds a whole night has no edge to be noisy at.
-        boxes = (self.sliding(d, every, max(d - _TURN_DAYS, 0) / 2) for d in durations)
-        return np.log(durations), np.array([_scatter(z) for z in boxes])
+        boxes = (self.sliding(d, every, max(d - _TURN_DAYS, 0) / 2) for d in durations.tolist())
+        return np.array([np.log(durations), [_scatter(z) for z in boxes]])
 
-    def scatter(self, duration: Floats | float) -> Floats:
+    def scatter(self, duration: float) -> float:
         """The real noise of boxes this long, over what the weights predict."""
-        return np.interp(np.log(duration), *self._scatters)
+        return scatter_at(self.scatters, float(duration))
 
     def events(self, box: Ephemeris) -> tuple[Floats, Floats]:
         """Lost light and weight of each transit that has data, for the real noise."""
-        times = np.array([box.epoch])
-        if not box.is_single:
-            first, last = (
-                (box.epoch - self.time[0]) / box.period,
-                (self.time[-1] - box.epoch) / box.period,
-            )
-            times = box.epoch + box.period * np.arange(-math.ceil(first), math.ceil(last) + 1)
-        variance = float(self.scatter(box.duration)) ** 2
-        return _events(
-            self.time, self.loss_sums, self.weight_sums, times, float(box.duration), variance
-        )
+        period = 0.0 if box.is_single else float(box.period)
+        return _events(*self._sums, self.scatters, period, float(box.epoch), float(box.duration))
 
     def points(self, box: Ephemeris) -> int:
         return int(np.count_nonzero(np.abs(box.offset(self.time)) < box.duration / 2))
@@ -102,88 +84,142 @@ class SearchSeries:
         return np.maximum(local / (CHANCE_VARIANCE * median(local) + 1e-12), 1)
 
     def scaled(self, factor: Floats) -> "SearchSeries":
-        return SearchSeries(self.time, self.weighted * factor, self.weight * factor)
+        return SearchSeries(self.time, self.weighted * factor, self.weight * factor, self.lookup)
 
     def capped(self, limit: float) -> "SearchSeries":
         """No event stands above `limit` sigma, so that one cannot raise the whole spectrum."""
         strength = np.zeros(len(self.time))
         for duration in CAPPED_DURATIONS_DAYS:
             z = np.abs(self.sliding(duration)) / self.scatter(duration)
-            _raise_near(self.time, z, limit, 0.6 * duration, strength)
-        capped = SearchSeries(
-            self.time, self.weighted / np.maximum(strength / limit, 1), self.weight
-        )
-        capped._scatters = self._scatters
+            _raise_near(self.time, self.lookup, z, limit, 0.6 * duration, strength)
+        weighted = self.weighted / np.maximum(strength / limit, 1)
+        capped = SearchSeries(self.time, weighted, self.weight, self.lookup)
+        capped.scatters = self.scatters
         return capped
 
 
+@njit(cache=True, error_model="numpy")
+def scatter_at(scatters: Floats, duration: float) -> float:
+    place, last = np.log(duration), scatters.shape[1] - 1
+    for i in range(last):
+        if place < scatters[0, i + 1]:
+            share = max(place - scatters[0, i], 0) / (scatters[0, i + 1] - scatters[0, i])
+            return scatters[1, i] + share * (scatters[1, i + 1] - scatters[1, i])
+    return scatters[1, last]
+
+
+@njit(cache=True, error_model="numpy")
+def _cells_per_day(time: Floats) -> float:
+    return LOOKUP_CELLS_PER_POINT * len(time) / (item(time, len(time) - 1) - item(time, 0) + 1e-9)
+
+
+@njit(cache=True, error_model="numpy")
+def _lookup(time: Floats) -> np.ndarray:
+    """How many points come before each cell."""
+    scale = _cells_per_day(time)
+    lookup = np.zeros(int((time[-1] - time[0]) * scale) + 2, np.uint32)
+    for i in range(len(time)):
+        lookup[int((time[i] - time[0]) * scale) + 1] = i + 1
+    before = lookup[0]
+    for cell in range(len(lookup)):
+        lookup[cell] = before = max(lookup[cell], before)
+    return lookup
+
+
+@njit(cache=True, error_model="numpy")
+def points_before(time: Floats, lookup: np.ndarray, moment: float) -> np.uint64:
+    cell = min(max((moment - item(time, 0)) * _cells_per_day(time), 0.0), len(lookup) - 2.0)
+    count = np.int64(item(lookup, int(cell)))
+    # The first step is the one that no processor could predict, so it is taken without a branch.
+    count += item(time, count) < moment
+    while (item(time, min(count, len(time) - 1)) < moment) & (count < len(time)):
+        count += 1
+    return np.uint64(count)
+
+
 @njit(cache=True)
-def _running_sums(values: Floats) -> Floats:
-    sums, total = np.zeros(len(values) + 1), 0.0
-    for i in range(len(values)):
-        total += values[i]
-        sums[i + 1] = total
+def _running_sums(weighted: Floats, weight: Floats) -> Floats:
+    sums, loss, total = np.zeros((len(weight) + 1, 2)), 0.0, 0.0
+    for i in range(len(weight)):
+        loss, total = loss - weighted[i], total + weight[i]
+        sums[i + 1, 0], sums[i + 1, 1] = loss, total
     return sums
+
+
+@njit(cache=True, error_model="numpy")
+def _box_sums(
+    time: Floats, lookup: np.ndarray, sums: Floats, centres: Floats, duration: float
+) -> tuple[Floats, Floats]:
+    loss, weight = np.empty(len(centres)), np.empty(len(centres))
+    for i in range(len(centres)):
+        first = points_before(time, lookup, centres[i] - duration / 2)
+        last = points_before(time, lookup, centres[i] + duration / 2)
+        loss[i], weight[i] = sums[last, 0] - sums[first, 0], sums[last, 1] - sums[first, 1]
+    return loss, weight
 
 
 @njit(cache=True, error_model="numpy")
 def _events(
     time: Floats,
-    loss_sums: Floats,
-    weight_sums: Floats,
-    centres: Floats,
+    lookup: np.ndarray,
+    sums: Floats,
+    scatters: Floats,
+    period: float,
+    epoch: float,
     duration: float,
-    variance: float,
 ) -> tuple[Floats, Floats]:
-    loss, weight, count, first = np.empty(len(centres)), np.empty(len(centres)), 0, 0
-    for centre in centres:
-        first = _points_before(time, centre - duration / 2, first)
-        last = _points_before(time, centre + duration / 2, first)
-        loss[count] = (loss_sums[last] - loss_sums[first]) / variance
-        weight[count] = (weight_sums[last] - weight_sums[first]) / variance
+    """A single event has the period 0."""
+    before = int(np.ceil((epoch - time[0]) / period)) if period else 0
+    after = int(np.ceil((time[-1] - epoch) / period)) if period else 0
+    centres = np.empty(max(before + 1 + after, 0))
+    for i in range(len(centres)):
+        centres[i] = epoch + period * (i - before)
+    loss, weight = _box_sums(time, lookup, sums, centres, duration)
+    count, share = 0, 1 / scatter_at(scatters, duration) ** 2
+    for i in range(len(centres)):
+        loss[count], weight[count] = loss[i] * share, weight[i] * share
         count += weight[count] > 0
     return loss[:count], weight[:count]
 
 
 @njit(cache=True, error_model="numpy")
 def _sliding(
-    time: Floats, loss_sums: Floats, weight_sums: Floats, duration: float, every: int, later: float
+    time: Floats, lookup: np.ndarray, sums: Floats, duration: float, every: int, later: float
 ) -> Floats:
-    z, first, last = np.empty(-(-len(time) // every)), 0, 0
-    for i in range(len(z)):
+    centres, reach = np.empty(-(-len(time) // every)), min(duration, _TURN_DAYS) * 0.99
+    for i in range(len(centres)):
         # Off-centre by turns, or every box would hold an odd number of cadences.
         turn = i * 0.382
-        centre = time[i * every] + later
-        centre += (turn - int(turn) - 0.5) * min(duration, _TURN_DAYS) * 0.99
-        first = _points_before(time, centre - duration / 2, first)
-        last = _points_before(time, centre + duration / 2, last)
-        weight = weight_sums[last] - weight_sums[first] + 1e-12 * weight_sums[-1]
-        z[i] = (loss_sums[last] - loss_sums[first]) / np.sqrt(weight)
+        centres[i] = item(time, i * every) + later + (turn - np.floor(turn) - 0.5) * reach
+    (z, weight), least = _box_sums(time, lookup, sums, centres, duration), 1e-12 * sums[-1, 1]
+    for i in range(len(z)):
+        z[i] /= np.sqrt(weight[i] + least)
     return z
 
 
-@njit(cache=True)
-def _raise_near(time: Floats, z: Floats, limit: float, reach: float, highest: Floats) -> None:
+@njit(cache=True, error_model="numpy")
+def _raise_near(
+    time: Floats, lookup: np.ndarray, z: Floats, limit: float, reach: float, highest: Floats
+) -> None:
     """Raise `highest` to each z above the limit, within `reach` of it."""
-    first, last = 0, 0
-    for i in np.flatnonzero(z > limit):
-        first = _points_before(time, time[i] - reach, first)
-        last = _points_before(time, time[i] + reach, last)
-        for j in range(first, last):
-            highest[j] = max(highest[j], z[i])
-
-
-@njit(cache=True, inline="always")
-def _points_before(time: Floats, moment: float, guess: int) -> int:
-    while guess < len(time) and time[guess] < moment:
-        guess += 1
-    while guess > 0 and time[guess - 1] >= moment:
-        guess -= 1
-    return guess
+    for i in range(len(z)):
+        if z[i] > limit:
+            first = points_before(time, lookup, time[i] - reach)
+            for j in range(first, points_before(time, lookup, time[i] + reach)):
+                highest[j] = max(highest[j], z[i])
 
 
 def _scatter(z: Floats) -> float:
     """A clipped RMS: steadier than the median deviation, and still blind to transits."""
-    size = np.abs(z)
-    kept = size[size <= CLIP_SIGMA * MAD_TO_SIGMA * median(size)]
-    return max(float(np.sqrt(kept @ kept / len(kept))), 1e-12)
+    size, middle = np.abs(z), len(z) // 2
+    size.partition(middle)
+    return max(_rms_within(size, CLIP_SIGMA * MAD_TO_SIGMA * size[middle]), 1e-12)
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _rms_within(sizes: Floats, limit: float) -> float:
+    squares, count = 0.0, 0
+    for i in range(len(sizes)):
+        is_kept = sizes[i] <= limit
+        squares, count = squares + is_kept * sizes[i] ** 2, count + is_kept
+    return np.sqrt(squares / count)

@@ -12,6 +12,8 @@ TREND_ORDER, SPD_CUT = 6, 0.3
 STORED_BINS = 2000
 # Plenty for seven coefficients.
 TREND_SAMPLES = 1000
+# So many trials on either side belong to a peak.
+PEAK_REACH = 4
 
 
 def flatten(power: Floats) -> Floats:
@@ -33,11 +35,14 @@ def peak_density(power: Floats, peak: int) -> float:
 
 def highest_peaks(flat: Floats, count: int) -> list[int]:
     """Indices of the highest local maxima, each at least a few trials from a higher one."""
-    left, peaks = flat.copy(), []
-    for _ in range(count):
-        peak = int(np.argmax(left))
-        peaks.append(peak)
-        left[max(peak - 4, 0) : peak + 5] = -np.inf
+    # Each peak hides so few trials that all are among this many of the highest.
+    most = min(count * (2 * PEAK_REACH + 1), len(flat))
+    highest = np.argpartition(flat, -most)[len(flat) - most :]
+    peaks, hidden = list[int](), set[int]()
+    for place in highest[np.argsort(-flat[highest], kind="stable")].tolist():
+        if place not in hidden and len(peaks) < count:
+            peaks.append(place)
+            hidden.update(range(place - PEAK_REACH, place + PEAK_REACH + 1))
     return peaks
 
 
