@@ -49,6 +49,14 @@ def test_tiles_leave_out_what_is_zero_and_what_the_filter_has_forgotten():
     assert tiles.counts.mean() < white.counts.mean() < 55
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_value_that_is_no_number_is_not_taken_for_zero(bad):
+    columns = np.ones((ROWS, 3)) * [1, 1, 0]
+    columns[500, 0] = bad
+    tiles = Tiles.of(columns)
+    np.testing.assert_array_equal(tiles.crossed(tiles).diagonal(), [bad, ROWS, 0])
+
+
 @pytest.mark.parametrize("size", [1, 3, 8, 13, 70])
 def test_the_factorisation_solves_and_inverts_as_numpy_does(size):
     rng = np.random.default_rng(size)

@@ -46,7 +46,7 @@ class Tiles(NamedTuple):
 
     def times(self, coefficients: Floats) -> Floats:
         """The sum of the columns with these coefficients, in double precision."""
-        return _combined(coefficients, self)
+        return _combined(np.ascontiguousarray(coefficients), self)
 
     def project(self, values: Floats) -> Floats:
         """Each column's product with the values, in double precision."""
@@ -67,7 +67,7 @@ def negligible_share(like: Floats) -> float:
     return NEGLIGIBLE_ROUNDINGS * 2.0 ** (-23 if like.itemsize == 4 else -52)
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def _cut(matrix: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
     (rows, width), tiles = matrix.shape, -(-len(matrix) // TILE_ROWS)
     sizes, largest = np.zeros((tiles, width), matrix.dtype), np.zeros(width)
@@ -83,7 +83,8 @@ def _cut(matrix: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
     for tile in range(tiles):
         count, own = 0, members[tile]
         for j in range(width):
-            if sizes[tile, j] > least * largest[j]:
+            # So written that a NaN stays, and spoils the result in plain sight.
+            if not (sizes[tile, j] == 0 or sizes[tile, j] < least * largest[j]):
                 own[count], count = j, count + 1
         counts[tile], stride = count, in_whole_vectors(count, values)
         for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
@@ -146,6 +147,7 @@ def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats
 def _add_at(
     sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_run: bool
 ) -> None:
+    """Add the block's first values to a line of sums. Targets that run on take them at once."""
     if is_run and used == lanes_of(block):
         for j in range(0, lanes_of(block), DOUBLE_LANES):
             place = line + item(targets, 0) + j

@@ -201,8 +201,7 @@ class LimbDarkened(Shape):
     @classmethod
     def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
         radii, darkenings = [s.ratio for s in shapes], [s.darkening for s in shapes]
-        nearest, furthest = np.array(
-            [[[s.impact**2], [(1 + s.ratio) ** 2]] for s in shapes]
-        ).swapaxes(0, 1)
-        hidden = _hidden_by_rows(np.sqrt(nearest + (furthest - nearest) * x * x), radii, darkenings)
+        grazing, contact = np.array([[s.grazing] for s in shapes]), 1 + np.array(radii)[:, None]
+        distances = contact * np.sqrt(grazing + (1 - grazing) * x * x)
+        hidden = _hidden_by_rows(distances, radii, darkenings)
         return hidden / hidden[:, :1]
