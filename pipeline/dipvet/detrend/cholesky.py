@@ -1,4 +1,4 @@
-"""A positive definite matrix as UᵀU. At a few hundred columns LAPACK is several times slower."""
+"""A positive definite matrix as UᵀU. At a few hundred columns this is faster than LAPACK."""
 
 import numpy as np
 from numba import njit
