@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 from sqlalchemy import ColumnElement, and_, func, select, true
 
+from dipvet_server.db.expressions import has_text
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import LightCurve, Star
 from dipvet_server.services.catalogues.names import signals_named
@@ -30,7 +31,7 @@ class StarSearch(Input):
 def name_matches(column: Any, text: str) -> ColumnElement[bool]:
     """Spacing is ignored between catalogue and number: "epic2478" finds "EPIC 247887989"."""
     words = re.sub(r"^(epic|kic|tic)[-_]?(?=\d)", r"\1 ", text.strip(), flags=re.I).split()
-    return and_(True, *(column.icontains(word, autoescape=True) for word in words))
+    return and_(True, *(has_text(column, word) for word in words))
 
 
 def star_matches(text: str) -> ColumnElement[bool]:
