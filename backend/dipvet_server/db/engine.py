@@ -32,7 +32,9 @@ _PLANNING = {
     "jit": "off",
     "max_parallel_workers_per_gather": "0",
     # The default is for spinning disks, and reads whole tables to find a few thousand rows.
-    "random_page_cost": "1.5",
+    "random_page_cost": "1.1",
+    # With the tables in memory, the rows are what costs time.
+    "cpu_tuple_cost": "0.03",
     # A campaign's candidates are then joined in memory.
     "work_mem": "16MB",
 }

@@ -7,7 +7,7 @@ import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import inspect, text
+from sqlalchemy import create_engine, inspect, text
 
 from dipvet import results
 from dipvet.errors import DipvetError
@@ -32,6 +32,15 @@ def test_the_migrations_build_what_the_models_describe(database):
     with get_engine().connect() as connection:
         context = MigrationContext.configure(connection, opts={"compare_server_default": True})
         assert compare_metadata(context, Base.metadata) == []
+
+
+def test_partial_indexes_hold_the_rows_that_the_models_say(sqlite_database):
+    """Alembic's comparison leaves their conditions out."""
+    partial = text("SELECT sql FROM sqlite_master WHERE type = 'index' AND sql LIKE '% WHERE %'")
+    with get_engine().connect() as migrated, create_engine("sqlite://").connect() as modelled:
+        Base.metadata.create_all(modelled)
+        expected = set(modelled.scalars(partial))
+        assert set(migrated.scalars(partial)) == expected != set()
 
 
 def test_every_field_of_a_signal_has_a_column():

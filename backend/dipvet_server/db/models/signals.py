@@ -4,7 +4,7 @@ from dataclasses import fields
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint, text
+from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint, column, text, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from dipvet import results
@@ -15,6 +15,11 @@ from dipvet_server.db.models.stars import Star
 METRICS = tuple(entry.name for entry in fields(results.Signal) if entry.metadata)
 
 
+def _only(where: Any) -> dict[str, Any]:
+    """The options of an index that holds only these rows."""
+    return {"sqlite_where": where, "postgresql_where": where}
+
+
 class Check(Base):
     """One automatic test or survey cut of one signal."""
 
@@ -22,6 +27,13 @@ class Check(Base):
     __table_args__ = (
         Index(None, "name", "kind", "outcome", "signal_id"),
         Index(None, "name", "kind", "value", "signal_id"),
+        # A run's summary counts them all, and PostgreSQL would compare three texts for each.
+        Index(
+            "ix_checks_failed",
+            "name",
+            "signal_id",
+            **_only((column("kind") == "check") & (column("outcome") == "fail")),
+        ),
     )
 
     signal_id: Mapped[int] = mapped_column(
@@ -65,6 +77,14 @@ class Signal(Base):
         Index(None, "verdict", "id"),
         Index(None, "verdict", "score", "id"),
         Index(None, "run_id", "verdict", "score", "id"),
+        # For counts, which are quickest in the order of the ids.
+        Index(None, "run_id", "id", "candidate_id"),
+        Index(None, "run_id", "verdict"),
+        # Only the rare values, or SQLite would follow the common ones all through the table.
+        Index("ix_signals_single", "kind", "id", **_only(column("kind") == "single")),
+        Index(
+            "ix_signals_passing_cuts", "passes_cuts", "id", **_only(column("passes_cuts") == true())
+        ),
         # The id makes each order total, which keyset paging needs.
         *(Index(None, metric, "id") for metric in METRICS),
         LASTING_IDS,
@@ -128,19 +148,18 @@ class Candidate(Base):
     __table_args__ = (
         # A calibration item looks like a candidate of its star, but takes no number from it.
         Index(
-            "uq_candidates_real_number",
-            "star_id",
-            "number",
-            unique=True,
-            sqlite_where=text("is_real"),
-            postgresql_where=text("is_real"),
+            "uq_candidates_real_number", "star_id", "number", unique=True, **_only(text("is_real"))
         ),
         Index(None, "name", "id"),
+        # With all that a list asks of a candidate, whichever way it comes to it.
+        Index("ix_candidates_of_star", "star_id", "id", "is_real", "is_lost", "signal_id"),
+        Index("ix_candidates_of_signal", "signal_id", "is_real", "is_lost", "star_id"),
+        Index("ix_candidates_lost", "is_lost", "id", **_only(column("is_lost") == true())),
         LASTING_IDS,
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    star_id: Mapped[int] = mapped_column(ForeignKey("stars.id", ondelete="CASCADE"), index=True)
+    star_id: Mapped[int] = mapped_column(ForeignKey("stars.id", ondelete="CASCADE"))
     number: Mapped[int]
     name: Mapped[str]
     is_real: Mapped[bool] = mapped_column(default=True)  # Run.is_real, for lists
