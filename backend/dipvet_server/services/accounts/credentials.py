@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Sequence
 from datetime import timedelta
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session, contains_eager
 
@@ -15,6 +15,14 @@ from dipvet_server.services.errors import NotFound
 
 COOKIE_LIFETIME = timedelta(days=30)
 _LAST_USED_STEP = timedelta(hours=1)
+# Composed once, since every request asks.
+_WITH_HOLDER = (
+    select(Credential)
+    .filter_by(kind=bindparam("kind"), secret_hash=bindparam("hash"))
+    .join(Credential.user)
+    .where(User.is_active)
+    .options(contains_eager(Credential.user))
+)
 
 
 def new_secret() -> str:
@@ -70,13 +78,7 @@ def end_cookie(session: Session, secret: str) -> None:
 
 def holder_of(session: Session, kind: str, secret: str) -> User | None:
     """The active user whose cookie or token this is."""
-    credential = session.scalar(
-        select(Credential)
-        .filter_by(kind=kind, secret_hash=digest(secret))
-        .join(Credential.user)
-        .where(User.is_active)
-        .options(contains_eager(Credential.user))
-    )
+    credential = session.scalar(_WITH_HOLDER, {"kind": kind, "hash": digest(secret)})
     now = utc_now()
     if credential is None or (credential.expires_at and credential.expires_at < now):
         return None

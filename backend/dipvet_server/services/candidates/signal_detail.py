@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import results
 from dipvet.figures.star import SearchedStar
 from dipvet.settings import Settings
+from dipvet_server.db.expressions import is_one_of
+from dipvet_server.db.models import stars
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.runs import Analysis, Run, RunKind
 from dipvet_server.db.models.signals import Candidate, Signal
-from dipvet_server.db.models.stars import LightCurve
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.provenance import Provenance, provenance_of
 from dipvet_server.services.errors import NotFound
@@ -26,7 +27,13 @@ from dipvet_server.services.shapes import MAX_ID, Utc
 from dipvet_server.services.signals.metrics import METRICS, MetricValues
 from dipvet_server.services.signals.rows import pipeline_signal
 from dipvet_server.services.signals.star_arrays import load_star_arrays
-from dipvet_server.services.signals.views import SearchFacts, SignalBrief, StarParameters, StarView
+from dipvet_server.services.signals.views import (
+    BRIEF_COLUMNS,
+    SearchFacts,
+    SignalBrief,
+    StarParameters,
+    StarView,
+)
 from dipvet_server.services.stars.links import Link, external_links
 
 _MOST_OTHER_RUNS = 50
@@ -36,6 +43,27 @@ _TESTS_OWN = "One sigma, as its test uses it. Null where none was stored."
 # anything from the pixels, into which nothing is planted.
 _TELLING = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
 _MEASURED = (METRICS.keys() - _TELLING) | {"rank", "kind"}
+
+# Composed once: composing them takes longer than running them.
+_WITH_RUN = (
+    select(Signal)
+    .filter_by(id=bindparam("id"))
+    .options(joinedload(Signal.analysis).joinedload(Analysis.run), joinedload(Signal.detail))
+)
+_FIELDS = (
+    select(stars.Field.name)
+    .join_from(stars.LightCurve, stars.Field)
+    .where(is_one_of(stars.LightCurve.id, "ids"))
+    .order_by(stars.LightCurve.start_bjd)
+)
+_OTHER_RUNS = (
+    select(*BRIEF_COLUMNS.values(), Signal.run_id, Run.created_at)
+    .add_columns(Run.name.label("run_name"), Run.kind.label("run_kind"))
+    .join_from(Signal, Run, Run.id == Signal.run_id)
+    .where(Signal.candidate_id == bindparam("candidate"), Signal.id != bindparam("signal"))
+    .order_by(Signal.id.desc())
+    .limit(_MOST_OTHER_RUNS)
+)
 
 
 @dataclass(frozen=True)
@@ -110,8 +138,7 @@ class CandidateView(Marks):
 def open_signal(session: Session, key: str, user: User) -> Opened:
     if not key.isdigit():
         return Opened(signal_for_token(session, user, key), key, is_anonymous=True)
-    with_run = joinedload(Signal.analysis).joinedload(Analysis.run)
-    row = session.get(Signal, int(key), options=[with_run]) if int(key) <= MAX_ID else None
+    row = session.scalar(_WITH_RUN, {"id": int(key)}) if int(key) <= MAX_ID else None
     if row is None or not row.analysis.run.is_real:
         raise missing(Signal, key)
     return Opened(row, key, is_anonymous=False)
@@ -127,7 +154,7 @@ def star_to_draw(session: Session, opened: Opened, *, with_samples: bool = False
 
 def view_candidate(session: Session, candidate_id: int, user: User) -> CandidateView:
     candidate = real_candidate(session, candidate_id)
-    signal = None
+    star, signal = candidate.star, None  # held, so that the signal need not load it again
     if candidate.signal_id is not None:
         signal = view_signal(session, open_signal(session, str(candidate.signal_id), user), user)
     marks = signal or marks_of(session, {0: candidate.id}, user)[0]
@@ -135,7 +162,7 @@ def view_candidate(session: Session, candidate_id: int, user: User) -> Candidate
         **{name: getattr(marks, name) for name in Marks.model_fields},
         id=candidate.id,
         name=candidate.name,
-        star=StarView.model_validate(candidate.star),
+        star=StarView.model_validate(star),
         signal=signal,
     )
 
@@ -199,34 +226,14 @@ def unmarked_view(session: Session, opened: Opened) -> SignalView:
 
 
 def _search_used(session: Session, analysis: Analysis) -> SearchUsed:
-    curves = session.scalars(
-        select(LightCurve)
-        .where(LightCurve.id.in_(analysis.light_curve_ids))
-        .options(joinedload(LightCurve.field))
-        .order_by(LightCurve.start_bjd)
-    )
-    fields = list(dict.fromkeys(curve.field.name for curve in curves))
+    fields = list(dict.fromkeys(session.scalars(_FIELDS, {"ids": analysis.light_curve_ids})))
     return SearchUsed.model_validate(analysis).model_copy(
         update={"settings": settings_of(analysis.run), "fields": fields}
     )
 
 
 def _other_runs(session: Session, row: Signal) -> list[OtherRun]:
-    sightings = session.execute(
-        select(Signal, Run.name, Run.kind, Run.created_at)
-        .join(Run, Run.id == Signal.run_id)
-        .where(Signal.candidate_id == row.candidate_id, Signal.id != row.id)
-        .order_by(Signal.id.desc())
-        .limit(_MOST_OTHER_RUNS)
-    ).all()
-    failed = failed_checks(session, [signal.id for signal, *_ in sightings])
-    return [
-        OtherRun(
-            **dict(SignalBrief.model_validate(signal)) | {"failed": failed[signal.id]},
-            run_id=signal.run_id,
-            run_name=name,
-            run_kind=kind,
-            created_at=created_at,
-        )
-        for signal, name, kind, created_at in sightings
-    ]
+    others = {"candidate": row.candidate_id, "signal": row.id}
+    sightings = session.execute(_OTHER_RUNS, others).mappings().all()
+    failed = failed_checks(session, [each["id"] for each in sightings])
+    return [OtherRun(**each, failed=failed[each["id"]]) for each in sightings]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
 
 from pydantic import TypeAdapter
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, undefer
 
 from dipvet.characterise.planet import with_star
@@ -12,6 +12,7 @@ from dipvet.figures.star import SearchedStar
 from dipvet.fitted import Fit, FitReport, Posterior, Timing, TransitTime
 from dipvet.results import with_posterior
 from dipvet_server.db import blobs
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.fits import LISTED, StoredFit
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import Star
@@ -22,6 +23,15 @@ from dipvet_server.services.shapes import Shape
 _TIMES = TypeAdapter(tuple[TransitTime, ...])
 # Each takes a few hundredths of a second, during which SQLite's other writers wait.
 _RENEWED_AT_ONCE = 10
+_SUMMARIES = select(StoredFit.signal_id, StoredFit.summary).where(
+    is_one_of(StoredFit.signal_id, "ids")
+)
+_OF_ANALYSIS = (
+    select(Signal.rank, StoredFit)
+    .join_from(StoredFit, Signal)
+    .where(Signal.analysis_id == bindparam("analysis"))
+    .options(undefer(StoredFit.events))
+)
 
 
 class FitSummary(Shape):
@@ -62,19 +72,17 @@ def read_posterior(row: StoredFit, *, with_samples: bool) -> Posterior | None:
 
 def summaries_of(session: Session, signal_ids: Iterable[int]) -> dict[int, FitSummary]:
     """By signal, for those that have a fit."""
-    rows = select(StoredFit.signal_id, StoredFit.summary).where(StoredFit.signal_id.in_(signal_ids))
-    return {key: FitSummary.model_validate(value) for key, value in session.execute(rows) if value}
+    rows = session.execute(_SUMMARIES, {"ids": list(signal_ids)})
+    return {key: FitSummary.model_validate(value) for key, value in rows if value}
 
 
 def posteriors_of(
     session: Session, analysis_id: int, samples_of: int | None = None
 ) -> dict[int, Posterior]:
     """By rank. Only the rank `samples_of` has its samples."""
-    rows = select(Signal.rank, StoredFit).join_from(StoredFit, Signal)
-    rows = rows.where(Signal.analysis_id == analysis_id).options(undefer(StoredFit.events))
     return {
         rank: posterior
-        for rank, row in session.execute(rows).all()
+        for rank, row in session.execute(_OF_ANALYSIS, {"analysis": analysis_id}).all()
         if (posterior := read_posterior(row, with_samples=rank == samples_of))
     }
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import CompoundSelect, Select, select, true, union
+from sqlalchemy import BindParameter, CompoundSelect, Select, bindparam, select, true, union
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.accounts import User
@@ -33,19 +33,22 @@ _STARS_OF: dict[str, tuple[Select[Any], Any]] = {
 }
 
 
-def sealed_sessions(session: Session, user: User | None) -> Sequence[Triage]:
-    """Those of which the user is a member."""
-    return session.scalars(_sealed_for(user.id).order_by(Triage.id)).all() if user else []
-
-
-def _sealed_for(user_id: int) -> Select[Any]:
+def _sealed_for(user_id: int | BindParameter[int]) -> Select[Any]:
     mine = select(Triage).join(TriageMember).where(TriageMember.user_id == user_id)
     return mine.where(Triage.has_calibration, Triage.voting_ended_at.is_(None)).correlate(None)
 
 
+_SEALED = _sealed_for(bindparam("user")).order_by(Triage.id)
+
+
+def sealed_sessions(session: Session, user: User | None) -> Sequence[Triage]:
+    """Those of which the user is a member."""
+    return session.scalars(_SEALED, {"user": user.id}).all() if user else []
+
+
 @lru_cache(maxsize=256)
 def withheld_stars(user_id: int, triage_id: int | None = None) -> CompoundSelect[Any]:
-    """For the sake of one session, or of any. Kept, since every list asks and few have any."""
+    """For the sake of one session, or of any. Kept, since a member's every list asks."""
     sealed = _sealed_for(user_id).where(Triage.id == triage_id if triage_id else true())
     queued = select(Candidate.star_id).join(TriageItem, TriageItem.candidate_id == Candidate.id)
     planted_in = Analysis.run_id.in_(sealed.with_only_columns(Triage.calibration_run_id))

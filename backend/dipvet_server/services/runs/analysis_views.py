@@ -9,6 +9,7 @@ from sqlalchemy import CompoundSelect, select
 from sqlalchemy.orm import Session, contains_eager, joinedload, selectinload
 
 from dipvet.settings import Settings
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.lists import SignalOrigin
 from dipvet_server.db.models.runs import Analysis, AnalysisState, Run
 from dipvet_server.db.models.signals import Candidate, Check, Signal
@@ -17,12 +18,31 @@ from dipvet_server.services.catalogues.parameters import pipeline_star
 from dipvet_server.services.lookup import find, missing
 from dipvet_server.services.paging import PageQuery, by_id
 from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.signals.views import AnalysisView, LightCurveView, SignalBrief, StarView
+from dipvet_server.services.signals.views import (
+    BRIEF_COLUMNS,
+    AnalysisView,
+    LightCurveView,
+    SignalBrief,
+    StarView,
+)
 from dipvet_server.services.stars.links import Link, external_links
 from dipvet_server.services.stars.parameters import ParametersView, view_parameters
 from dipvet_server.services.stars.search import StarSearch, place_conditions, star_matches
 
 _MOST_ANALYSES = 100
+_NAMED = (
+    select(*BRIEF_COLUMNS.values())
+    .add_columns(Star.name.label("star_name"), Candidate.name.label("candidate_name"))
+    .join_from(Signal, Star, Star.id == Signal.star_id)
+    .outerjoin(Candidate, Candidate.id == Signal.candidate_id)
+    .where(is_one_of(Signal.analysis_id, "ids"))
+    .order_by(Signal.analysis_id, Signal.rank)
+)
+_FAILED = (
+    select(Check.signal_id, Check.name)
+    .where(is_one_of(Check.signal_id, "ids"), Check.kind == "check", Check.outcome == "fail")
+    .order_by(Check.position)
+)
 
 
 class StarQuery(StarSearch, PageQuery):
@@ -125,28 +145,21 @@ def _corrected_rank(session: Session, analysis: Analysis) -> int | None:
 
 
 def named_signals(session: Session, analysis_ids: Sequence[int]) -> list[NamedSignal]:
-    rows = session.execute(
-        select(Signal, Star.name, Candidate.name)
-        .join(Signal.star)
-        .outerjoin(Candidate, Candidate.id == Signal.candidate_id)
-        .where(Signal.analysis_id.in_(analysis_ids))
-        .order_by(Signal.analysis_id, Signal.rank)
-    ).all()
-    failed = failed_checks(session, [signal.id for signal, _, _ in rows])
+    rows = session.execute(_NAMED, {"ids": list(analysis_ids)}).mappings().all()
+    failed = failed_checks(session, [row["id"] for row in rows])
     return [
-        NamedSignal.model_validate(signal).model_copy(
-            update={"name": name or f"{star}, signal {signal.rank}", "failed": failed[signal.id]}
+        NamedSignal(
+            **row,
+            name=row["candidate_name"] or f"{row['star_name']}, signal {row['rank']}",
+            failed=failed[row["id"]],
         )
-        for signal, star, name in rows
+        for row in rows
     ]
 
 
 def failed_checks(session: Session, signal_ids: Sequence[int]) -> dict[int, list[str]]:
     failed = defaultdict(list)
-    for signal_id, name in session.execute(
-        select(Check.signal_id, Check.name)
-        .where(Check.signal_id.in_(signal_ids), Check.kind == "check", Check.outcome == "fail")
-        .order_by(Check.position)
-    ):
-        failed[signal_id].append(name)
+    if signal_ids:
+        for signal_id, name in session.execute(_FAILED, {"ids": list(signal_ids)}).all():
+            failed[signal_id].append(name)
     return failed

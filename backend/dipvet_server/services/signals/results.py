@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from sqlalchemy import insert, select
+from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import results
@@ -36,6 +36,12 @@ _SUMMARY = (
     "max_period_days",
 )
 _INSERT = {model: insert(model) for model in (AnalysisArrays, SignalDetail, Check)}
+_SIGNALS = (
+    select(Signal)
+    .filter_by(analysis_id=bindparam("analysis"))
+    .order_by(Signal.rank)
+    .options(joinedload(Signal.detail))
+)
 
 
 @dataclass(frozen=True)
@@ -107,10 +113,7 @@ def load_arrays(session: Session, analysis_id: int) -> Arrays:
 
 def load_signals(session: Session, analysis_id: int) -> list[results.Signal]:
     """In rank order, without their checks."""
-    rows = select(Signal).where(Signal.analysis_id == analysis_id).order_by(Signal.rank)
-    return [
-        measured_signal(row) for row in session.scalars(rows.options(joinedload(Signal.detail)))
-    ]
+    return [measured_signal(row) for row in session.scalars(_SIGNALS, {"analysis": analysis_id})]
 
 
 def _pack(result: results.Analysis) -> bytes:

@@ -12,6 +12,7 @@ from dipvet.figures.folding import Fold, View
 from dipvet.figures.star import SearchedStar
 from dipvet.figures.trials import without_signals
 from dipvet.transit.evidence import local_flux
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import LightCurve
 from dipvet_server.services.errors import Conflict
@@ -22,6 +23,7 @@ from dipvet_server.services.stars.light_curves import load_curves
 
 Column = list[float | None]
 Columns = TypeVar("Columns", bound=Shape)
+_MISSIONS = select(LightCurve.mission).where(is_one_of(LightCurve.id, "ids"))
 
 
 class FoldQuery(Input):
@@ -50,14 +52,13 @@ def load_star_arrays(session: Session, analysis: Analysis) -> SearchedStar:
     if analysis.state != "done":
         raise Conflict(f"This analysis has no result: it is {analysis.state}.", code="no_result")
     arrays = load_arrays(session, analysis.id)
-    missions = select(LightCurve.mission).where(LightCurve.id.in_(analysis.light_curve_ids))
     return SearchedStar(
         signals=load_signals(session, analysis.id),
         spectra=tuple(arrays.spectra),
         series=arrays.series,
         order_curve=arrays.order_curve,
         fourier_order=analysis.fourier_order or 0,
-        rolls="K2" in session.scalars(missions).all(),
+        rolls="K2" in session.scalars(_MISSIONS, {"ids": analysis.light_curve_ids}).all(),
     )
 
 

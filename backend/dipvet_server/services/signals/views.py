@@ -6,6 +6,7 @@ from pydantic import AliasPath, Field
 
 from dipvet.results import Verdict
 from dipvet_server.db.models.runs import AnalysisState, RunKind
+from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.shapes import PageText, Shape, Utc
 from dipvet_server.services.signals.metrics import MetricValues
 
@@ -60,6 +61,11 @@ class SignalBrief(SignalValues):
     id: int
     analysis_id: int
     candidate_id: int | None = Field(description="Null for a rerun's new signal until adopted.")
+
+
+BRIEF_COLUMNS = {
+    name: getattr(Signal, name) for name in SignalBrief.model_fields if name != "failed"
+}
 
 
 class SearchFacts(Shape):
