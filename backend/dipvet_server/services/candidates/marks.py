@@ -1,21 +1,27 @@
 """What people and catalogues say about candidates, as far as this user may see it."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
 from pydantic import Field
-from sqlalchemy import BindParameter, Select, bindparam, select
+from sqlalchemy import Select, case, false, literal, null, select, union_all
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.record import Label, Priority
-from dipvet_server.db.models.signals import Candidate
+from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.tags import Tag
-from dipvet_server.services.record import tags
-from dipvet_server.services.record.changes import changed_candidates
-from dipvet_server.services.record.visibility import is_blind, standing_decisions, standing_votes
+from dipvet_server.services.record.changes import has_changed
+from dipvet_server.services.record.visibility import (
+    PRESENT_DECISIONS,
+    PRESENT_UNSEALED_VOTES,
+    is_blind,
+    visible,
+)
 from dipvet_server.services.shapes import Shape
 
 
@@ -39,15 +45,8 @@ class Marks(Shape):
     )
 
 
-class _Queries(NamedTuple):
-    states: Select
-    votes: Select
-    decisions: Select
-    tags: Select
-
-
 _KNOWN = select(KnownMatch.signal_id, KnownMatch.name, KnownMatch.kind).where(
-    KnownMatch.signal_id.in_(bindparam("ids"))
+    is_one_of(KnownMatch.signal_id, "ids")
 )
 
 
@@ -55,48 +54,61 @@ def marks_of(
     session: Session, candidate_ids: Mapping[int, int | None], user: User
 ) -> dict[int, Marks]:
     """Takes and gives mappings by signal id."""
-    marks = {signal_id: Marks() for signal_id in candidate_ids}
-    for signal_id, name, kind in session.execute(_KNOWN, {"ids": list(marks)}):
-        marks[signal_id].known, marks[signal_id].known_kind = name, kind
-    by_id = {each: marks[signal_id] for signal_id, each in candidate_ids.items() if each}
-    states, votes, decisions, names = (
-        session.execute(query, {"ids": list(by_id)}).all() for query in _queries(user.id)
-    )
-    for candidate_id, is_lost, is_hidden, has_changed in states:
-        mark = by_id[candidate_id]
-        mark.is_lost, mark.changed, mark.votes = is_lost, has_changed, None if is_hidden else {}
-    for candidate_id, user_id, label in votes:
-        mark = by_id[candidate_id]
+    ids = {"ids": [each for each in candidate_ids.values() if each]}
+    states, entries = (session.execute(query, ids).all() for query in _queries(user.id))
+    said: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
+    for candidate_id, is_lost, is_hidden in states:
+        said[candidate_id] = {"is_lost": is_lost, "votes": None if is_hidden else {}}
+    for candidate_id, user_id, kind, word, priority, is_changed in entries:
+        mark = said[candidate_id]
+        if kind == "tag":
+            if word not in mark.setdefault("tags", []):
+                mark["tags"].append(word)
+            continue
+        if is_changed:
+            mark["changed"] = True
+        if kind == "decision":
+            mark |= {"decision": word, "priority": priority}
+            continue
         if user_id == user.id:
-            mark.my_vote = label
-        if mark.votes is not None:
-            mark.votes[label] = mark.votes.get(label, 0) + 1
-    for candidate_id, label, priority in decisions:
-        by_id[candidate_id].decision, by_id[candidate_id].priority = label, priority
-    for candidate_id, name in names:
-        by_id[candidate_id].tags.append(name)
-    return marks
+            mark["my_vote"] = word
+        if (votes := mark.get("votes")) is not None:
+            votes[word] = votes.get(word, 0) + 1
+    known: dict[int, dict[str, Any]] = {
+        signal_id: {"known": name, "known_kind": kind}
+        for signal_id, name, kind in session.execute(_KNOWN, {"ids": list(candidate_ids)})
+    }
+    return {
+        signal_id: Marks(**said[candidate_id], **known.get(signal_id, {}))
+        for signal_id, candidate_id in candidate_ids.items()
+    }
 
 
 @lru_cache(maxsize=256)
-def _queries(user_id: int) -> _Queries:
-    """Kept, because composing the blind rule takes longer than running it."""
+def _queries(user_id: int) -> tuple[Select, Select]:
+    """The candidates' states, and what was said of them.
+
+    Kept, with the blind rule once in each: composing and planning it cost more than running it.
+    """
     user = User(id=user_id)
-    ids: BindParameter[list[int]] = bindparam("ids", expanding=True)
-    votes, decisions = standing_votes(user), standing_decisions(user).c
-    changed = changed_candidates(user, among=ids)
-    return _Queries(
-        states=select(
-            Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id), Candidate.id.in_(changed)
-        ).where(Candidate.id.in_(ids)),
-        votes=select(votes.c.candidate_id, votes.c.user_id, votes.c.label).where(
-            votes.c.candidate_id.in_(ids)
-        ),
-        decisions=select(decisions.candidate_id, decisions.label, decisions.priority).where(
-            decisions.candidate_id.in_(ids)
-        ),
-        tags=select(Tag.candidate_id, Tag.name)
-        .where(Tag.candidate_id.in_(ids), tags.seen_by(user))
-        .distinct()
-        .order_by(Tag.name),
+    states = select(Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id))
+    tags = select(Tag.candidate_id, Tag.user_id, literal("tag"), Tag.name, null(), false())
+    said = union_all(
+        _judgements("decision", PRESENT_DECISIONS),
+        _judgements("vote", PRESENT_UNSEALED_VOTES),
+        tags.where(is_one_of(Tag.candidate_id, "ids")),
+    ).subquery()
+    entries = select(said).where(visible(user, said.c.candidate_id, said.c.user_id))
+    tag_name = case((said.c.kind == "tag", said.c.label))
+    return states.where(is_one_of(Candidate.id, "ids")), entries.order_by(tag_name, said.c.user_id)
+
+
+def _judgements(kind: str, present: Select) -> Select:
+    entry = present.selected_columns
+    said = (literal(kind).label("kind"), entry.label, entry.get("priority", null()))
+    return (
+        present.with_only_columns(entry.candidate_id, entry.user_id, *said, has_changed(entry))
+        .join_from(entry.id.table, Candidate, Candidate.id == entry.candidate_id)
+        .outerjoin(Signal, Signal.id == Candidate.signal_id)
+        .where(is_one_of(entry.candidate_id, "ids"))
     )

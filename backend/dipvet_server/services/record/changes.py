@@ -1,13 +1,28 @@
 """Whether a candidate's signal is still the one that somebody judged."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, CompoundSelect, Double, Select, func, or_, select, union_all
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    Double,
+    Select,
+    Subquery,
+    exists,
+    func,
+    or_,
+    select,
+    true,
+    union_all,
+)
 
 from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.record import Decision, Vote
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.services.record.visibility import standing_decisions, standing_votes
+from dipvet_server.services.shapes import MAX_ID
 
 # Shares of the value that was on screen.
 _TOLERANCES = {"period_days": 0.005, "depth_ppm": 0.25, "duration_hours": 0.5}
@@ -32,6 +47,13 @@ def material_changes(seen: Any) -> dict[str, ColumnElement[bool]]:
     }
 
 
+def has_changed(seen: Any) -> ColumnElement[bool]:
+    """Whether any of the `material_changes` holds. A signal that is as seen needs no arithmetic."""
+    changes = material_changes(seen)
+    differs = [getattr(Signal, name) != getattr(seen, name) for name in changes if name != "lost"]
+    return changes.pop("lost") | (or_(*differs) & or_(*changes.values()))
+
+
 def _misses_the_transit(seen: Any) -> ColumnElement[bool]:
     """Whether the signal predicts no transit at the epoch that was on screen."""
     gap = seen.epoch_bjd - Signal.epoch_bjd
@@ -52,12 +74,24 @@ def changed_among(entries: Any, signal_ids: Sequence[int] | None = None) -> Sele
         ids = ids.outerjoin(Signal, Signal.id == Candidate.signal_id)
     else:
         ids = ids.join(Signal, Signal.candidate_id == Candidate.id).where(Signal.id.in_(signal_ids))
-    return ids.where(or_(*material_changes(entries.c).values())).correlate(None)
+    return ids.where(has_changed(entries.c)).correlate(None)
 
 
-def changed_candidates(user: User | None, among: Any = None) -> CompoundSelect[Any]:
+def changed_candidates(user: User | None) -> CompoundSelect[Any]:
     """The ids of candidates with a visible standing vote or decision on a signal since changed."""
-    parts = (changed_among(each) for each in (standing_votes(user), standing_decisions(user)))
     return union_all(
-        *(part if among is None else part.where(Candidate.id.in_(among)) for part in parts)
+        _changed_and_standing(Vote, standing_votes(user)),
+        _changed_and_standing(Decision, standing_decisions(user)),
     )
+
+
+@lru_cache(maxsize=512)
+def _changed_and_standing(model: type[Vote | Decision], standing: Subquery) -> Select[Any]:
+    entries = select(model.id, model.candidate_id)
+    entries = entries.join(Candidate, Candidate.id == model.candidate_id)
+    entries = entries.outerjoin(Signal, Signal.id == Candidate.signal_id).where(has_changed(model))
+    # Few have changed, and only they should be asked whether they stand. Neither database moves a
+    # condition past a limit, or turns one inside IS into a join.
+    changed = entries.limit(MAX_ID).subquery().c
+    stands = exists().where(standing.c.id == changed.id).correlate_except(standing)
+    return select(changed.candidate_id).where(stands.is_(true())).correlate(None)

@@ -10,6 +10,7 @@ from every list, even their author's, since finding one there would show that th
 `user=None` is the terminal, which can read the database anyway and sees everything.
 """
 
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, Select, Subquery, exists, false, func, or_, select, true
@@ -83,29 +84,24 @@ def is_unsealed(triage_id: Any) -> ColumnElement[bool]:
 
 def standing_votes(user: User | None) -> Subquery:
     """Each person's present vote on each candidate, as far as the user may see them."""
+    return _seen_by(_PRESENT_VOTES if user is None else PRESENT_UNSEALED_VOTES, user and user.id)
 
-    def counts(vote: Any) -> ColumnElement[bool]:
-        unsealed = true() if user is None else is_unsealed(vote.c.triage_id)
-        return unsealed & ~_is_retracted(vote.c.id)
 
-    is_replaced = exists().where(
-        _later_vote.c.candidate_id == _vote.c.candidate_id,
-        _later_vote.c.user_id == _vote.c.user_id,
-        _later_vote.c.id > _vote.c.id,
-        counts(_later_vote),
-    )
-    is_visible = visible(user, _vote.c.candidate_id, _vote.c.user_id)
-    return select(_vote).where(counts(_vote), ~is_replaced, is_visible).subquery()
+def live_votes(user: User | None) -> Subquery:
+    """Those and the ones that they replaced, which is cheaper and tells as well who has voted."""
+    return _seen_by(_LIVE_VOTES if user is None else _LIVE_UNSEALED_VOTES, user and user.id)
 
 
 def standing_decisions(user: User | None) -> Subquery:
     """Each candidate's present decision, as far as the user may see them."""
-    is_replaced = exists().where(
-        _later_decision.c.candidate_id == _decision.c.candidate_id,
-        _later_decision.c.number > _decision.c.number,
-    )
-    is_visible = visible(user, _decision.c.candidate_id, _decision.c.user_id)
-    return select(_decision).where(~is_replaced, is_visible).subquery()
+    return _seen_by(PRESENT_DECISIONS, user and user.id)
+
+
+@lru_cache(maxsize=1024)
+def _seen_by(entries: Select[Any], user_id: int | None) -> Subquery:
+    """Kept, because composing the blind rule takes longer than running it."""
+    user, said = None if user_id is None else User(id=user_id), entries.selected_columns
+    return entries.where(visible(user, said.candidate_id, said.user_id)).subquery()
 
 
 def candidates_in_triage(triage_id: int) -> Select[Any]:
@@ -125,3 +121,31 @@ def remaining(candidate_id: Any) -> ColumnElement[int]:
 
 def _is_retracted(vote_id: Any) -> ColumnElement[bool]:
     return exists().where(_retraction.c.vote_id == vote_id).correlate_except(_retraction)
+
+
+def _votes(*, with_sealed: bool) -> tuple[Select[Any], Select[Any]]:
+    """The votes that were not undone, and of those each person's last on each candidate."""
+
+    def counts(vote: Any) -> ColumnElement[bool]:
+        unsealed = true() if with_sealed else is_unsealed(vote.c.triage_id)
+        return unsealed & vote.c.id.not_in(select(_retraction.c.vote_id).correlate(None))
+
+    is_replaced = exists().where(
+        _later_vote.c.candidate_id == _vote.c.candidate_id,
+        _later_vote.c.user_id == _vote.c.user_id,
+        _later_vote.c.id > _vote.c.id,
+        counts(_later_vote),
+    )
+    live = select(_vote).where(counts(_vote))
+    return live, live.where(~is_replaced)
+
+
+# These still lack the blind rule: hold them to `visible` before anybody sees them.
+_LIVE_VOTES, _PRESENT_VOTES = _votes(with_sealed=True)
+_LIVE_UNSEALED_VOTES, PRESENT_UNSEALED_VOTES = _votes(with_sealed=False)
+PRESENT_DECISIONS = select(_decision).where(
+    ~exists().where(
+        _later_decision.c.candidate_id == _decision.c.candidate_id,
+        _later_decision.c.number > _decision.c.number,
+    )
+)
