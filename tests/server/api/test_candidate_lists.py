@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pytest
 from astropy.coordinates import angular_separation
-from sqlalchemy import select, update
+from sqlalchemy import delete, select, update
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import Run
-from dipvet_server.db.models.signals import Check, Signal
+from dipvet_server.db.models.signals import Candidate, Check, Signal
 from dipvet_server.services.accounts import people
 from dipvet_server.services.candidates import listing
 from dipvet_server.services.candidates.filter import CandidateFilter
@@ -105,6 +105,15 @@ FILTERS = {
     "id=1&id=30": lambda r: r["id"] in (1, 30),
     "q=epic30000001": lambda r: "30000001" in r["name"],
     "q=300000012.03": lambda r: r["name"] == "EPIC 300000012.03",
+    "q=epic&magnitude_max=11&ra=0&dec=18&radius_arcsec=21600": lambda r: (
+        r["name"].startswith("EPIC")
+        and (r["magnitude"] or 99) <= 11
+        and degrees_from(r, 0, 18) <= 6
+    ),
+    "run_id=2&passed=centroid&magnitude_min=12": lambda r: (
+        r["name"].startswith("EPIC") and r["centroid"] == "pass" and (r["magnitude"] or 0) >= 12
+    ),
+    "run_id=2&vote=none": lambda r: r["name"].startswith("EPIC") and not r["votes"],
     "q=made-": lambda r: r["known"],
     "ra=359&dec=18&radius_arcsec=18000": lambda r: degrees_from(r, 359, 18) <= 5,
     "ra=0&dec=90&radius_arcsec=252000": lambda r: r["dec_deg"] >= 20,
@@ -170,6 +179,26 @@ def test_the_summary_leaves_out_another_runs_signal_among_its_own(api):
         rejections = summarise_run(session, session.get(Run, 2)).rejections
         expected = Counter(check.name for check in failed if check.signal_id != stranger)
     assert {tally.name: tally.count for tally in rejections} == expected
+
+
+def test_a_runs_count_holds_only_signals_whose_candidate_can_be_listed(api):
+    def count():
+        counted = listing.count_candidates(session, CandidateFilter(run_id=2), None)
+        return counted.count, counted.lost
+
+    with open_session() as session:
+        lost, without, deleted = session.scalars(select(Signal).filter_by(run_id=2).limit(3))
+        session.get(Candidate, lost.candidate_id).is_lost = True
+        assert count() == (300, 1)
+        without.candidate_id = None  # as a rerun's new signal is, until it is adopted
+        assert count() == (299, 1)
+        # As a deletion leaves the run until its signals are gone too.
+        session.get(Run, 2).state = "failed"
+        session.execute(delete(Candidate).filter_by(id=deleted.candidate_id))
+        assert count() == (298, 1)
+        session.execute(update(Run).filter_by(id=2).values(state="done", kind="calibration"))
+        session.execute(update(Candidate).values(is_real=False))
+        assert count() == (0, 0)
 
 
 @pytest.mark.parametrize("text", ["%", "_", "\\", "'; --"])

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 from typing import Any
 
 from pydantic import ConfigDict, Field
-from sqlalchemy import Select, bindparam, func, select, tuple_
+from sqlalchemy import Select, func, select, tuple_
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import is_sqlite
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.marks import Marks, marks_of
 from dipvet_server.services.candidates.order import order_for
-from dipvet_server.services.candidates.query import FEW, among, matching
+from dipvet_server.services.candidates.query import FEW, Matching
 from dipvet_server.services.fits.storage import FitSummary, summaries_of
 from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
-from dipvet_server.services.record.seal import sealed_sessions
 from dipvet_server.services.runs.analysis_views import failed_checks
 from dipvet_server.services.shapes import Shape
 from dipvet_server.services.signals.previews import make_previews
-from dipvet_server.services.signals.views import SignalBrief, StarView
+from dipvet_server.services.signals.views import BRIEF_COLUMNS, SignalBrief, StarView
 
 
 class CandidateQuery(CandidateFilter, PageQuery):
@@ -50,14 +50,9 @@ class Count(Shape):
 
 
 def count_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Count:
-    # Reading a whole run in table order is several times faster than through its index.
-    in_order = bool(chosen.run_id and not chosen.verdict and is_sqlite(session))
-    in_order = in_order and len(_first_matches(session, chosen, user)) > FEW
-    counts = (func.count(), func.count().filter(Candidate.is_lost))
-    count, lost = session.execute(
-        matching(session, chosen, user, *counts, row_by_row=in_order)
-    ).one()
-    sealed = sealed_sessions(session, user)
+    matching = Matching(session, chosen, user)
+    count, lost = session.execute(matching.counts()).one()
+    sealed = matching.sealed
     return Count(count=count, lost=lost, withheld_by=sealed[0].name if sealed else None)
 
 
@@ -72,21 +67,23 @@ def list_candidates(
     return _rows(session, [key.signal_id for key in keys], user), cursor
 
 
-def _first_matches(session: Session, chosen: CandidateFilter, user: User | None) -> Sequence[int]:
-    """The ids of all matching signals if they are few; otherwise, of one more than a few."""
-    return session.scalars(matching(session, chosen, user, Signal.id).limit(FEW + 1)).all()
-
-
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:
     """Many matches are met soon on a walk in sort order; few are better collected and sorted."""
     order, descending = order_for(session, query.sort, user), query.sort.startswith("-")
-    wanted = (order.value.label("value"), order.tie.label("tie"), Signal.id.label("signal_id"))
-    # PostgreSQL knows from its own statistics which way to take.
-    matches = _first_matches(session, query, user) if is_sqlite(session) else None
-    if is_narrow := matches is not None and len(matches) <= FEW:
-        keys = among(session, query, matches or [], *wanted)
+    matching = Matching(session, query, user)
+    wanted = (
+        order.value.label("value"),
+        order.tie.label("tie"),
+        matching.signal_id.label("signal_id"),
+    )
+    is_narrow = False
+    if is_sqlite(session):
+        first = matching.select(matching.signal_id).limit(FEW + 1)
+        found_ids = session.connection().scalars(first).all()
+        is_narrow = len(found_ids) <= FEW
+        keys = matching.among(found_ids, *wanted) if is_narrow else matching.row_by_row(*wanted)
     else:
-        keys = matching(session, query, user, *wanted, row_by_row=matches is not None)
+        keys = matching.select(*wanted)  # PostgreSQL knows from its statistics which way to take
 
     def after(statement: Select, columns: list[Any], seen: Sequence[Any]) -> Select:
         if is_narrow:
@@ -107,7 +104,8 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
     parts = []
     if not is_past_values:
         value = func.coalesce(order.value, None) if is_narrow else order.value
-        valued = order.joined(keys, isouter=is_narrow).where(value.is_not(None))
+        valued = order.joined(keys) if is_narrow else order.walked(keys, is_sqlite(session))
+        valued = valued.where(value.is_not(None))
         tie = order.tie if order.source_tie is None else order.source_tie
         parts.append(after(valued, [order.value, tie], seen))
     if order.is_nullable:
@@ -122,16 +120,13 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
 
 # Plain columns, not objects: making 150 of those a page costs more than all the SQL.
 _STAR_COLUMNS = {name: getattr(Star, name) for name in StarView.model_fields}
-_SIGNAL_COLUMNS = {
-    name: getattr(Signal, name) for name in SignalBrief.model_fields if name != "failed"
-}
 _ROWS = (
     select(Candidate.id, Candidate.name, SignalDetail.preview_ppm)
-    .add_columns(*_STAR_COLUMNS.values(), *_SIGNAL_COLUMNS.values())
+    .add_columns(*_STAR_COLUMNS.values(), *BRIEF_COLUMNS.values())
     .join_from(Signal, Candidate, Candidate.id == Signal.candidate_id)
     .join(Star, Star.id == Signal.star_id)
     .join(SignalDetail, SignalDetail.signal_id == Signal.id)
-    .where(Signal.id.in_(bindparam("ids")))
+    .where(is_one_of(Signal.id, "ids"))
 )
 
 
@@ -140,7 +135,7 @@ def _rows(session: Session, signal_ids: list[int], user: User) -> list[Candidate
     rows = {}
     for candidate_id, name, preview, *values in session.execute(_ROWS, {"ids": signal_ids}):
         star = dict(zip(_STAR_COLUMNS, values, strict=False))
-        signal = dict(zip(_SIGNAL_COLUMNS, values[len(star) :], strict=True))
+        signal = dict(zip(BRIEF_COLUMNS, values[len(star) :], strict=True))
         signal["failed"] = failed[signal["id"]]
         rows[signal["id"]] = {"id": candidate_id, "name": name, "preview_ppm": preview}
         rows[signal["id"]] |= {"star": star, "signal": signal}

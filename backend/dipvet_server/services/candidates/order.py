@@ -27,9 +27,20 @@ class Order:
     source: tuple[Any, ColumnElement[bool]] | None = None
 
     source_tie: Any = None  # the same id in that table, where its index has one
+    # The same join, written so that SQLite can only begin with that table.
+    source_first: ColumnElement[bool] | None = None
 
-    def joined(self, statement: Select, *, isouter: bool = True) -> Select:
-        return statement.join(*self.source, isouter=isouter) if self.source else statement
+    def joined(self, statement: Select) -> Select:
+        return statement.outerjoin(*self.source) if self.source else statement
+
+    def walked(self, statement: Select, for_sqlite: bool) -> Select:
+        """For the rows that have a value, which the source's index then gives in order."""
+        if self.source is None:
+            return statement
+        table, on = self.source
+        return statement.join(
+            table, self.source_first if for_sqlite and self.source_first is not None else on
+        )
 
 
 def order_for(session: Session, sort: str, user: User | None) -> Order:
@@ -52,7 +63,11 @@ def order_for(session: Session, sort: str, user: User | None) -> Order:
         case "magnitude":
             star = Star.__table__.alias("sorted_star")
             return Order(
-                star.c.magnitude, Signal.id, float, source=(star, star.c.id == Signal.star_id)
+                star.c.magnitude,
+                Signal.id,
+                float,
+                source=(star, star.c.id == Signal.star_id),
+                source_first=star.c.id + 0 == Signal.star_id,
             )
         case "my_vote" | "votes" | "decision" | "priority" | "tag":
             said = _said(name, user).subquery()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -10,8 +11,12 @@ from sqlalchemy import (
     CompoundSelect,
     Grouping,
     Select,
+    and_,
     exists,
     false,
+    func,
+    intersect,
+    literal_column,
     or_,
     select,
     true,
@@ -20,10 +25,12 @@ from sqlalchemy import (
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import is_sqlite
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.fits import LISTED, StoredFit
 from dipvet_server.db.models.lists import SignalOrigin
+from dipvet_server.db.models.runs import Run
 from dipvet_server.db.models.signals import Candidate, Check, Signal
 from dipvet_server.db.models.stars import Star
 from dipvet_server.db.models.tags import Tag
@@ -32,9 +39,10 @@ from dipvet_server.services.candidates.order import order_for
 from dipvet_server.services.catalogues.names import selects_named, signals_named
 from dipvet_server.services.record import tags
 from dipvet_server.services.record.changes import changed_candidates
-from dipvet_server.services.record.seal import withheld_stars
+from dipvet_server.services.record.seal import sealed_sessions, withheld_stars
 from dipvet_server.services.record.visibility import (
     candidates_in_triage,
+    live_votes,
     standing_decisions,
     standing_votes,
 )
@@ -43,11 +51,38 @@ from dipvet_server.services.signals.glossary import check_kind, known_checks
 from dipvet_server.services.signals.metrics import METRICS, WHOLE_METRICS
 from dipvet_server.services.stars.search import name_matches, place_conditions
 
-Conditions = Iterator[ColumnElement[bool]]
 # So many rows are sooner fetched by their ids than met on a walk through an index.
 FEW = 1500
 # Reading so many signals out of order takes about as long as reading a campaign's in order.
 WIDE_RANGE_ROWS = 10_000
+_LOST = select(Candidate.id).where(Candidate.is_lost).correlate(None)
+
+
+@dataclass(frozen=True)
+class _InAll:
+    """The condition that an id is in each of these lists, which may be long."""
+
+    key: Any
+    lists: Sequence[Select]
+
+    def collected(self, for_sqlite: bool) -> ColumnElement[bool]:
+        first, *others = (ids.correlate(None) for ids in self.lists)
+        if for_sqlite and others:
+            # SQLite merges lists that must come in order, and only a limit makes it keep the order.
+            common = intersect(first, *others).order_by(literal_column("1")).limit(MAX_ID)
+            return self.key.in_(common)
+        return self.key.in_(first.where(*(first.selected_columns[0].in_(ids) for ids in others)))
+
+    def looked_up(self) -> ColumnElement[bool]:
+        def holds(ids: Select) -> ColumnElement[bool]:
+            own = ids.selected_columns[0]
+            # As a range, SQLite takes the index that holds a test's outcome too, and reads no row.
+            return ids.where(own.between(self.key, self.key)).correlate_except(own.table).exists()
+
+        return and_(*map(holds, self.lists))
+
+
+Conditions = Iterator[ColumnElement[bool] | _InAll]
 
 
 def select_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Select:
@@ -61,49 +96,95 @@ def select_candidates(session: Session, chosen: CandidateFilter, user: User | No
     return rows.order_by(first.nulls_last() if order.is_nullable else first, second)
 
 
-def matching(
-    session: Session,
-    chosen: CandidateFilter,
-    user: User | None,
-    *columns: Any,
-    row_by_row: bool = False,
-) -> Select:
-    """These columns of the matching candidates and their signals, in no order.
+def matching(session: Session, chosen: CandidateFilter, user: User | None, *columns: Any) -> Select:
+    """These columns of the matching candidates and their signals, in no order."""
+    return Matching(session, chosen, user).select(*columns)
 
-    With `row_by_row` no condition can be answered from an index, which leaves the database free to
-    walk the index of the sort and stop when the page is full.
+
+class Matching:
+    """A filter as SQL. Making one asks the database how wide it is, so a request makes only one.
+
+    A run's list leads from its signals, and any other from the candidates. The second table is
+    joined only if a column or condition needs it: in a count, that join is most of the work.
     """
-    conditions = [
-        *_on_identity(session, chosen),
-        *_on_signal(chosen),
-        *_on_metrics(session, chosen),
-        *_on_fit(chosen),
-        *_on_checks(session, chosen, row_by_row),
-        *_on_record(chosen, user),
-    ]
-    if user:
-        conditions.append(_not_withheld(user.id, is_sqlite(session)))
-    if row_by_row:
-        conditions = list(map(_unindexed, conditions))
-    return _with_candidates(session, chosen, columns).where(Candidate.is_real, *conditions)
+
+    def __init__(self, session: Session, chosen: CandidateFilter, user: User | None) -> None:
+        self._is_of_run, self._for_sqlite = bool(chosen.run_id), is_sqlite(session)
+        self.signal_id: Any = Signal.id if chosen.run_id else Candidate.signal_id
+        self.sealed = sealed_sessions(session, user)
+        on_signal = [*_on_signal(chosen), *_on_metrics(session, chosen)]
+        on_candidate = [
+            *_on_identity(chosen),
+            *_on_star(session, chosen, self.signal_id),
+            *_on_record(session, chosen, user),
+        ]
+        if user and self.sealed:
+            on_candidate.append(_not_withheld(user.id, self._for_sqlite))
+        on_signal_id = [
+            *_on_origin(chosen, self.signal_id),
+            *_on_fit(chosen, self.signal_id),
+            *_on_checks(session, chosen, self.signal_id),
+        ]
+        self._conditions = [*on_signal, *on_signal_id, *on_candidate]
+        if chosen.run_id:
+            self._needs_both = bool(on_candidate) or not _has_its_candidates(session, chosen.run_id)
+        else:
+            self._needs_both = bool(on_signal)
+
+    def select(self, *columns: Any) -> Select:
+        """These columns of the matches, in no order."""
+        conditions = [
+            each.collected(self._for_sqlite) if isinstance(each, _InAll) else each
+            for each in self._conditions
+        ]
+        return self._rows(columns, conditions)
+
+    def row_by_row(self, *columns: Any) -> Select:
+        """The same for SQLite, with no condition that an index could answer.
+
+        That leaves it free to walk the index of the sort, and to stop when the page is full.
+        """
+        conditions = [
+            each.looked_up() if isinstance(each, _InAll) else _unindexed(each)
+            for each in self._conditions
+        ]
+        return self._rows(columns, conditions, is_real=_unindexed(Candidate.is_real == true()))
+
+    def among(self, signal_ids: Sequence[int], *columns: Any) -> Select:
+        """The same, once the matching signals are known."""
+        return self._rows(columns, [is_one_of(self.signal_id, signal_ids)])
+
+    def counts(self) -> Select:
+        """How many match, and how many of those are lost."""
+        is_lost = Signal.candidate_id.in_(_LOST) if self._is_of_run else Candidate.is_lost
+        return self.select(func.count(), func.count().filter(is_lost))
+
+    def _rows(
+        self, columns: Sequence[Any], conditions: Sequence[Any], is_real: Any = Candidate.is_real
+    ) -> Select:
+        rows = select(*columns)
+        second = Candidate if self._is_of_run else Signal
+        if self._needs_both or second.__table__ in rows.columns_clause_froms:
+            is_its_own = (
+                Candidate.id == Signal.candidate_id
+                if self._is_of_run
+                else Candidate.signal_id == Signal.id
+            )
+            return rows.join_from(Signal, Candidate, is_its_own).where(is_real, *conditions)
+        if self._is_of_run:
+            return rows.select_from(Signal).where(_is_set(Signal.candidate_id), *conditions)
+        return rows.select_from(Candidate).where(_is_set(Candidate.signal_id), is_real, *conditions)
 
 
-def among(
-    session: Session, chosen: CandidateFilter, signal_ids: Sequence[int], *columns: Any
-) -> Select:
-    """As `matching`, once its signals are known."""
-    return _with_candidates(session, chosen, columns).where(Signal.id.in_(signal_ids))
+def _has_its_candidates(session: Session, run_id: int) -> bool:
+    """Whether each candidate that the run's signals name is there, and real."""
+    run = session.get(Run, run_id)
+    # A run that is being deleted has failed, and loses its candidates before its signals.
+    return run is not None and run.is_real and run.state != "failed"
 
 
-def _with_candidates(session: Session, chosen: CandidateFilter, columns: Sequence[Any]) -> Select:
-    rows = select(*columns)
-    if chosen.run_id:
-        return rows.join_from(Signal, Candidate, Candidate.id == Signal.candidate_id)
-    if is_sqlite(session):
-        return rows.join_from(Signal, Candidate, Candidate.signal_id == Signal.id)
-    # PostgreSQL skips an outer join that nothing uses, as in many counts.
-    rows = rows.join_from(Candidate, Signal, Candidate.signal_id == Signal.id, isouter=True)
-    return rows.where(Candidate.signal_id.is_not(None))
+def _is_set(key: Any) -> ColumnElement[bool]:
+    return _unindexed(key.is_not(None))
 
 
 @lru_cache(maxsize=256)
@@ -115,29 +196,36 @@ def _not_withheld(user_id: int, for_sqlite: bool) -> ColumnElement[bool]:
     return ~exists().where(withheld.c[0] == Candidate.star_id).correlate(Candidate)
 
 
-def _on_identity(session: Session, chosen: CandidateFilter) -> Conditions:
+def _on_identity(chosen: CandidateFilter) -> Conditions:
     if chosen.id:
-        yield Candidate.id.in_(chosen.id)
-    if chosen.run_id:
-        yield Signal.run_id == chosen.run_id
+        yield is_one_of(Candidate.id, chosen.id)
     if chosen.star_id:
-        yield Signal.star_id == chosen.star_id
-    if chosen.list_id:
-        yield _whether(
-            True, Signal.id, select(SignalOrigin.signal_id).filter_by(list_id=chosen.list_id)
-        )
+        yield Candidate.star_id == chosen.star_id
     if chosen.triage_id:
         yield Candidate.id.in_(candidates_in_triage(chosen.triage_id))
     if chosen.lost is not None:
         yield Candidate.is_lost == chosen.lost
-    if on_star := [*place_conditions(chosen), *_in_range(chosen, "magnitude", Star.magnitude)]:
-        yield Signal.star_id.in_(select(Star.id).where(*on_star).correlate(None))
+
+
+def _on_star(session: Session, chosen: CandidateFilter, signal_id: Any) -> Conditions:
+    on_star = [*place_conditions(chosen), *_in_range(chosen, "magnitude", Star.magnitude)]
     if chosen.q and chosen.q.strip():
-        yield _named(session, chosen.q, Signal.id if chosen.run_id else Candidate.signal_id)
+        has_name, is_named = _named(chosen.q, signal_id)
+        on_star.append(has_name)
+        yield is_named
+    if on_star:
+        stars = select(Star.id).where(*on_star).correlate(None)
+        # No database can guess how many stars a text or a cone holds, and the best plan needs that.
+        some = session.connection().scalars(stars.limit(FEW + 1)).all()
+        is_few = len(some) <= FEW
+        yield is_one_of(Candidate.star_id, some) if is_few else _InAll(Candidate.star_id, [stars])
 
 
-def _named(session: Session, text: str, signal_id: Any) -> ColumnElement[bool]:
-    """By star, by candidate ("247887989.02") or by known name ("K2-133 d", "TOI-123")."""
+def _named(text: str, signal_id: Any) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
+    """By star, by candidate ("247887989.02") or by known name ("K2-133 d", "TOI-123").
+
+    Gives a condition on the stars, and one on those stars' candidates.
+    """
     number = re.fullmatch(r"(.*)\.(0[1-9]|[1-9][0-9])\s*", text, flags=re.S)
     # Only where no name begins with these whole words will a part of one do.
     in_part = select(KnownMatch.signal_id).where(
@@ -146,10 +234,6 @@ def _named(session: Session, text: str, signal_id: Any) -> ColumnElement[bool]:
     known: CompoundSelect = union_all(*selects_named(text), in_part.correlate(None))
     is_star_named = name_matches(Star.name, number[1] if number else text)
     hosts = select(Signal.star_id).where(Signal.id.in_(known)).correlate(None)
-    # The stars first, since an index leads from them and they are fewer to read.
-    stars = select(Star.id).where(is_star_named | Star.id.in_(hosts)).correlate(None)
-    # No database can guess how many stars a text names, and the best plan depends on that.
-    some = session.scalars(stars.limit(FEW + 1)).all()
     is_named: ColumnElement[bool]
     if number:
         joined = select(Candidate.joined_to_id).where(
@@ -159,20 +243,26 @@ def _named(session: Session, text: str, signal_id: Any) -> ColumnElement[bool]:
     else:
         # A candidate's name begins with its star's, so only a host that is not named has others.
         is_named = Candidate.star_id.not_in(hosts.join(Star).where(~is_star_named))
-    return Candidate.star_id.in_(stars if len(some) > FEW else some) & (
-        is_named | signal_id.in_(known)
-    )
+    return is_star_named | Star.id.in_(hosts), is_named | signal_id.in_(known)
 
 
 def _on_signal(chosen: CandidateFilter) -> Conditions:
+    if chosen.run_id:
+        yield Signal.run_id == chosen.run_id
     if chosen.verdict:
         yield Signal.verdict.in_(sorted(set(chosen.verdict)))
     if chosen.kind:
         yield Signal.kind == chosen.kind
     if chosen.paper_cuts is not None:
         yield Signal.passes_cuts == chosen.paper_cuts
+
+
+def _on_origin(chosen: CandidateFilter, signal_id: Any) -> Conditions:
+    if chosen.list_id:
+        listed = select(SignalOrigin.signal_id).filter_by(list_id=chosen.list_id)
+        yield _whether(True, signal_id, listed)
     if chosen.known is not None:
-        yield _whether(chosen.known, Signal.id, select(KnownMatch.signal_id))
+        yield _whether(chosen.known, signal_id, select(KnownMatch.signal_id))
 
 
 def _on_metrics(session: Session, chosen: CandidateFilter) -> Conditions:
@@ -189,10 +279,10 @@ def _unindexed(condition: ColumnElement[bool]) -> ColumnElement[bool]:
     return Grouping(condition).is_(true())
 
 
-def _on_fit(chosen: CandidateFilter) -> Conditions:
+def _on_fit(chosen: CandidateFilter, signal_id: Any) -> Conditions:
     fits = select(StoredFit.signal_id)
     if chosen.fitted is not None:
-        yield _whether(chosen.fitted, Signal.id, fits.where(StoredFit.radius_ratio.is_not(None)))
+        yield _whether(chosen.fitted, signal_id, fits.where(StoredFit.radius_ratio.is_not(None)))
     wanted = [
         getattr(StoredFit, name) == value
         for name in ("times_vary", "density_conflict")
@@ -201,10 +291,10 @@ def _on_fit(chosen: CandidateFilter) -> Conditions:
     for name in LISTED:
         wanted += _in_range(chosen, f"fit_{name}", getattr(StoredFit, name))
     if wanted:
-        yield _whether(True, Signal.id, fits.where(*wanted))
+        yield _whether(True, signal_id, fits.where(*wanted))
 
 
-def _in_range(chosen: CandidateFilter, name: str, column: Any) -> Conditions:
+def _in_range(chosen: CandidateFilter, name: str, column: Any) -> Iterator[ColumnElement[bool]]:
     low, high = getattr(chosen, f"{name}_min"), getattr(chosen, f"{name}_max")
     if name in WHOLE_METRICS:
         # Whole bounds, or PostgreSQL would round them and could not use the index.
@@ -216,43 +306,34 @@ def _in_range(chosen: CandidateFilter, name: str, column: Any) -> Conditions:
         yield column <= high
 
 
-def _on_checks(session: Session, chosen: CandidateFilter, row_by_row: bool) -> Conditions:
+def _on_checks(session: Session, chosen: CandidateFilter, signal_id: Any) -> Conditions:
     rarest_first = [
         *((name, "fail") for name in chosen.failed),
         *((name, "not_evaluated") for name in chosen.not_evaluated),
         *((name, "pass") for name in chosen.passed),
     ]
-    checks = known_checks(session) if rarest_first else []
-
-    def having(name: str, outcome: str) -> Select:
-        check = Check.__table__.alias().c
-        its_kind = check.kind == check_kind(checks, name)
-        return select(check.signal_id).where(check.name == name, its_kind, check.outcome == outcome)
-
-    def holds(ids: Select, signal_id: Any) -> ColumnElement[bool]:
-        own = ids.selected_columns[0]
-        # As a range, SQLite takes the index that holds the outcome too, and reads no row.
-        is_same = own.between(signal_id, signal_id) if is_sqlite(session) else own == signal_id
-        return ids.where(is_same).correlate_except(own.table).exists()
-
-    lists = [having(*each) for each in rarest_first]
-    if row_by_row:
-        yield from (holds(ids, Signal.id) for ids in lists)
-    elif lists:
-        # One list to start from is enough; each further one would be built in full.
-        first, *others = lists
-        in_all = first.where(*(holds(ids, first.selected_columns[0]) for ids in others))
-        yield Signal.id.in_(in_all.correlate(None))
+    if not rarest_first:
+        return
+    checks = known_checks(session)
+    lists = [
+        select(Check.signal_id).filter_by(name=name, kind=check_kind(checks, name), outcome=outcome)
+        for name, outcome in rarest_first
+    ]
+    yield _InAll(signal_id, lists)
 
 
-def _on_record(chosen: CandidateFilter, user: User | None) -> Conditions:
+def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> Conditions:
     if chosen.vote:
-        yield _labelled(standing_votes(user), chosen.vote)
+        yield _labelled(chosen.vote, select(standing_votes(user)), select(live_votes(user)))
     if chosen.my_vote:
-        votes = standing_votes(user)
-        yield _labelled(votes, chosen.my_vote, votes.c.user_id == user.id if user else false())
+        mine = (
+            select(votes).where(votes.c.user_id == user.id if user else false())
+            for votes in (standing_votes(user), live_votes(user))
+        )
+        yield _labelled(chosen.my_vote, *mine)
     if chosen.decision:
-        yield _labelled(standing_decisions(user), chosen.decision)
+        decided = select(standing_decisions(user))
+        yield _labelled(chosen.decision, decided, decided)
     if chosen.priority:
         decisions = standing_decisions(user).c
         ranked = select(decisions.candidate_id).where(decisions.priority.in_(chosen.priority))
@@ -260,17 +341,22 @@ def _on_record(chosen: CandidateFilter, user: User | None) -> Conditions:
     for name in chosen.tag:
         yield Candidate.id.in_(select(Tag.candidate_id).where(Tag.name == name, tags.seen_by(user)))
     if chosen.changed is not None:
-        yield _whether(chosen.changed, Candidate.id, select(changed_candidates(user).subquery()))
+        # Fetched first: this is dear to run twice, and PostgreSQL cannot guess how few they are.
+        is_changed = is_one_of(Candidate.id, set(session.scalars(changed_candidates(user))))
+        yield is_changed if chosen.changed else ~is_changed
 
 
-def _labelled(entries: Any, labels: Sequence[str], *whose: Any) -> ColumnElement[bool]:
-    ids = select(entries.c.candidate_id).where(*whose)
+def _labelled(labels: Sequence[str], standing: Select, ever: Select) -> ColumnElement[bool]:
+    """Of these two lists of entries, a candidate is in both or in neither."""
     options: list[ColumnElement[bool]] = []
     if named := [label for label in labels if label != "none"]:
-        options.append(Candidate.id.in_(ids.where(entries.c.label.in_(named))))
+        entry = standing.selected_columns
+        ids = standing.with_only_columns(entry.candidate_id).where(entry.label.in_(named))
+        options.append(Candidate.id.in_(ids))
     if "none" in labels:
-        its_own = ids.where(entries.c.candidate_id == Candidate.id).correlate(Candidate)
-        options.append(~its_own.exists())
+        candidate_id = ever.selected_columns.candidate_id
+        its_own = ever.with_only_columns(candidate_id).where(candidate_id == Candidate.id)
+        options.append(~its_own.correlate(Candidate).exists())
     return or_(*options)
 
 

@@ -128,6 +128,10 @@ def test_no_number_on_an_item_can_be_looked_up(team, monkeypatch):
     assert (
         0 < vetter.get("/candidates/count")["count"] < team.viewer.get("/candidates/count")["count"]
     )
+    for query in ({}, {"run_id": 1}):
+        listed = vetter.get("/candidates", limit=200, **query)["items"]
+        assert len(listed) == vetter.get("/candidates/count", **query)["count"] > 0
+        assert not {row["id"] for row in listed} & set(ids)
 
     team.lead.post(f"{session}/meeting")
     assert vetter.get("/candidates/count") == team.viewer.get("/candidates/count")
