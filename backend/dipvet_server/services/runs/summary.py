@@ -5,7 +5,7 @@ from typing import get_args
 from urllib.parse import urlencode
 
 from pydantic import Field
-from sqlalchemy import func, select
+from sqlalchemy import BindParameter, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from dipvet.results import Verdict
@@ -14,7 +14,23 @@ from dipvet_server.db.models.signals import Check, Signal
 from dipvet_server.services.errors import NotFound
 from dipvet_server.services.runs.views import RunQuery, RunView, list_runs
 from dipvet_server.services.shapes import Shape
-from dipvet_server.services.signals.glossary import known_checks
+from dipvet_server.services.signals.glossary import TESTS_AND_CUTS
+
+_RUN: BindParameter[int] = bindparam("run")
+_ANALYSED = select(func.count()).where(Analysis.run_id == _RUN, Analysis.state == "done")
+_FAILURES = (
+    select(Analysis.stage, func.count().label("count"))
+    .where(Analysis.run_id == _RUN, Analysis.state == "failed")
+    .group_by(Analysis.stage)
+)
+_BY_VERDICT = select(Signal.verdict, func.count()).filter_by(run_id=_RUN).group_by(Signal.verdict)
+# Apart, SQLite finds each at one end of an index.
+_ENDS = select(
+    *(
+        select(end(Signal.id)).where(Signal.run_id == _RUN).scalar_subquery()
+        for end in (func.min, func.max)
+    )
+)
 
 
 class Tally(Shape):
@@ -38,15 +54,9 @@ class RunSummary(Shape):
 
 
 def summarise_run(session: Session, run: Run) -> RunSummary:
-    states = session.execute(
-        select(Analysis.state, Analysis.stage, func.count())
-        .where(Analysis.run_id == run.id)
-        .group_by(Analysis.state, Analysis.stage)
-    ).all()
+    analysed = session.execute(_ANALYSED, {"run": run.id}).scalar_one()
     verdicts = Counter(dict.fromkeys(get_args(Verdict), 0))
-    by_verdict = select(Signal.verdict, func.count()).where(Signal.run_id == run.id)
-    verdicts.update(dict(session.execute(by_verdict.group_by(Signal.verdict)).all()))
-    analysed = sum(count for state, _, count in states if state == "done")
+    verdicts.update(dict(session.execute(_BY_VERDICT, {"run": run.id}).all()))
     dips = ["candidate", "false_positive"]
     funnel = [
         Tally(name="stars", title="Stars", count=run.total, filter=None),
@@ -59,9 +69,7 @@ def summarise_run(session: Session, run: Run) -> RunSummary:
         funnel=funnel[:2] if run.kind == "injection" else funnel,
         verdicts=verdicts,
         rejections=_rejections(session, run),
-        failures=[
-            Failure(stage=stage, count=count) for state, stage, count in states if state == "failed"
-        ],
+        failures=[Failure(**row) for row in session.execute(_FAILURES, {"run": run.id}).mappings()],
         injection_runs=list_runs(session, RunQuery(kind="injection", parent_id=run.id))[0],
     )
 
@@ -83,9 +91,7 @@ def injection_run_of(session: Session, run: Run) -> Run:
 
 
 def _rejections(session: Session, run: Run) -> list[Tally]:
-    titles = {each.name: each.title for each in known_checks(session) if not each.is_cut}
-    ends = select(func.min(Signal.id), func.max(Signal.id)).where(Signal.run_id == run.id)
-    first, last = (end or 0 for end in session.execute(ends).one())
+    first, last = (end or 0 for end in session.execute(_ENDS, {"run": run.id}).one())
     # A run's signals are nearly consecutive, so a range less the strangers is the short way.
     strangers = select(Signal.id).where(
         (Signal.run_id < run.id) | (Signal.run_id > run.id), (Signal.id + 0).between(first, last)
@@ -95,11 +101,15 @@ def _rejections(session: Session, run: Run) -> list[Tally]:
     if session.scalar(select(strangers.exists())):
         failing = failing.where(Check.signal_id.not_in(strangers.cte().select()))
     # One count for each test reads the index twice as fast as a grouping does.
-    each = [failing.where(Check.name == name).scalar_subquery() for name in titles]
-    counts = zip(titles, session.execute(select(*each)).one() if each else (), strict=True)
-    counted = sorted((pair for pair in counts if pair[1]), key=lambda pair: (-pair[1], pair[0]))
+    test = TESTS_AND_CUTS.c
+    its_count = failing.where(Check.name == test.name).scalar_subquery()
+    rows = session.execute(select(test.name, test.title, its_count).where(test.kind == "check"))
     every = list(get_args(Verdict))
-    return [_tally(run, name, titles[name], n, failed=[name], verdict=every) for name, n in counted]
+    return [
+        _tally(run, name, title, count, failed=[name], verdict=every)
+        for name, title, count in sorted(rows, key=lambda row: (-row[2], row[0]))
+        if count
+    ]
 
 
 def _tally(run: Run, name: str, title: str, count: int, **filters: list[str]) -> Tally:

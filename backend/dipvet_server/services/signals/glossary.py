@@ -101,13 +101,19 @@ def glossary(session: Session) -> Glossary:
     )
 
 
+# Every signal gets every test, so the newest signal names them all.
+TESTS_AND_CUTS = (
+    select(Check.name, Check.title, Check.kind, Check.position, Check.meaning)
+    .where(Check.signal_id == select(func.max(Check.signal_id)).scalar_subquery())
+    .subquery()
+)
+_IN_ORDER = select(TESTS_AND_CUTS).order_by(TESTS_AND_CUTS.c.kind, TESTS_AND_CUTS.c.position)
+
+
 def known_checks(session: Session) -> list[CheckEntry]:
-    """Every signal gets every test, so the newest signal names them all."""
-    newest = select(func.max(Check.signal_id)).scalar_subquery()
-    checks = select(Check).where(Check.signal_id == newest).order_by(Check.kind, Check.position)
     return [
         CheckEntry(name=row.name, title=row.title, is_cut=row.kind == "cut", meaning=row.meaning)
-        for row in session.scalars(checks)
+        for row in session.execute(_IN_ORDER)
     ]
 
 
