@@ -64,7 +64,7 @@ def list_candidates(
     if len(keys) > query.limit:
         keys = keys[: query.limit]
         cursor = write_cursor(query.sort, keys[-1].value, keys[-1].tie)
-    return _rows(session, [key.signal_id for key in keys], user), cursor
+    return _rows(session, [key.signal_id for key in keys], user) if keys else [], cursor
 
 
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:

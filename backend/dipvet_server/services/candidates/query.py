@@ -341,8 +341,7 @@ def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> 
     for name in chosen.tag:
         yield Candidate.id.in_(select(Tag.candidate_id).where(Tag.name == name, tags.seen_by(user)))
     if chosen.changed is not None:
-        # Fetched first: this is dear to run twice, and PostgreSQL cannot guess how few they are.
-        is_changed = is_one_of(Candidate.id, set(session.scalars(changed_candidates(user))))
+        is_changed = is_one_of(Candidate.id, changed_candidates(session, user))
         yield is_changed if chosen.changed else ~is_changed
 
 

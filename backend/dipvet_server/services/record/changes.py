@@ -1,28 +1,25 @@
 """Whether a candidate's signal is still the one that somebody judged."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
-    CompoundSelect,
     Double,
     Select,
-    Subquery,
-    exists,
     func,
     or_,
     select,
-    true,
-    union_all,
+    union,
 )
+from sqlalchemy.orm import Session
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Decision, Vote
 from dipvet_server.db.models.signals import Candidate, Signal
+from dipvet_server.services.record.sightings import SIGHTING_COLUMNS
 from dipvet_server.services.record.visibility import standing_decisions, standing_votes
-from dipvet_server.services.shapes import MAX_ID
 
 # Shares of the value that was on screen.
 _TOLERANCES = {"period_days": 0.005, "depth_ppm": 0.25, "duration_hours": 0.5}
@@ -77,21 +74,24 @@ def changed_among(entries: Any, signal_ids: Sequence[int] | None = None) -> Sele
     return ids.where(has_changed(entries.c)).correlate(None)
 
 
-def changed_candidates(user: User | None) -> CompoundSelect[Any]:
-    """The ids of candidates with a visible standing vote or decision on a signal since changed."""
-    return union_all(
-        _changed_and_standing(Vote, standing_votes(user)),
-        _changed_and_standing(Decision, standing_decisions(user)),
+# A team saw the same thing, so this is far shorter than the record.
+_SIGHTINGS = union(
+    *(
+        select(model.candidate_id, *(getattr(model, each.key) for each in SIGHTING_COLUMNS))
+        for model in (Vote, Decision)
     )
+).subquery()
+_EVER_CHANGED = changed_among(_SIGHTINGS).distinct()
 
 
-@lru_cache(maxsize=512)
-def _changed_and_standing(model: type[Vote | Decision], standing: Subquery) -> Select[Any]:
-    entries = select(model.id, model.candidate_id)
-    entries = entries.join(Candidate, Candidate.id == model.candidate_id)
-    entries = entries.outerjoin(Signal, Signal.id == Candidate.signal_id).where(has_changed(model))
-    # Few have changed, and only they should be asked whether they stand. Neither database moves a
-    # condition past a limit, or turns one inside IS into a join.
-    changed = entries.limit(MAX_ID).subquery().c
-    stands = exists().where(standing.c.id == changed.id).correlate_except(standing)
-    return select(changed.candidate_id).where(stands.is_(true())).correlate(None)
+def changed_candidates(session: Session, user: User | None) -> set[int]:
+    """The ids of candidates with a visible standing vote or decision on a signal since changed."""
+    # Few signals change, and only for those is it worth asking which entries stand.
+    suspects = session.scalars(_EVER_CHANGED).all()
+    if not suspects:
+        return set()
+    parts = (
+        changed_among(entries).where(is_one_of(entries.c.candidate_id, suspects))
+        for entries in (standing_votes(user), standing_decisions(user))
+    )
+    return set(session.scalars(union(*parts)))
