@@ -9,14 +9,21 @@ from collections.abc import Sequence
 from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.triage import Triage, TriageItem
+
+_HAS_ONE = exists().where(
+    TriageItem.triage_id == Triage.id, is_one_of(TriageItem.candidate_id, "ids")
+)
+_LOCKED = (
+    select(Triage)
+    .where(Triage.state != "closed", _HAS_ONE)
+    .order_by(Triage.id)
+    .with_for_update(key_share=True, of=Triage)
+    .execution_options(populate_existing=True)
+)
 
 
 def lock_sessions_of(session: Session, candidate_ids: Sequence[int]) -> Sequence[Triage]:
     """Hold these candidates' open sessions until the commit; always in one order."""
-    has_one = exists().where(
-        TriageItem.triage_id == Triage.id, TriageItem.candidate_id.in_(candidate_ids)
-    )
-    sessions = select(Triage).where(Triage.state != "closed", has_one).order_by(Triage.id)
-    locked = sessions.with_for_update(key_share=True, of=Triage)
-    return session.scalars(locked.execution_options(populate_existing=True)).all()
+    return session.scalars(_LOCKED, {"ids": list(candidate_ids)}).all()

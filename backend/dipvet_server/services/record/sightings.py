@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.signals import Candidate, Signal
@@ -18,6 +18,9 @@ SIGHTING_COLUMNS = (
     Signal.depth_ppm,
     Signal.duration_hours,
     Signal.verdict,
+)
+_SIGHTING = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(
+    Signal.id == bindparam("signal"), Signal.candidate_id == bindparam("candidate")
 )
 
 
@@ -38,10 +41,7 @@ def sighting(session: Session, candidate: Candidate, signal_id: int | None) -> d
         raise Conflict(
             "Every run that found this candidate was deleted; there is nothing to judge."
         )
-    its_signal = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(
-        Signal.id == signal_id, Signal.candidate_id == candidate.id
-    )
-    row = session.execute(its_signal).first()
+    row = session.execute(_SIGHTING, {"signal": signal_id, "candidate": candidate.id}).first()
     if row is None:
         raise Invalid(f"Signal {signal_id} is not one of this candidate's, or was deleted.")
     return row._asdict()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import upsert
@@ -25,6 +25,7 @@ from dipvet_server.services.record.tags import add_tags, remove_tags
 from dipvet_server.services.record.visibility import standing_votes
 
 _BATCH = 500
+_SAVED = select(Vote).filter_by(user_id=bindparam("user"), request_key=bindparam("key"))
 
 
 def cast_vote(session: Session, user: User, candidate_id: int, ballot: NewVote) -> Vote:
@@ -41,7 +42,7 @@ def already_saved(session: Session, user: User, candidate_id: int, ballot: Ballo
     """The vote that an earlier try of this request stored."""
     if ballot.request_key is None:
         return None
-    vote = session.scalar(select(Vote).filter_by(user_id=user.id, request_key=ballot.request_key))
+    vote = session.scalar(_SAVED, {"user": user.id, "key": ballot.request_key})
     sent = (candidate_id, ballot.label, ballot.reasons, ballot.tags, ballot.comment)
     if vote and (vote.candidate_id, vote.label, vote.reasons, vote.tags, vote.comment) != sent:
         raise Conflict("This request_key belongs to a different vote.", code="request_key_used")
