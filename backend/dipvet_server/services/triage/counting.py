@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Subquery, exists, func, select
+from sqlalchemy import ColumnElement, Subquery, exists, func, select, true
 
 from dipvet_server.db.models.record import Label, Retraction, Vote
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember
@@ -64,11 +64,9 @@ def tallies(votes: Iterable[Any]) -> defaultdict[int, Counter[Label]]:
 
 
 def _counts(triage: Triage) -> ColumnElement[bool]:
-    # As EXISTS, so that SQLite does not probe the votes once for each member.
-    is_member = exists().where(
-        _member.c.triage_id == triage.id, _member.c.user_id == _vote.c.user_id
-    )
-    return _is_live(triage, _vote) & is_member
+    members = select(_member.c.user_id).where(_member.c.triage_id == triage.id).correlate(None)
+    # Inside IS it cannot become a join, in which a database probes the votes once for each member.
+    return _is_live(triage, _vote) & _vote.c.user_id.in_(members).is_(true())
 
 
 def _is_live(triage: Triage, vote: Any) -> ColumnElement[bool]:

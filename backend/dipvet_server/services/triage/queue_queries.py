@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import BindParameter, Select, bindparam, delete, insert, select, update
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, TriageVisit
 from dipvet_server.services.triage.counting import counted_votes, has_voted_on_item, voters_on_item
 
@@ -54,14 +55,16 @@ def counting(triage_id: int, created_at: datetime, votes_needed: int) -> Countin
     voters, lacks_mine = voters_on_item(triage), ~has_voted_on_item(triage, _USER)
     needing = (
         select(TriageItem.id)
-        .where(TriageItem.triage_id == _TRIAGE, TriageItem.signal_id.is_not(None))
-        .where(voters < votes_needed, lacks_mine)
+        .where(TriageItem.signal_id.is_not(None), voters < votes_needed, lacks_mine)
         .limit(bindparam("size"))
     )
     is_visited = (TriageVisit.item_id == TriageItem.id) & (TriageVisit.user_id == _USER)
     fresh = needing.outerjoin(TriageVisit, is_visited).where(TriageVisit.id.is_(None))
+    fresh = fresh.where(TriageItem.triage_id == _TRIAGE)
+    # Only the visits name the session. PostgreSQL takes a new one for nearly empty, and would
+    # otherwise count all of its items again for each visit.
     skipped = needing.join(TriageVisit, is_visited).where(TriageVisit.triage_id == _TRIAGE)
-    is_listed = TriageItem.id.in_(bindparam("items", expanding=True))
+    is_listed = is_one_of(TriageItem.id, "items")
     return Counting(
         fresh=fresh.order_by(TriageItem.position),
         skipped=skipped.order_by(TriageVisit.id),
