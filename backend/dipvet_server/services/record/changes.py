@@ -3,15 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    Double,
-    Select,
-    func,
-    or_,
-    select,
-    union,
-)
+from sqlalchemy import ColumnElement, Double, Select, func, or_, select, union
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.expressions import is_one_of

@@ -128,6 +128,7 @@ def _votes(*, with_sealed: bool) -> tuple[Select[Any], Select[Any]]:
 
     def counts(vote: Any) -> ColumnElement[bool]:
         unsealed = true() if with_sealed else is_unsealed(vote.c.triage_id)
+        # NOT IN, since PostgreSQL then reads the few retractions once, and not for each vote.
         return unsealed & vote.c.id.not_in(select(_retraction.c.vote_id).correlate(None))
 
     is_replaced = exists().where(
