@@ -185,9 +185,13 @@ def _untried(boxes: list[Ephemeris], tried: Sequence[Ephemeris]) -> list[Ephemer
     return [box for box in boxes if not any(_is_same(box, old) for old in tried)]
 
 
-def _is_same(one: Ephemeris, other: Ephemeris) -> bool:
+def are_alike_in_length(one: Ephemeris, other: Ephemeris) -> bool:
     shorter, longer = sorted((one.duration, other.duration))
-    is_alike = one.is_single == other.is_single and longer < OTHER_LENGTH * shorter
+    return longer < OTHER_LENGTH * shorter
+
+
+def _is_same(one: Ephemeris, other: Ephemeris) -> bool:
+    is_alike = one.is_single == other.is_single and are_alike_in_length(one, other)
     return is_alike and one.match(other) == 1
 
 

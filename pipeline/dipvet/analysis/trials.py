@@ -7,7 +7,7 @@ is given up as soon as it cannot be a planet.
 
 import numpy as np
 
-from dipvet.analysis.proposals import OTHER_LENGTH, Proposal, noise_level
+from dipvet.analysis.proposals import Proposal, are_alike_in_length, noise_level
 from dipvet.ephemeris import Ephemeris
 from dipvet.search.significance import log_odds
 from dipvet.transit.model import Transit
@@ -87,7 +87,10 @@ def _is_refuted(model: StarModel, key: int) -> bool:
 
 
 def _adds_nothing(proposal: Proposal, fitted: Transit, score: float) -> bool:
-    """Whether the box is the fitted dip again, or a weaker one that the next search finds."""
+    """Whether the box is the fitted dip again, or a weaker one that the next search finds.
+
+    A box of another length is not the same dip: a fit that began with a poor box may stay wrong.
+    """
     if proposal.box.is_single == fitted.is_single and proposal.box.match(fitted):
-        return proposal.box.duration < OTHER_LENGTH * fitted.duration
+        return are_alike_in_length(proposal.box, fitted)
     return proposal.score < score

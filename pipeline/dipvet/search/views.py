@@ -23,6 +23,9 @@ STIFF_DURATIONS_DAYS = (0.16, 1.2)
 WINDOW_OVER_DURATION = 2.6
 # Flares are cut off at this many sigma; dips are left whole.
 FLARE_CLIP_SIGMA = 3.0
+# The learnt noise can swell a hundredfold around a giant's transits, and would hide them here too.
+# Points that are truly this much noisier than the rest already count for next to nothing.
+MOST_NOISE_RATIO = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,8 @@ def stiff_views(model: StarModel) -> list[View]:
                 values = values - running_median(
                     segment.time, values, WINDOW_OVER_DURATION * longest
                 )
-            sigma, white = robust_sigma(values), segment.white_variance
+            sigma = robust_sigma(values)
+            white = np.minimum(segment.white_variance, (MOST_NOISE_RATIO * sigma) ** 2)
             residuals.append(np.minimum(values, FLARE_CLIP_SIGMA * sigma))
             variances.append(white + max(sigma**2 - median(white), 0))
         residual, weight = np.concatenate(residuals), 1 / np.concatenate(variances)
