@@ -26,6 +26,13 @@ def upgrade() -> None:
     _partial("ix_signals_passing_cuts", "signals", ["passes_cuts", "id"], passes)
     failed = (sa.column("kind") == "check") & (sa.column("outcome") == "fail")
     _partial("ix_checks_failed", "checks", ["name", "signal_id"], failed)
+    op.add_column("checks", sa.Column("failed_in_run", sa.Integer()))
+    op.execute(
+        "UPDATE checks SET failed_in_run = (SELECT run_id FROM signals WHERE id = checks.signal_id)"
+        " WHERE kind = 'check' AND outcome = 'fail'"
+    )
+    in_run = sa.column("failed_in_run").is_not(None)
+    _partial("ix_checks_failed_in_run", "checks", ["failed_in_run", "name"], in_run)
 
 
 def _partial(name: str, table: str, columns: list[str], where: sa.ColumnElement[bool]) -> None:

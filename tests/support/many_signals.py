@@ -117,7 +117,9 @@ def _add_checks(session, chance, pattern, signals):
         for check, draw in zip(checks, chance.random(len(checks)).tolist(), strict=True):
             outcome = outcomes[int(10 * draw)]
             value = None if outcome == "not_evaluated" else round(10 * draw, 2)
-            rows.append(check | {"signal_id": signal["id"], "outcome": outcome, "value": value})
+            is_failed = (check["kind"], outcome) == ("check", "fail")
+            own = {"signal_id": signal["id"], "outcome": outcome, "value": value}
+            rows.append(check | own | {"failed_in_run": signal["run_id"] if is_failed else None})
     _add(session, Check, rows)
 
 

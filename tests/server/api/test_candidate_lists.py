@@ -170,15 +170,13 @@ def test_the_summary_counts_what_its_links_list(api):
             assert api.get(f"/candidates/count?{tally['filter']}").json()["count"] == tally["count"]
 
 
-def test_the_summary_leaves_out_another_runs_signal_among_its_own(api):
+def test_the_summary_counts_only_its_own_runs_failed_tests(api):
     with open_session() as session:
-        failing = select(Check).join(Signal).where(Signal.run_id == 2, Check.outcome == "fail")
-        failed = session.scalars(failing.where(Check.kind == "check").order_by(Signal.id)).all()
-        stranger = failed[len(failed) // 2].signal_id
-        session.execute(update(Signal).filter_by(id=stranger).values(run_id=1))
-        rejections = summarise_run(session, session.get(Run, 2)).rejections
-        expected = Counter(check.name for check in failed if check.signal_id != stranger)
-    assert {tally.name: tally.count for tally in rejections} == expected
+        for run in session.scalars(select(Run)).all():
+            own = select(Check.name).join(Signal).where(Signal.run_id == run.id)
+            failed = session.scalars(own.where(Check.kind == "check", Check.outcome == "fail"))
+            rejections = summarise_run(session, run).rejections
+            assert {tally.name: tally.count for tally in rejections} == Counter(failed) != {}
 
 
 def test_a_runs_count_holds_only_signals_whose_candidate_can_be_listed(api):

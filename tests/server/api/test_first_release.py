@@ -41,6 +41,13 @@ def test_previews_are_made_anew_from_the_evidence_and_kept(client):
     assert middle == pytest.approx(np.interp(0, bins["x"], bins["y"]), rel=0.15)
 
 
+def test_a_runs_summary_counts_the_tests_that_failed_then(client):
+    rejections = client.get("/runs/1/summary").json()["rejections"]
+    assert rejections
+    for tally in rejections:
+        assert client.get(f"/candidates/count?{tally['filter']}").json()["count"] == tally["count"]
+
+
 def test_every_stored_test_gets_its_quantity_and_the_side_that_passed(client):
     checks = [
         check

@@ -59,6 +59,8 @@ def test_judging_again_changes_only_the_limits_sent(client):
     work_off()
     assert client.get("/runs/1").json()["settings"]["cuts"]["min_dsp"] == 6
     assert client.get("/candidates?verdict=candidate&mes_max=999").json()["items"] == []
+    rejections = {t["name"]: t["count"] for t in client.get("/runs/1/summary").json()["rejections"]}
+    assert rejections["strength"] == client.get("/candidates/count?mes_max=999").json()["count"]
 
 
 def test_injections_fill_the_completeness_map_and_no_list(client):

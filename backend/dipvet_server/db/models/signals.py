@@ -27,12 +27,18 @@ class Check(Base):
     __table_args__ = (
         Index(None, "name", "kind", "outcome", "signal_id"),
         Index(None, "name", "kind", "value", "signal_id"),
-        # A run's summary counts them all, and PostgreSQL would compare three texts for each.
+        # For filters on tests, in which PostgreSQL would compare three texts for each row.
         Index(
             "ix_checks_failed",
             "name",
             "signal_id",
             **_only((column("kind") == "check") & (column("outcome") == "fail")),
+        ),
+        Index(
+            "ix_checks_failed_in_run",
+            "failed_in_run",
+            "name",
+            **_only(column("failed_in_run").is_not(None)),
         ),
     )
 
@@ -50,6 +56,8 @@ class Check(Base):
     sentence: Mapped[str]
     quantity: Mapped[str | None]
     unit: Mapped[str | None]
+    # The signal's run, on a failed test only, so that a run's summary needs one small index.
+    failed_in_run: Mapped[int | None]
     passes: Mapped[results.Side | None] = mapped_column(Text)
 
 

@@ -116,7 +116,7 @@ def _judge_batch(
             setattr(row, name, value)
         for name, value in detail_values(judged).items():
             setattr(row.detail, name, value)
-        checks += check_values(row.id, judged)
+        checks += check_values(row, judged)
     _replace_checks(session, ids, checks)
     _record_stars(session, {row.analysis_id: row.star for row in rows})
 

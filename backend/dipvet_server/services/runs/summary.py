@@ -24,13 +24,14 @@ _FAILURES = (
     .group_by(Analysis.stage)
 )
 _BY_VERDICT = select(Signal.verdict, func.count()).filter_by(run_id=_RUN).group_by(Signal.verdict)
-# Apart, SQLite finds each at one end of an index.
-_ENDS = select(
-    *(
-        select(end(Signal.id)).where(Signal.run_id == _RUN).scalar_subquery()
-        for end in (func.min, func.max)
-    )
-)
+# One count for each test reads the index twice as fast as a grouping does.
+_REJECTED = select(
+    TESTS_AND_CUTS.c.name,
+    TESTS_AND_CUTS.c.title,
+    select(func.count())
+    .where(Check.failed_in_run == _RUN, Check.name == TESTS_AND_CUTS.c.name)
+    .scalar_subquery(),
+).where(TESTS_AND_CUTS.c.kind == "check")
 
 
 class Tally(Shape):
@@ -91,19 +92,7 @@ def injection_run_of(session: Session, run: Run) -> Run:
 
 
 def _rejections(session: Session, run: Run) -> list[Tally]:
-    first, last = (end or 0 for end in session.execute(_ENDS, {"run": run.id}).one())
-    # A run's signals are nearly consecutive, so a range less the strangers is the short way.
-    strangers = select(Signal.id).where(
-        (Signal.run_id < run.id) | (Signal.run_id > run.id), (Signal.id + 0).between(first, last)
-    )
-    failing = select(func.count()).where(Check.kind == "check", Check.outcome == "fail")
-    failing = failing.where(Check.signal_id.between(first, last))
-    if session.scalar(select(strangers.exists())):
-        failing = failing.where(Check.signal_id.not_in(strangers.cte().select()))
-    # One count for each test reads the index twice as fast as a grouping does.
-    test = TESTS_AND_CUTS.c
-    its_count = failing.where(Check.name == test.name).scalar_subquery()
-    rows = session.execute(select(test.name, test.title, its_count).where(test.kind == "check"))
+    rows = session.execute(_REJECTED, {"run": run.id})
     every = list(get_args(Verdict))
     return [
         _tally(run, name, title, count, failed=[name], verdict=every)

@@ -83,7 +83,7 @@ def store_result(
     checks = []
     for stored, signal, detail in zip(signals, result.signals, details, strict=True):
         detail["signal_id"] = stored.id
-        checks += check_values(stored.id, signal)
+        checks += check_values(stored, signal)
     for model, values in ((SignalDetail, details), (Check, checks)):
         if values:
             connection.execute(_INSERT[model], values)

@@ -27,9 +27,10 @@ def detail_values(signal: results.Signal) -> dict[str, Any]:
     }
 
 
-def check_values(signal_id: int, signal: results.Signal) -> list[dict[str, Any]]:
+def check_values(row: Signal, signal: results.Signal) -> list[dict[str, Any]]:
     return [
-        {"signal_id": signal_id, "kind": kind, "position": position}
+        {"signal_id": row.id, "kind": kind, "position": position}
+        | {"failed_in_run": row.run_id if (kind, check.outcome) == ("check", "fail") else None}
         | {name: finite(getattr(check, name)) for name in _CHECK_COLUMNS}
         for kind, checks in (("check", signal.checks), ("cut", signal.cuts))
         for position, check in enumerate(checks)
