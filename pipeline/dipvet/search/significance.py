@@ -44,6 +44,13 @@ def consistent_score(loss: Floats, weight: Floats) -> float:
     if count == 1:
         z = discount * loss[0] / np.sqrt(weight[0])
         return z if z < LONE_EVENT_CEILING else LONE_EVENT_CEILING + np.log(z / LONE_EVENT_CEILING)
+    return discount * supported_loss(loss, weight) / np.sqrt(weight.sum())
+
+
+@njit(cache=True, error_model="numpy")
+def supported_loss(loss: Floats, weight: Floats) -> float:
+    """The loss of two or more events, of which none counts for more than the others support."""
+    count = len(loss)
     all_loss, all_weight, counted, depths = 0.0, 0.0, 0.0, np.empty(count + DOUBLE_LANES)
     for i in range(count):
         all_loss, all_weight = all_loss + loss[i], all_weight + weight[i]
@@ -55,7 +62,7 @@ def consistent_score(loss: Floats, weight: Floats) -> float:
             depth = (all_loss - loss[i]) / others
         slack = EVENT_TOLERANCE_SIGMA * np.sqrt(weight[i] * min(1 + weight[i] / others, 3))
         counted += min(loss[i], (1 + EVENT_TOLERANCE_SHARE) * max(depth, 0) * weight[i] + slack)
-    return discount * counted / np.sqrt(all_weight)
+    return counted
 
 
 def log_odds(score: float, box: Ephemeris) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dipvet.ephemeris import Ephemeris
 from dipvet.search.series import SearchSeries
+from dipvet.search.significance import supported_loss
 from dipvet.statistics import median, robust_sigma
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
@@ -64,6 +65,14 @@ def _false_alarm_levels(transit: Transit) -> tuple[float, float]:
     return -NormalDist().inv_cdf(duty / SEARCHED_STARS / 2), -NormalDist().inv_cdf(duty / 2)
 
 
+def _supported_share(series: SearchSeries, box: Ephemeris) -> float:
+    """A second eclipse comes with every orbit, and a glitch with only one."""
+    loss, weight = series.events(box)
+    if len(loss) < 2 or loss.sum() <= 0:
+        return 1.0
+    return max(supported_loss(loss, weight) / float(loss.sum()), 0.0)
+
+
 def scan_fold(
     model: StarModel, series: SearchSeries, transit: Transit, box_response: float = 1.0
 ) -> FoldFeatures | None:
@@ -98,12 +107,13 @@ def scan_fold(
     elif len(rest):
         # Too few boxes for a scatter of their own: only a clear excess counts.
         fred = max(median(np.abs(rest)), 1.0)
+    box = Ephemeris(period, transit.epoch + phase[best] * period, duration)
     return FoldFeatures(
-        float(significance[best]),
+        float(significance[best]) * _supported_share(series, box),
         float(rest.max(initial=0)),
         float((-rest).max(initial=0)),
         fred,
-        Ephemeris(period, transit.epoch + phase[best] * period, duration),
+        box,
         float(loss[best] / weight[best] / box_response),
         float(scatter / np.sqrt(weight[best]) / box_response),
     )

@@ -64,8 +64,10 @@ def test_a_gap_filled_with_a_line_does_not_count_as_a_missing_transit():
     assert f"{gap.sum()} points that only fill gaps" in analysis.notes[0]
 
 
-def test_one_wild_point_beside_a_low_one_does_not_discredit_three_transits():
-    curve = with_transits(noisy_curve(), transit(period=13, epoch=4))
+@pytest.mark.parametrize("seed", range(9))
+def test_one_wild_point_beside_a_low_one_does_not_discredit_three_transits(seed):
+    """The low point falls at phase 0.48, where a binary's second eclipse would."""
+    curve = with_transits(noisy_curve(seed), transit(period=13, epoch=4))
     flux = curve.flux.copy()
     flux[500:502] -= [1.5e-3, 0.06]
     signal = analyse_star([replace(curve, flux=flux)], None, Settings(max_signals=1)).signals[0]
