@@ -64,10 +64,6 @@ class NoiseModel:
     def coefficients(self, values: Floats) -> Floats:
         return self._normal.solve(self._white.project(self.filter.whiten(values)))
 
-    def combined(self, coefficients: Floats) -> Floats:
-        """The sum of the columns with these coefficients."""
-        return self.columns.times(coefficients)
-
     def precision_times(self, values: Floats) -> Floats:
         """C⁻¹ values: the residual, weighted so that its sum over a dip is the matched filter."""
         white = self.filter.whiten(values)

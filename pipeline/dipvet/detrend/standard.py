@@ -127,10 +127,10 @@ class StandardSegment(Segment):
         values = self.values + dip
         # Events deeper or shallower than the model are evidence for the vetting, not outliers.
         allowance = widened(dip).clip(0)
-        fitted = self.noise.combined(self.noise.coefficients(values))
+        fitted = self.noise.columns.times(self.noise.coefficients(values))
         may_add = self._rounds and self._has_periodogram
         if may_add and self._add_columns(values - fitted, in_transit=allowance > 0):
-            fitted = self.noise.combined(self.noise.coefficients(values))
+            fitted = self.noise.columns.times(self.noise.coefficients(values))
         stellar = values - fitted
         white, oscillators = self._fit_spectrum(stellar)
         # Where the star outshines the white noise at every frequency, the fit would let it vanish.
@@ -227,7 +227,7 @@ class StandardSegment(Segment):
         values = self.values + dip
         coefficients = self.noise.coefficients(values)
         coefficients[: self._line_count] = 0
-        systematics = self.noise.combined(coefficients)
+        systematics = self.noise.columns.times(coefficients)
         residual = self.noise.variance * self.noise.precision_times(values)
         return Parts(systematics, values - systematics - residual, residual)
 

@@ -99,10 +99,8 @@ class FitsFile:
         if plain is None or plain[0].itemsize != header["NAXIS1"]:
             units = {column.name: column.unit or "" for column in hdu.columns}
             return Columns(units, lambda name: hdu.data[name], units)
-        rows, units = (
-            np.frombuffer(self._data, plain[0], header["NAXIS2"], place["datLoc"]),
-            plain[1],
-        )
+        row, units = plain
+        rows = np.frombuffer(self._data, row, header["NAXIS2"], place["datLoc"])
         return Columns(dict(units), rows.__getitem__, dict(units))
 
 
