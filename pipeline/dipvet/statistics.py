@@ -37,9 +37,10 @@ def exact_median(values: Floats) -> float:
 
 def central_range(values: Floats, tail: float) -> tuple[float, float]:
     """numpy's quantiles at `tail` and at 1 - `tail`, several times faster."""
-    places = np.array([tail, 1 - tail]) * (len(values) - 1)
-    low, high = np.interp(places, np.arange(len(values)), np.sort(values)).tolist()
-    return low, high
+    ordered, (whole, part) = np.sort(values), divmod(tail * (len(values) - 1), 1)
+    outer, inner = int(whole), min(int(whole) + 1, len(values) - 1)
+    low = (1 - part) * ordered[outer] + part * ordered[inner]
+    return float(low), float((1 - part) * ordered[~outer] + part * ordered[~inner])
 
 
 def middle_of(one: Floats, two: Floats, three: Floats) -> Floats:
@@ -72,8 +73,9 @@ def least_squares(columns: Floats, values: Floats, weights: Floats | None = None
 
 
 def _solved(gram: Floats, sums: Floats) -> Floats:
-    np.fill_diagonal(gram, (1 + 1e-12) * gram.diagonal() + 1e-300)
-    _, coefficients, failed = lapack.dposv(gram, sums)
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = (1 + 1e-12) * gram.diagonal() + 1e-300
+    _, coefficients, failed = lapack.dposv(ridged, sums)
     if failed:
         raise np.linalg.LinAlgError("the columns of a fit cannot be told apart")
     return coefficients
@@ -83,9 +85,9 @@ def robust_fit(columns: Floats, values: Floats) -> Floats:
     """Coefficients of a linear fit with iterated Cauchy weights."""
     rows, weights, previous = np.array([*columns.T, values], float), np.ones(len(values)), np.inf
     for _ in range(MAX_REWEIGHTINGS):
-        products = _weighted_products(rows, weights)
+        products = weighted_products(rows, weights)
         coefficients = _solved(products[:-1, :-1], products[-1, :-1])
-        residuals = values - columns @ coefficients
+        residuals = values - coefficients @ rows[:-1]
         sigma = robust_sigma(residuals)
         if has_settled(sigma, previous):
             break
@@ -94,7 +96,7 @@ def robust_fit(columns: Floats, values: Floats) -> Floats:
 
 
 @njit(cache=True, fastmath=True)
-def _weighted_products(rows: Floats, weights: Floats) -> Floats:
+def weighted_products(rows: Floats, weights: Floats) -> Floats:
     """rows · diag(weights) · rowsᵀ, for rows too few to be worth BLAS's copying."""
     products = np.empty((len(rows), len(rows)))
     for j in range(len(rows)):

@@ -214,7 +214,7 @@ def _best_as_transit(model: StarModel, series: SearchSeries, boxes: list[Ephemer
         Transit(box.period, box.epoch, DURATION_OVER_BOX * box.duration, depth=0, shape=model.shape)
         for box in boxes
     )
-    profiles = np.column_stack([*map(model.profile, transits)])
+    profiles = np.array([*map(model.profile, transits)], np.float32).T
     weights = np.abs(model.products(profiles).diagonal())
     exact = -model.weighted_residual() @ profiles / np.sqrt(weights + 1e-30)
 

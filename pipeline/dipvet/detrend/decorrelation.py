@@ -112,9 +112,9 @@ def _time_knots(time: Floats, spacing_days: float, heights: np.ndarray) -> np.nd
     place = (time - time[0]) / (time[-1] - time[0]) * intervals
     knots = np.zeros(len(time) * (intervals + 1), np.float32)
     before = np.minimum(place.astype(int), intervals - 1)
-    cells, after = before + np.arange(0, len(knots), intervals + 1), (place - before) * heights
-    knots[cells], knots[cells + 1] = heights - after, after
-    return knots.reshape(len(time), -1)
+    cells, after = before * len(time) + np.arange(len(time)), (place - before) * heights
+    knots[cells], knots[cells + len(time)] = heights - after, after
+    return knots.reshape(-1, len(time)).T
 
 
 def drifting_roll_columns(time: Floats, along: Floats) -> list[Floats]:

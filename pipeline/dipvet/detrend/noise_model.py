@@ -37,6 +37,7 @@ class NoiseModel:
         self.columns, self.variance, self.oscillators = columns, variance, oscillators
         self.filter = KalmanFilter(time, variance, oscillators)
         self._white = self.filter.whiten_columns(columns)
+        self._last: tuple[Floats, Floats, Floats] | None = None
         self._set_gram(self._white)
         self._set_prior(np.zeros(columns.width) if prior_precision is None else prior_precision)
 
@@ -50,9 +51,16 @@ class NoiseModel:
         ridge = SINGLE_RIDGE if self._is_single else RIDGE
         self._normal = Cholesky(self._gram, (1 + ridge) * self._gram.diagonal() + precision + 1e-30)
 
+    def _whitened(self, values: Floats) -> tuple[Floats, Floats]:
+        """The whitened values, and the columns' sums with them. Most calls repeat the last one."""
+        if self._last is None or not np.array_equal(values, self._last[0]):
+            white = self.filter.whiten(values)
+            self._last = values.copy(), white, self._white.project(white)
+        return self._last[1:]
+
     def learn_priors(self, values: Floats, groups: np.ndarray, passes: int) -> None:
         """Give each group of columns the prior that the evidence favours (MacKay's update)."""
-        sums = self._white.project(self.filter.whiten(values))
+        sums = self._whitened(values)[1]
         switched_off = 1e4 * np.bincount(groups, self._gram.diagonal()) / np.bincount(groups)
         for _ in range(passes):
             posterior_variance = self._normal.inverse_diagonal()
@@ -62,15 +70,19 @@ class NoiseModel:
             self._set_prior(np.minimum(precision, switched_off)[groups])
 
     def coefficients(self, values: Floats) -> Floats:
-        return self._normal.solve(self._white.project(self.filter.whiten(values)))
+        return self._normal.solve(self._whitened(values)[1])
 
     def precision_times(self, values: Floats) -> Floats:
         """C⁻¹ values: the residual, weighted so that its sum over a dip is the matched filter."""
-        white = self.filter.whiten(values)
-        coefficients = self._normal.solve(self._white.project(white))
-        return self.filter.finish_solve(white - self._white.times(coefficients))
+        white, sums = self._whitened(values)
+        return self.filter.finish_solve(white - self._white.times(self._normal.solve(sums)))
 
     def products(self, vectors: Floats) -> Floats:
-        """Vᵀ C⁻¹ V for an (n, k) matrix: least squares with the whole model free to respond."""
+        """Vᵀ C⁻¹ V for an (n, k) matrix: least squares with the whole model free to respond.
+
+        Dips and waves may come in single precision, which is quicker. Data, of which the columns
+        explain nearly all, may not.
+        """
+        vectors = vectors if self._is_single else vectors.astype(float, copy=False)
         white = self.filter.whiten_columns(Tiles.of(vectors))
         return white.crossed(white) - self._normal.sandwiched(white.crossed(self._white).T)

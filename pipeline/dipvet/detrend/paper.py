@@ -37,7 +37,7 @@ class PaperSegment(Segment):
             cadence = curve.exposure_days
             scatter = order_curve(self.time, without_events(filtered, cadence), cadence)
             fourier_order = optimal_order(scatter, len(self.time))
-        self.fourier_order = min(fourier_order, int(MAX_COLUMN_SHARE * len(self.time)))
+        self._order = min(fourier_order, int(MAX_COLUMN_SHARE * len(self.time)))
         columns = np.hstack([systematics, fourier_columns(self.time, self.fourier_order)])
         self.noise = NoiseModel(self.time, Tiles.of(columns), np.ones(len(self.time)))
         self.refit(np.zeros(len(self.time)))
@@ -53,6 +53,10 @@ class PaperSegment(Segment):
         if curve.background is not None:
             blocks.append(background_columns(self.time, curve.background))
         return np.hstack(blocks + ground_blocks(curve))
+
+    @property
+    def fourier_order(self) -> int:
+        return self._order
 
     def refit(self, dip: Floats) -> None:
         values, columns, previous = self.values + dip, self.noise.columns, np.inf

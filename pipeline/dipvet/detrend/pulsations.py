@@ -42,10 +42,10 @@ def line_frequencies(time: Floats, errors: Floats, cadence: float) -> Floats:
 
 
 def line_columns(time: Floats, frequencies: Floats) -> Floats:
-    turns = np.outer(time - time[0], frequencies)
+    turns = np.outer(frequencies, time - time[0])
     # Within one turn single precision suffices, and its sines are ten times as quick.
     angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.hstack([np.sin(angles), np.cos(angles)], dtype=float)
+    return np.vstack([np.sin(angles), np.cos(angles)]).T
 
 
 def _is_in_comb(power: Floats, place: float) -> bool:

@@ -26,7 +26,6 @@ class Segment(ABC):
     """
 
     noise: NoiseModel
-    fourier_order: int
 
     def __init__(self, curve: LightCurve, templates: StarTemplates | None, is_log: bool) -> None:
         self.curve, self.templates, self.is_log = curve, templates, is_log
@@ -37,6 +36,10 @@ class Segment(ABC):
     def white_variance(self) -> Floats:
         """Of each point, as long as it is no outlier."""
         return self.noise.variance
+
+    @property
+    @abstractmethod
+    def fourier_order(self) -> int: ...
 
     @abstractmethod
     def refit(self, dip: Floats) -> None:

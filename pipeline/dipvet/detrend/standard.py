@@ -68,9 +68,7 @@ class StandardSegment(Segment):
         steps = np.diff(self.time, prepend=-np.inf, append=np.inf)
         reach = np.maximum(2.2 * curve.exposures, NEIGHBOUR_DAYS)
         self._has_neighbour = np.minimum(steps[:-1], steps[1:]) < reach
-        blocks = own_blocks(curve)
-        self._own_columns = np.hstack(blocks, dtype=np.float32)
-        self._own_widths = [block.shape[1] for block in blocks]
+        self._own_blocks = [block.astype(np.float32, copy=False) for block in own_blocks(curve)]
         self._drops: list[Floats] = []
         self._lines: list[Floats] = []
         self._first_columns = self._columns(templates)
@@ -81,6 +79,10 @@ class StandardSegment(Segment):
     @property
     def white_variance(self) -> Floats:
         return self._usual_variance
+
+    @property
+    def fourier_order(self) -> int:
+        return self._forced_order or max(round(self._order(self._white, self.noise.oscillators)), 1)
 
     def _learn_until_settled(self, dip: Floats) -> None:
         for _ in range(MOST_LEARNING_ROUNDS):
@@ -93,9 +95,8 @@ class StandardSegment(Segment):
         return float(np.log(median(self.noise.filter.innovation_variance)))
 
     def _columns(self, templates: StarTemplates | None) -> tuple[Tiles, np.ndarray]:
-        added = [*self._lines, *self._drops]
-        blocks: list[np.ndarray] = [*added, self._own_columns]
-        widths = [block.shape[1] for block in added] + self._own_widths
+        blocks: list[np.ndarray] = [*self._lines, *self._drops, *self._own_blocks]
+        widths = [block.shape[1] for block in blocks]
         if templates is not None:
             blocks.append(templates.components())
             count = blocks[-1].shape[1]
@@ -103,8 +104,8 @@ class StandardSegment(Segment):
                 [0, *(s for s in COMPONENT_GROUP_STARTS if s < count), count]
             ).tolist()
         groups = np.repeat(np.arange(len(widths)), widths)
-        columns: np.ndarray = np.hstack(blocks, dtype=np.float32)
-        return Tiles.of(columns), groups
+        rows: np.ndarray = np.empty((len(groups), len(self.time)), np.float32)
+        return Tiles.of(np.concatenate([block.T for block in blocks], out=rows).T), groups
 
     def _start(self, dip: Floats) -> None:
         """A generic star, good enough to take out most systematics before its spectrum is read."""
@@ -135,7 +136,9 @@ class StandardSegment(Segment):
         white, oscillators = self._fit_spectrum(stellar)
         # Where the star outshines the white noise at every frequency, the fit would let it vanish.
         white = max(white, LEAST_WHITE_SHARE * median(self.noise.filter.innovation_variance))
-        oscillators = self._with_order(white, oscillators)
+        if self._forced_order:
+            order = max(self._order(white, oscillators), 1)
+            oscillators = stretched(oscillators, self._forced_order / order)
         normal = self._usual_variance * white * np.mean(1 / self._usual_variance)
         solver = KalmanFilter(self.time, normal, oscillators)
         flares = np.sqrt(glitches.flare_variance(self.time, solver, stellar))
@@ -199,14 +202,10 @@ class StandardSegment(Segment):
         self.noise = NoiseModel(self.time, columns, noise.variance, noise.oscillators, prior)
         return True
 
-    def _with_order(self, white: float, oscillators: Floats) -> Floats:
+    def _order(self, white: float, oscillators: Floats) -> float:
         """A Fourier series of this order stops where the oscillators lose half the power."""
         cutoff = half_power_frequency(white, oscillators, self._cadence)
-        order = cutoff * DETUNING * self.curve.span_days
-        self.fourier_order = self._forced_order or max(round(order), 1)
-        if self._forced_order is None:
-            return oscillators
-        return stretched(oscillators, self._forced_order / max(order, 1))
+        return cutoff * DETUNING * self.curve.span_days
 
     def refit(self, dip: Floats) -> None:
         change = dip - self._first_dip

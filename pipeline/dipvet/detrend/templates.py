@@ -88,7 +88,7 @@ class FieldTemplates:
         return quick.T @ quick / len(quick)
 
     def components(self, members: np.ndarray) -> Floats:
-        """Principal components of the members' quick changes, strongest first, in noise units."""
+        """Rows: the principal components of the members' quick changes, in noise units."""
         key = members.tobytes()
         if key not in self._components:
             vectors = np.linalg.eigh(self._quick_gram[np.ix_(members, members)])[1]
@@ -96,7 +96,7 @@ class FieldTemplates:
             mixing[members] = vectors[:, ::-1][:, :MAX_COMPONENTS] / self._own_noise[members, None]
             if len(self._components) == KEPT_SETS:
                 del self._components[next(iter(self._components))]
-            self._components[key] = self.log_flux @ mixing
+            self._components[key] = mixing.T @ self.log_flux.T
         self._components[key] = self._components.pop(key)  # now the last to go
         return self._components[key]
 
@@ -126,7 +126,8 @@ class StarTemplates:
         return np.expm1(self.field.log_flux[:, self.members][self.rows], dtype=float)
 
     def components(self) -> Floats:
-        return self.field.components(self.members)[self.rows]
+        """Columns, the strongest first."""
+        return self.field.components(self.members).take(self.rows, axis=1).T
 
     def misbehaviour(self) -> Floats:
         return self.field.misbehaviour(self.members)[self.rows]

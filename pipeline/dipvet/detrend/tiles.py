@@ -40,8 +40,8 @@ class Tiles(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Floats) -> "Tiles":
-        """In the matrix's own precision."""
-        cut = _cut(np.ascontiguousarray(matrix), negligible_share(matrix))
+        """In the matrix's own precision. It is quickest if each column is contiguous."""
+        cut = _cut(np.ascontiguousarray(matrix.T), negligible_share(matrix))
         return cls(len(matrix), matrix.shape[1], *cut)
 
     def times(self, coefficients: Floats) -> Floats:
@@ -67,19 +67,18 @@ def negligible_share(like: Floats) -> float:
     return NEGLIGIBLE_ROUNDINGS * 2.0 ** (-23 if like.itemsize == 4 else -52)
 
 
-@njit(cache=True)
-def _cut(matrix: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
-    (rows, width), tiles = matrix.shape, -(-len(matrix) // TILE_ROWS)
-    sizes, largest = np.zeros((tiles, width), matrix.dtype), np.zeros(width)
-    for i in range(rows):
-        own, row = sizes[i // TILE_ROWS], matrix[i]
-        for j in range(width):
-            own[j] += abs(row[j])
-    for tile in range(tiles):
-        for j in range(width):
-            largest[j] = max(largest[j], sizes[tile, j])
+@njit(cache=True, fastmath={"reassoc"})
+def _cut(columns: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
+    (width, rows), tiles = columns.shape, -(-columns.shape[1] // TILE_ROWS)
+    sizes, largest = np.empty((tiles, width), columns.dtype), np.zeros(width)
+    for j in range(width):
+        for tile in range(tiles):
+            size = columns.dtype.type(0)
+            for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
+                size += abs(item(columns, j * rows + i))
+            sizes[tile, j], largest[j] = size, max(largest[j], size)
     counts, members = np.zeros(tiles, np.int64), np.zeros((tiles, width), np.int64)
-    values, written = aligned(rows * in_whole_vectors(width, matrix), matrix.ravel()), 0
+    values, written = aligned(rows * in_whole_vectors(width, columns), columns.ravel()), 0
     for tile in range(tiles):
         count, own = 0, members[tile]
         for j in range(width):
@@ -87,13 +86,16 @@ def _cut(matrix: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
             if not (sizes[tile, j] == 0 or sizes[tile, j] < least * largest[j]):
                 own[count], count = j, count + 1
         counts[tile], stride = count, in_whole_vectors(count, values)
-        for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
-            row = values[written : written + stride]
-            if count:
-                store(row, stride - lanes_of(row), repeated(0, row))
-            for k in range(count):
-                row[k] = item(matrix, i * width + own[k])
-            written += stride
+        first, height = tile * TILE_ROWS, min(TILE_ROWS, rows - tile * TILE_ROWS)
+        if count:
+            for last in range(written + stride, written + (height + 1) * stride, stride):
+                store(values, last - lanes_of(values), repeated(0, values))
+        for k in range(count):
+            place, start = np.uint64(written + k), own[k] * rows + first
+            for i in range(height):
+                values[place] = item(columns, start + i)
+                place += np.uint64(stride)
+        written += height * stride
     return counts, members, values[:written]
 
 

@@ -90,7 +90,8 @@ def plan_grid(
             f"{span_days:.0f} d of data need {count:,} trial periods, over the limit of "
             f"{MAX_TRIAL_PERIODS:,}. Raise the shortest period (--min-period).",
         )
-    periods = np.linspace(shortest ** (-1 / 3), longest ** (-1 / 3), count) ** -3.0
+    roots = np.linspace(shortest ** (-1 / 3), longest ** (-1 / 3), count)
+    periods = 1 / (roots * roots * roots)
     band_count = int(np.ceil(np.log(longest / shortest) / np.log(BAND_PERIOD_RATIO)))
     inner_edges = np.geomspace(shortest, longest, band_count + 1)[1:-1]
     edges = [0, *np.searchsorted(periods, inner_edges), count]

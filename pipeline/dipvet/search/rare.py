@@ -21,8 +21,9 @@ def strongest_event(series: SearchSeries, shortest: float, longest: float) -> Ep
     count = round(np.log(longest / shortest) / np.log(DURATION_STEP)) + 1
     best = -np.inf, span, span
     for duration in np.geomspace(shortest, longest, count).tolist():
-        z = series.sliding(duration) / series.scatter(duration)
-        best = max(best, (z.max(), float(series.time[np.argmax(z)]), duration))
+        z = series.sliding(duration)
+        place = z.argmax()
+        best = max(best, (z[place] / series.scatter(duration), float(series.time[place]), duration))
     return Ephemeris(span, *best[1:], is_single=True)
 
 

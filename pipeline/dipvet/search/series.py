@@ -49,9 +49,9 @@ class SearchSeries:
         loss, weight = _box_sums(*self._sums, centres.ravel(), float(duration))
         return loss.reshape(centres.shape), weight.reshape(centres.shape)
 
-    def sliding(self, duration: float, every: int = 1, later: float = 0.0) -> Floats:
-        """The significance, by the weights alone, of a box around each point, or `later`."""
-        return _sliding(*self._sums, float(duration), every, float(later))
+    def sliding(self, duration: float, every: int = 1) -> Floats:
+        """The significance, by the weights alone, of a box around each point."""
+        return _sliding(*self._sums, float(duration), every)
 
     @cached_property
     def scatters(self) -> Floats:
@@ -59,9 +59,8 @@ class SearchSeries:
         every = max(len(self.time) // SAMPLED_BOXES, 1)
         longest = max((self.time[-1] - self.time[0]) / LEAST_BOXES, _DURATIONS[0])
         durations = _DURATIONS[longest >= _DURATIONS]
-        # Each box starts on a point. One that holds a whole night has no edge to be noisy at.
-        boxes = (self.sliding(d, every, max(d - _TURN_DAYS, 0) / 2) for d in durations.tolist())
-        return np.array([np.log(durations), [_scatter(z) for z in boxes]])
+        boxes = _from_points(*self._sums, durations, every)
+        return np.array([np.log(durations), _scatters(boxes)])
 
     def scatter(self, duration: float) -> float:
         """The real noise of boxes this long, over what the weights predict."""
@@ -80,7 +79,7 @@ class SearchSeries:
         z = self.sliding(TYPICAL_DURATION_DAYS)
         watched_days = np.minimum(np.diff(self.time), TYPICAL_DURATION_DAYS).sum()
         points = max(round(len(z) * LOCAL_WINDOW_DAYS / watched_days), LEAST_LOCAL_POINTS)
-        local = uniform_filter1d(np.minimum((z / _scatter(z)) ** 2, 9), min(points, 2 * len(z)))
+        local = uniform_filter1d(np.minimum((z / _scatters(z[None])) ** 2, 9), min(points, 2 * len(z)))
         return np.maximum(local / (CHANCE_VARIANCE * median(local) + 1e-12), 1)
 
     def scaled(self, factor: Floats) -> "SearchSeries":
@@ -183,17 +182,46 @@ def _events(
 
 
 @njit(cache=True, error_model="numpy")
-def _sliding(
-    time: Floats, lookup: np.ndarray, sums: Floats, duration: float, every: int, later: float
-) -> Floats:
-    centres, reach = np.empty(-(-len(time) // every)), min(duration, _TURN_DAYS) * 0.99
-    for i in range(len(centres)):
-        # Off-centre by turns, or every box would hold an odd number of cadences.
+def _by_turns(time: Floats, every: int, reach: float) -> Floats:
+    """Times near the points, off-centre by turns, or every box would hold an odd number of them."""
+    moments = np.empty(-(-len(time) // every))
+    for i in range(len(moments)):
         turn = i * 0.382
-        centres[i] = item(time, i * every) + later + (turn - np.floor(turn) - 0.5) * reach
+        moments[i] = item(time, i * every) + (turn - np.floor(turn) - 0.5) * 0.99 * reach
+    return moments
+
+
+@njit(cache=True, error_model="numpy")
+def _sliding(time: Floats, lookup: np.ndarray, sums: Floats, duration: float, every: int) -> Floats:
+    centres = _by_turns(time, every, min(duration, _TURN_DAYS))
     (z, weight), least = _box_sums(time, lookup, sums, centres, duration), 1e-12 * sums[-1, 1]
     for i in range(len(z)):
         z[i] /= np.sqrt(weight[i] + least)
+    return z
+
+
+@njit(cache=True, error_model="numpy")
+def _from_points(
+    time: Floats, lookup: np.ndarray, sums: Floats, durations: Floats, every: int
+) -> Floats:
+    """A row of significances for each duration, of boxes that start on a point.
+
+    One that holds a whole night has no edge to be noisy at.
+    """
+    count, least, known_reach = -(-len(time) // every), 1e-12 * sums[-1, 1], 0.0
+    z, weight = np.empty((len(durations), count)), np.empty(count)
+    starts, firsts = np.empty(count), np.empty(count, np.uint64)
+    for row, duration in enumerate(durations):
+        reach = min(duration, _TURN_DAYS)
+        if reach != known_reach:
+            starts, known_reach = _by_turns(time, every, reach), reach
+            for i in range(count):
+                firsts[i] = points_before(time, lookup, starts[i] - reach / 2)
+        for i in range(count):
+            first, last = firsts[i], points_before(time, lookup, starts[i] + duration - reach / 2)
+            z[row, i], weight[i] = sums[last, 0] - sums[first, 0], sums[last, 1] - sums[first, 1]
+        for i in range(count):
+            z[row, i] /= np.sqrt(weight[i] + least)
     return z
 
 
@@ -209,17 +237,20 @@ def _raise_near(
                 highest[j] = max(highest[j], z[i])
 
 
-def _scatter(z: Floats) -> float:
-    """A clipped RMS: steadier than the median deviation, and still blind to transits."""
-    size, middle = np.abs(z), len(z) // 2
-    size.partition(middle)
-    return max(_rms_within(size, CLIP_SIGMA * MAD_TO_SIGMA * size[middle]), 1e-12)
+def _scatters(z: Floats) -> Floats:
+    """Each row's clipped RMS: steadier than the median deviation, and still blind to transits."""
+    sizes, middle = np.abs(z), z.shape[1] // 2
+    sizes.partition(middle)
+    return _rms_within(sizes, CLIP_SIGMA * MAD_TO_SIGMA * sizes[:, middle])
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _rms_within(sizes: Floats, limit: float) -> float:
-    squares, count = 0.0, 0
-    for i in range(len(sizes)):
-        is_kept = sizes[i] <= limit
-        squares, count = squares + is_kept * sizes[i] ** 2, count + is_kept
-    return np.sqrt(squares / count)
+def _rms_within(sizes: Floats, limits: Floats) -> Floats:
+    rms = np.empty(len(sizes))
+    for row in range(len(sizes)):
+        squares, count = 0.0, 0
+        for i in range(sizes.shape[1]):
+            is_kept = sizes[row, i] <= limits[row]
+            squares, count = squares + is_kept * sizes[row, i] ** 2, count + is_kept
+        rms[row] = max(np.sqrt(squares / count), 1e-12)
+    return rms

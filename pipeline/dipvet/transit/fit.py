@@ -33,13 +33,14 @@ DEEPEST = 0.999
 
 @dataclass(frozen=True, eq=False)
 class FitData:
-    """Flux less one, or its logarithm, that holds one dip. `products` gives VᵀC⁻¹V."""
+    """Flux less one, or its logarithm, that holds one dip."""
 
     time: Floats
     exposures: Floats
     values: Floats
     is_log: bool
-    products: Callable[[Floats], Floats]
+    products: Callable[[Floats], Floats]  # VᵀC⁻¹V
+    precision_times: Callable[[Floats], Floats]  # C⁻¹v
 
 
 @njit(cache=True, error_model="numpy")
@@ -62,21 +63,24 @@ def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, 
 
 
 @njit(cache=True, error_model="numpy")
-def _with_residual(slopes: Floats, depth: float, values: Floats, is_log: bool) -> Floats:
-    """The profile's slopes in the units of the values, and then the loss that the dip leaves."""
-    columns = np.empty((len(values), slopes.shape[1] + 1))
-    for i in range(len(values)):
-        dip, factor = _as_dip(depth * slopes[i, DEPTH], is_log)
-        for k in range(slopes.shape[1]):
-            columns[i, k] = factor * slopes[i, k]
-        columns[i, -1] = -values[i] - dip
-    return columns
+def _with_change(
+    slopes: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
+) -> tuple[Floats, Floats]:
+    """Rows of slopes in the units of the values, then the first dip less this; and their sums."""
+    rows, sums = np.zeros((len(slopes) + 1, len(first_dip)), np.float32), np.zeros(len(slopes) + 1)
+    for i in range(len(first_dip)):
+        if slopes[DEPTH, i] or slopes[DURATION, i] or first_dip[i]:
+            dip, factor = _as_dip(depth * slopes[DEPTH, i], is_log)
+            for k in range(len(rows)):
+                value = factor * slopes[k, i] if k < len(slopes) else first_dip[i] - dip
+                rows[k, i], sums[k] = value, sums[k] + value * weighted[i]
+    return rows, sums
 
 
 def with_best_depth(transit: Transit, data: FitData) -> Transit:
     """A start for the fit: the depth that suits this ephemeris, and the shape usual for it."""
     profile = transit.profile(data.time, data.exposures)
-    products = data.products(np.column_stack([profile, -data.values]))
+    products = data.products(np.array([profile, -data.values]).T)
     depth = float(products[0, 1] / (products[0, 0] + 1e-30))
     depth = min(-np.expm1(-max(depth, -1)) if data.is_log else depth, DEEPEST)
     return replace(transit, depth=depth, shape=transit.shape.usual(depth))
@@ -120,22 +124,27 @@ def fit_transit(
             epoch=epoch,
             period=period,
             duration=duration,
-            shape=shape.with_free(np.clip(values[SHAPE:], shape.LOWEST, shape.HIGHEST)),
+            shape=shape.with_free(values.clip(lowest, highest)[SHAPE:]),
         )
 
     # What the data cannot fix, such as a single event's period, stays where it is.
     prior = np.diag([1e-6, *[TIME_REACH**2] * 3, *[1] * len(usual)])
 
+    # The data are weighted once. A step then involves only dips, which are zero at most points.
+    profile = transit.profile(data.time, data.exposures)
+    first_dip = dip_and_slope(profile, float(transit.depth), data.is_log)[0]
+    weighted = -data.precision_times(data.values + first_dip)
+
     def expand(change: Floats) -> Expansion:
         trial = moved(change)
         slopes = trial.profile_and_slopes(data.time, data.exposures)
-        units = np.array([scales[DEPTH], *(trial.depth * scales[EPOCH:]), 1])
-        products = data.products(_with_residual(slopes, trial.depth, data.values, data.is_log))
-        products *= units * units[:, None]
-        pull, score = usual - change[SHAPE:], products[:-1, -1].copy()
+        rows, sums = _with_change(slopes, trial.depth, first_dip, weighted, data.is_log)
+        products, units = data.products(rows.T), trial.depth * scales
+        units[DEPTH], pull = scales[DEPTH], usual - change[SHAPE:]
+        score = (sums[:-1] + products[:-1, -1]) * units
         score[SHAPE:] += pull
-        misfit = float(products[-1, -1] + pull @ pull) / 2
-        return Expansion(misfit, score, products[:-1, :-1] + prior)
+        misfit = float(sums[-1] + (products[-1, -1] + pull @ pull) / 2)
+        return Expansion(misfit, score, products[:-1, :-1] * units * units[:, None] + prior)
 
     bounds = (lowest - start) / scales, (highest - start) / scales
     descend = partial(minimise, expand, bounds=bounds, tolerance=TOLERANCE, steps=steps)

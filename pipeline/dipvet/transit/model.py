@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from dipvet.ephemeris import Ephemeris
+from dipvet.lanes import item
 from dipvet.lightcurve import Floats
 from dipvet.results import Signal
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
@@ -53,7 +54,7 @@ class Transit(Ephemeris):
         return _exposed(self.offset(time), exposures, float(self.duration), outlines)
 
     def profile_and_slopes(self, time: Floats, exposures: Floats) -> Floats:
-        """Columns: the profile, and its derivatives by epoch, period, duration and the shape."""
+        """Rows: the profile, and its derivatives by epoch, period, duration and the shape."""
         shapes, changes = zip(*nearby_shapes(self.shape), strict=True)
         outlines = self.shape.outlines([self.shape, *shapes])
         cycles, offsets, duration = self.cycle(time), self.offset(time), float(self.duration)
@@ -110,16 +111,17 @@ def signal_model(signal: Signal, time_bjd: Floats, exposures: Floats | float) ->
 @njit(cache=True, error_model="numpy")
 def _area(place: float, outlines: Floats, which: int) -> float:
     """An outline's integral from mid-transit to `place`, in half durations."""
-    x, knot, after = abs(place), 0, outlines.shape[2] - 1
-    if x >= 1:
-        return math.copysign(outlines[which, 2, after], place)
-    while after - knot > 1:
-        middle = (knot + after) // 2
-        knot, after = (middle, after) if outlines[which, 0, middle] <= x else (knot, middle)
-    beyond, height = x - outlines[which, 0, knot], outlines[which, 1, knot]
-    width = outlines[which, 0, after] - outlines[which, 0, knot]
-    slope = (outlines[which, 1, after] - height) / width
-    return math.copysign(outlines[which, 2, knot] + beyond * (height + slope * beyond / 2), place)
+    size = outlines.shape[2]
+    x, knot, left = min(abs(place), 1.0), 3 * which * size, size - 1
+    # A bisection without branches, which no processor could predict.
+    while left > 1:
+        knot += (left // 2) * (item(outlines, knot + left // 2) <= x)
+        left -= left // 2
+    beyond, height = x - item(outlines, knot), item(outlines, size + knot)
+    width = item(outlines, knot + 1) - item(outlines, knot)
+    slope = (item(outlines, size + knot + 1) - height) / width
+    area = item(outlines, 2 * size + knot) + beyond * (height + slope * beyond / 2)
+    return math.copysign(area, place)
 
 
 @njit(cache=True, error_model="numpy")
@@ -149,7 +151,7 @@ def _with_slopes(
     changes: Floats,
 ) -> Floats:
     """The first outline is the transit's own; each further one has one of the `changes`."""
-    columns, step = np.zeros((len(offsets), 4 + len(changes))), TIME_STEP * duration
+    rows, step = np.zeros((4 + len(changes), len(offsets))), TIME_STEP * duration
     for i in range(len(offsets)):
         offset, exposure = offsets[i], exposures[i]
         if abs(offset) < (duration + exposure) / 2 + step:
@@ -160,9 +162,9 @@ def _with_slopes(
                 by_duration += _mean(offset, exposure, duration + change, outlines, 0) / (
                     2 * change
                 )
-            columns[i, 0], columns[i, 1] = here, by_epoch
-            columns[i, 2], columns[i, 3] = cycles[i] * by_epoch, by_duration
+            rows[0, i], rows[1, i] = here, by_epoch
+            rows[2, i], rows[3, i] = cycles[i] * by_epoch, by_duration
             for k in range(len(changes)):
                 varied = _mean(offset, exposure, duration, outlines, k + 1)
-                columns[i, 4 + k] = (varied - here) / changes[k]
-    return columns
+                rows[4 + k, i] = (varied - here) / changes[k]
+    return rows

@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ from dipvet.lightcurve import Floats
 
 # The quadratic law of a Sun-like star in Kepler's band.
 SOLAR_LIMB_DARKENING = (0.44, 0.23)
+# exoplanet-core hides no light at all at a distance of exactly zero.
+LEAST_DISTANCE = 1e-9
 # The share of the depth that the paper gives to the curved bottom.
 PAPER_ROUNDING = 0.1
 # Knots crowd at the contacts, where the curve bends most; straight lines between them then miss it
@@ -34,18 +36,28 @@ def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
     return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
 
 
+@lru_cache(maxsize=2)
+def _darkened_weights(darkening: float) -> Floats:
+    return limb_weights(*(darkening * each for each in SOLAR_LIMB_DARKENING))
+
+
 def light_hidden(distance: Floats, radius: float) -> Floats:
     """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
-    return _hidden_by_rows(distance.reshape(1, -1), [radius], [1.0]).reshape(distance.shape)
+    distances = np.maximum(np.abs(distance.ravel()), LEAST_DISTANCE)
+    integrals = quad_solution_vector(distances, np.full(len(distances), radius))
+    return (1 - integrals @ limb_weights(*SOLAR_LIMB_DARKENING)).reshape(distance.shape)
 
 
-def _hidden_by_rows(distances: Floats, radii: list[float], darkenings: list[float]) -> Floats:
-    # exoplanet-core hides no light at all at a distance of exactly zero.
-    distances = np.maximum(np.abs(distances), 1e-9)
-    discs = np.array(radii).repeat(distances.shape[1]).reshape(distances.shape)
-    first, second = SOLAR_LIMB_DARKENING
-    weights = np.array([limb_weights(each * first, each * second) for each in darkenings])
-    return 1 - (quad_solution_vector(distances, discs) @ weights[..., None])[..., 0]
+@njit(cache=True)
+def _along_chords(x: Floats, ratios: Floats, grazings: Floats) -> tuple[Floats, Floats]:
+    """A row for each shape: the disc's distance from the star's centre, and its radius."""
+    distances, radii = np.empty_like(x), np.empty_like(x)
+    for row in range(len(x)):
+        for i in range(x.shape[1]):
+            square = grazings[row] + (1 - grazings[row]) * x[row, i] ** 2
+            distances[row, i] = max((1 + ratios[row]) * math.sqrt(square), LEAST_DISTANCE)
+            radii[row, i] = ratios[row]
+    return distances, radii
 
 
 @njit(cache=True)
@@ -200,8 +212,7 @@ class LimbDarkened(Shape):
 
     @classmethod
     def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
-        radii, darkenings = [s.ratio for s in shapes], [s.darkening for s in shapes]
-        grazing, contact = np.array([[s.grazing] for s in shapes]), 1 + np.array(radii)[:, None]
-        distances = contact * np.sqrt(grazing + (1 - grazing) * x * x)
-        hidden = _hidden_by_rows(distances, radii, darkenings)
+        ratios, grazings = np.array([[s.ratio for s in shapes], [s.grazing for s in shapes]], float)
+        weights = np.array([_darkened_weights(s.darkening) for s in shapes])[..., None]
+        hidden = 1 - (quad_solution_vector(*_along_chords(x, ratios, grazings)) @ weights)[..., 0]
         return hidden / hidden[:, :1]

@@ -17,7 +17,7 @@ from dipvet.detrend.noise_model import NoiseModel
 from dipvet.detrend.segment import Parts, Segment
 from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.statistics import has_settled, robust_sigma
+from dipvet.statistics import has_settled, robust_sigma, weighted_products
 from dipvet.transit.fit import (
     DEEPEST,
     MOST_STEPS,
@@ -139,20 +139,27 @@ class StarModel:
     def data(self, *without: int) -> FitData:
         """The values with all dips taken out but these, under the whole noise model."""
         values = self.values + self.dip(*without)
-        return FitData(self.time, self.exposures, values, self.is_log, self.products)
+        return FitData(
+            self.time, self.exposures, values, self.is_log, self.products, self.precision_times
+        )
 
     def white_data(self, residual: Floats) -> FitData:
         """A detrended flux with plain weights: robust ones would disown a dip that is in it."""
         sigma = [np.full(len(part), robust_sigma(part)) for _, part in self.by_segment(residual)]
         weight = 1 / np.concatenate(sigma) ** 2
-        root, total = np.sqrt(weight)[:, None], weight.sum()
+        total = weight.sum()
 
+        # In both, the level is free: a dip that takes much of the data has pulled the trend down.
         def products(vectors: Floats) -> Floats:
-            # The level is free: a dip that takes much of the data has pulled the trend down.
-            white, sums = vectors * root, weight @ vectors
-            return white.T @ white - sums * sums[:, None] / total
+            rows = np.ones((vectors.shape[1] + 1, len(weight)))
+            rows[1:] = vectors.T
+            sums = weighted_products(rows, weight)
+            return sums[1:, 1:] - sums[0, 1:] * sums[1:, :1] / total
 
-        return FitData(self.time, self.exposures, residual, self.is_log, products)
+        def precision_times(values: Floats) -> Floats:
+            return weight * (values - weight @ values / total)
+
+        return FitData(self.time, self.exposures, residual, self.is_log, products, precision_times)
 
     def add(
         self, box: Ephemeris, seen_in: FitData | None = None, leash: Floats | None = None
@@ -189,7 +196,7 @@ class StarModel:
         """All depths and their errors, in one grand fit with systematics and variability."""
         transits = [component.transit for component in self.components.values()]
         columns = [*map(self.profile, transits), -self.values - self.dip()]
-        products = self.products(np.column_stack(columns), noises)
+        products = self.products(np.array(columns).T, noises)
         matrix = products[:-1, :-1]
         covariance = np.linalg.inv(matrix + np.diag(1e-9 * matrix.diagonal() + 1e-9))
         depths = [transit.depth for transit in transits] + covariance @ products[:-1, -1]
@@ -219,13 +226,14 @@ class StarModel:
         """One round for one dip, in which the noise is not learnt afresh."""
         for segment, dip in self.by_segment(self.dip()):
             segment.refit_once(dip)
-        self._refit_dips([key])
+        self._refit_dips([key], FIRST_STEPS)
 
-    def _refit_dips(self, keys: Iterable[int]) -> tuple[Floats, Floats]:
+    def _refit_dips(self, keys: Iterable[int], steps: int = MOST_STEPS) -> tuple[Floats, Floats]:
         """The shapes of these dips, then the depths of all."""
         for key in keys:
             old = self.components[key]
-            transit, covariance = fit_transit(old.transit, self.data(key), leash=old.leash)
+            data = self.data(key)
+            transit, covariance = fit_transit(old.transit, data, steps=steps, leash=old.leash)
             self.components[key] = replace(old, transit=transit, covariance=covariance)
         depths, errors = self.depths()
         for key, depth in zip(self.components, depths.tolist(), strict=True):

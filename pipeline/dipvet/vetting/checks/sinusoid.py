@@ -75,24 +75,21 @@ def _against_waves(model: StarModel, transit: Transit) -> tuple[float, float]:
     highest = min(transit.period / transit.duration + 1, transit.period / model.exposure_days / 2)
     multiples = np.union1d(MULTIPLES, np.arange(1, min(highest, HIGHEST_HARMONIC)))
     profile, count = model.profile(transit), len(multiples)
-    lost = transit.depth * profile - model.values - model.dip()
     waves = line_columns(model.time, multiples / transit.period)
-    products = model.products(np.column_stack([waves, profile, lost]))
-
-    def fitted(columns: list[int]) -> tuple[Floats, Floats]:
-        matrix = products[np.ix_(columns, columns)]
-        covariance = np.linalg.inv(matrix + 1e-9 * np.diag(matrix.diagonal() + 1)).astype(float)
-        return covariance @ products[columns, -1], covariance
-
-    def gain(columns: list[int]) -> float:
-        return float(fitted(columns)[0] @ products[columns, -1])
-
-    best = max(range(count), key=lambda i: gain([i, count + i]))
-    kept = sorted({*np.flatnonzero(multiples <= HIGHEST_SPOT_HARMONIC).tolist(), best})
-    depths, covariance = fitted([2 * count, *kept, *(count + i for i in kept)])
-    return gain([best, count + best]) / (gain([2 * count]) + 1e-30), float(
-        depths[0] / np.sqrt(abs(covariance[0, 0]))
-    )
+    shapes = np.vstack([waves.T, profile], dtype=np.float32)
+    products = model.products(shapes.T)
+    # Of the light lost with this dip left in.
+    sums = transit.depth * products[-1] - shapes @ model.weighted_residual()
+    products += 1e-9 * np.diag(products.diagonal() + 1)
+    pairs = np.arange(count)[:, None] + [0, count]
+    heights = np.linalg.solve(products[pairs[:, None], pairs[..., None]], sums[pairs, None])
+    gains = np.sum(heights[..., 0] * sums[pairs], axis=1)
+    is_kept = multiples <= HIGHEST_SPOT_HARMONIC
+    is_kept[np.argmax(gains)] = True
+    kept = np.append(2 * count, pairs[is_kept])
+    of_depth = np.linalg.inv(products[np.ix_(kept, kept)])[0]
+    share = gains.max() / (sums[-1] ** 2 / products[-1, -1] + 1e-30)
+    return float(share), float(of_depth @ sums[kept] / np.sqrt(abs(of_depth[0])))
 
 
 def measure(subject: Subject) -> Measured:
