@@ -45,8 +45,8 @@ class Segment(ABC):
     def refit(self, dip: Floats) -> None:
         """Learn the weights, and whatever else the method learns, with `dip` put back."""
 
-    def refit_once(self, dip: Floats) -> None:
-        """The same, but only one step on from what is known, however large the dip."""
+    def refit_weights(self, dip: Floats) -> None:
+        """The same for the weights alone."""
         self.refit(dip)
 
     @abstractmethod

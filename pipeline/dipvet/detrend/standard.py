@@ -36,6 +36,8 @@ from dipvet.statistics import clipped_sigma, high_pass, median, robust_sigma, wi
 COMPONENT_GROUP_STARTS = (2, 5, 10, 18, 30)
 # Learning stops when the variance of the predictions changes by less than this share.
 SETTLED_CHANGE, MOST_LEARNING_ROUNDS = 0.04, 6
+# A round changes it about a tenth as much as the last, so this is enough to search by.
+ROUGH_CHANGE = 0.3
 # Gaussian noise passes this once in a thousand points.
 WINSOR_SIGMA = 3.3
 # A pixel is seldom hit more often in one campaign.
@@ -74,7 +76,7 @@ class StandardSegment(Segment):
         self._first_columns = self._columns(templates)
         self._orders = [] if templates is None else [np.argsort(templates.misbehaviour())]
         self._start(np.zeros(len(self.time)))
-        self._learn_until_settled(self._first_dip)
+        self._learn_until(ROUGH_CHANGE, self._first_dip)
 
     @property
     def white_variance(self) -> Floats:
@@ -84,11 +86,13 @@ class StandardSegment(Segment):
     def fourier_order(self) -> int:
         return self._forced_order or max(round(self._order(self._white, self.noise.oscillators)), 1)
 
-    def _learn_until_settled(self, dip: Floats) -> None:
+    def _learn_until(self, least_change: float, dip: Floats) -> None:
         for _ in range(MOST_LEARNING_ROUNDS):
-            before = self._predictability()
+            before, columns = self._predictability(), self.noise.columns
             self._learn(dip)
-            if abs(self._predictability() - before) < SETTLED_CHANGE and self._rounds > 1:
+            # New columns have yet to have their say in the spectrum.
+            least = least_change if self.noise.columns is columns else SETTLED_CHANGE
+            if abs(self._predictability() - before) < least and self._rounds > 1:
                 break
 
     def _predictability(self) -> float:
@@ -126,19 +130,28 @@ class StandardSegment(Segment):
     def _learn(self, dip: Floats) -> None:
         """Spectrum, weights and priors, each once, given the others."""
         values = self.values + dip
-        # Events deeper or shallower than the model are evidence for the vetting, not outliers.
-        allowance = widened(dip).clip(0)
-        fitted = self.noise.columns.times(self.noise.coefficients(values))
+        stellar = values - self._fitted(values)
         may_add = self._rounds and self._has_periodogram
-        if may_add and self._add_columns(values - fitted, in_transit=allowance > 0):
-            fitted = self.noise.columns.times(self.noise.coefficients(values))
-        stellar = values - fitted
+        if may_add and self._add_columns(stellar, in_transit=widened(dip) > 0):
+            stellar = values - self._fitted(values)
         white, oscillators = self._fit_spectrum(stellar)
         # Where the star outshines the white noise at every frequency, the fit would let it vanish.
         white = max(white, LEAST_WHITE_SHARE * median(self.noise.filter.innovation_variance))
         if self._forced_order:
             order = max(self._order(white, oscillators), 1)
             oscillators = stretched(oscillators, self._forced_order / order)
+        self._learn_weights(dip, stellar, white, oscillators)
+        self.noise.learn_priors(values, self._groups, passes=3 if self._rounds < 2 else 1)
+        self._rounds += 1
+
+    def _fitted(self, values: Floats) -> Floats:
+        return self.noise.columns.times(self.noise.coefficients(values))
+
+    def _learn_weights(
+        self, dip: Floats, stellar: Floats, white: float, oscillators: Floats
+    ) -> None:
+        # Events deeper or shallower than the model are evidence for the vetting, not outliers.
+        allowance, fitted = widened(dip).clip(0), self.values + dip - stellar
         normal = self._usual_variance * white * np.mean(1 / self._usual_variance)
         solver = KalmanFilter(self.time, normal, oscillators)
         flares = np.sqrt(glitches.flare_variance(self.time, solver, stellar))
@@ -161,8 +174,6 @@ class StandardSegment(Segment):
         self._usual_variance, self._white = normal, float(1 / np.mean(1 / normal))
         columns, prior = self.noise.columns, self.noise.prior_precision
         self.noise = NoiseModel(self.time, columns, variance, oscillators, prior)
-        self.noise.learn_priors(values, self._groups, passes=3 if self._rounds < 2 else 1)
-        self._rounds += 1
 
     def _fit_spectrum(self, stellar: Floats) -> tuple[float, Floats]:
         if not self._has_periodogram:
@@ -217,10 +228,11 @@ class StandardSegment(Segment):
         is_learnt = np.minimum(news, WINSOR_SIGMA**2).mean() > SHAPING_SHARE
         if is_clear or is_learnt or self._lines or self._drops:
             self._start(dip)
-        self._learn_until_settled(dip)
+        self._learn_until(SETTLED_CHANGE, dip)
 
-    def refit_once(self, dip: Floats) -> None:
-        self._learn(dip)
+    def refit_weights(self, dip: Floats) -> None:
+        values = self.values + dip
+        self._learn_weights(dip, values - self._fitted(values), self._white, self.noise.oscillators)
 
     def parts(self, dip: Floats) -> Parts:
         values = self.values + dip

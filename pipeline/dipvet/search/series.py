@@ -79,7 +79,9 @@ class SearchSeries:
         z = self.sliding(TYPICAL_DURATION_DAYS)
         watched_days = np.minimum(np.diff(self.time), TYPICAL_DURATION_DAYS).sum()
         points = max(round(len(z) * LOCAL_WINDOW_DAYS / watched_days), LEAST_LOCAL_POINTS)
-        local = uniform_filter1d(np.minimum((z / _scatters(z[None])) ** 2, 9), min(points, 2 * len(z)))
+        local = uniform_filter1d(
+            np.minimum((z / _scatters(z[None])) ** 2, 9), min(points, 2 * len(z))
+        )
         return np.maximum(local / (CHANCE_VARIANCE * median(local) + 1e-12), 1)
 
     def scaled(self, factor: Floats) -> "SearchSeries":

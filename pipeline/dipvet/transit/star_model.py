@@ -223,9 +223,9 @@ class StarModel:
             previous = sigma
 
     def reconstruct_roughly(self, key: int) -> None:
-        """One round for one dip, in which the noise is not learnt afresh."""
+        """One round for one dip, in which only the weights are learnt again."""
         for segment, dip in self.by_segment(self.dip()):
-            segment.refit_once(dip)
+            segment.refit_weights(dip)
         self._refit_dips([key], FIRST_STEPS)
 
     def _refit_dips(self, keys: Iterable[int], steps: int = MOST_STEPS) -> tuple[Floats, Floats]:
