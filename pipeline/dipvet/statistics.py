@@ -11,6 +11,8 @@ from dipvet.lightcurve import Floats
 MAD_TO_SIGMA = 1.4826
 # The paper's rule for when reweighting stops, and a bound that it seldom meets.
 SIGMA_TOLERANCE, MAX_REWEIGHTINGS = 1e-3, 30
+# Plenty for a trend's few coefficients. They measure its scatter to 4%, so it may rest sooner.
+TREND_SAMPLES, TREND_TOLERANCE = 1000, 0.01
 # Where points are sparse a running median takes this many, however far apart.
 LEAST_MEDIAN_POINTS = 15
 # Noise-free input must not divide by zero.
@@ -81,7 +83,7 @@ def _solved(gram: Floats, sums: Floats) -> Floats:
     return coefficients
 
 
-def robust_fit(columns: Floats, values: Floats) -> Floats:
+def robust_fit(columns: Floats, values: Floats, tolerance: float = SIGMA_TOLERANCE) -> Floats:
     """Coefficients of a linear fit with iterated Cauchy weights."""
     rows, weights, previous = np.array([*columns.T, values], float), np.ones(len(values)), np.inf
     for _ in range(MAX_REWEIGHTINGS):
@@ -89,7 +91,7 @@ def robust_fit(columns: Floats, values: Floats) -> Floats:
         coefficients = _solved(products[:-1, :-1], products[-1, :-1])
         residuals = values - coefficients @ rows[:-1]
         sigma = robust_sigma(residuals)
-        if has_settled(sigma, previous):
+        if has_settled(sigma, previous, tolerance):
             break
         weights, previous = cauchy_weights(residuals, sigma), sigma
     return coefficients
@@ -117,6 +119,13 @@ def robust_polynomial(x: Floats, values: Floats, order: int) -> Floats:
     """The values of a polynomial fitted with Cauchy weights."""
     columns = polynomial_columns(x, order)
     return columns @ robust_fit(columns, values)
+
+
+def robust_trend(x: Floats, values: Floats, order: int) -> Floats:
+    """The same from a sample of the points, for a rising x."""
+    sample = np.linspace(0, len(x) - 1, min(len(x), TREND_SAMPLES)).astype(int)
+    columns = polynomial_columns(x[sample], order)
+    return np.interp(x, x[sample], columns @ robust_fit(columns, values[sample], TREND_TOLERANCE))
 
 
 def running_mean(time: Floats, values: Floats, window_days: float) -> Floats:

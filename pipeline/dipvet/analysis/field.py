@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dipvet.analysis.memory import keep_freed_memory
 from dipvet.analysis.sources import with_host
 from dipvet.analysis.threads import keep_to_one_thread
 from dipvet.barycentre import in_bjd
@@ -54,6 +55,7 @@ def load_field(
     options: ReadOptions,
     catalogs: Sequence[str | Path | Contents] = (),
 ) -> Field:
+    keep_freed_memory()
     tables = [
         each if isinstance(each, Contents) else read_catalogue(Path(each)) for each in catalogs
     ]

@@ -11,8 +11,8 @@ from dipvet.statistics import (
     least_squares,
     median,
     middle_of,
-    robust_polynomial,
     robust_sigma,
+    robust_trend,
 )
 
 # Of the trend from which the paper clips the background.
@@ -53,7 +53,7 @@ def position_columns(x: Floats, y: Floats | None) -> Floats:
 
 def background_columns(time: Floats, background: Floats) -> Floats:
     """B, B², B³, after outliers (the light of passing neighbours) go back to the trend."""
-    trend = robust_polynomial(time, background, BACKGROUND_ORDER)
+    trend = robust_trend(time, background, BACKGROUND_ORDER)
     excess = background - trend
     level = _unit(np.where(np.abs(excess) > 3 * robust_sigma(excess), trend, background))
     return _centred([level, level * level, level * level * level])

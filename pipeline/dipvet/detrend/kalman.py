@@ -252,6 +252,8 @@ def _whiten_columns(
                 own[count], count = column, count + 1
             is_present[column] = False
         white_counts[tile], white_stride = count, in_whole_vectors(count, values)
+        if count == 0:
+            continue
         memory[:] = 0
         for k in range(count):
             for state in range(depth):

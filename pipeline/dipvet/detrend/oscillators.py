@@ -61,6 +61,11 @@ def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
     return numbers
 
 
+def quick_size(least: int) -> int:
+    """A length to transform. One with a large prime factor would take ten times as long."""
+    return -(-least // 256) * 256
+
+
 def sine_power(values: np.ndarray, size: int) -> Floats:
     """The squared transform of even values, filled up with zeros to this size."""
     transform = np.fft.rfft(values, size)
@@ -77,7 +82,7 @@ def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool)
         taper = np.hanning(size)
         grid = np.interp(np.arange(size), index, values - values.mean()) * taper
         grid /= np.sqrt(taper @ taper)
-    size = -(-size // 256) * 256
+    size = quick_size(size)
     power = sine_power(grid, size)[1:]
     frequency = np.fft.rfftfreq(size, cadence)[1:]
     width = max(FREQUENCIES_PER_BIN, size // 1024)

@@ -1,5 +1,6 @@
 """Choose template stars: spread over the field, bright, apart, quiet."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from dipvet.detrend.binning import bin_short_cadence
+from dipvet.detrend.oscillators import quick_size, sine_power
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.statistics import least_squares, polynomial_columns, robust_sigma
 
@@ -46,8 +48,10 @@ def separation_deg(first: Star, second: Star) -> float:
     north = first.dec_deg - second.dec_deg
     if abs(north) > 10:
         return abs(north)
-    east = ((first.ra_deg - second.ra_deg + 180) % 360 - 180) * np.cos(np.radians(first.dec_deg))
-    return float(np.hypot(east, north))
+    east = ((first.ra_deg - second.ra_deg + 180) % 360 - 180) * math.cos(
+        math.radians(first.dec_deg)
+    )
+    return math.hypot(east, north)
 
 
 def _rate(position: int, curve: LightCurve) -> _Rating:
@@ -55,8 +59,8 @@ def _rate(position: int, curve: LightCurve) -> _Rating:
     time, star = curve.time_bjd, curve.star
     columns = polynomial_columns(time, 2)
     relative = curve.flux - columns @ least_squares(columns, curve.flux)
-    even = np.interp(np.linspace(time[0], time[-1], len(time)), time, relative)
-    power = np.abs(np.fft.rfft(even)) ** 2
+    size = quick_size(len(time))
+    power = sine_power(np.interp(np.linspace(time[0], time[-1], size), time, relative), size)
     gain = np.sqrt(power.sum() / (power[FOURIER_ORDER + 1 :].sum() + 1e-30))
     too_faint = star.magnitude is not None and star.magnitude > FAINTEST_MAGNITUDE
     failed_cuts = int(relative.std() > MAX_SCATTER) + int(gain > MAX_FOURIER_GAIN) + int(too_faint)

@@ -4,24 +4,19 @@ import numpy as np
 
 from dipvet.lightcurve import Floats
 from dipvet.results import Spectrum
-from dipvet.statistics import polynomial_columns, robust_fit
+from dipvet.statistics import robust_trend
 
 # Both as in the paper.
 TREND_ORDER, SPD_CUT = 6, 0.3
 # About as many as a plot has pixels.
 STORED_BINS = 2000
-# Plenty for seven coefficients.
-TREND_SAMPLES = 1000
 # So many trials on either side belong to a peak.
 PEAK_REACH = 4
 
 
 def flatten(power: Floats) -> Floats:
     """The spectrum less a robust polynomial, which takes out its rise to long periods."""
-    place = np.linspace(-1, 1, len(power))
-    every = max(len(power) // TREND_SAMPLES, 1)
-    columns = polynomial_columns(place[::every], TREND_ORDER)
-    return power - np.interp(place, place[::every], columns @ robust_fit(columns, power[::every]))
+    return power - robust_trend(np.arange(len(power), dtype=float), power, TREND_ORDER)
 
 
 def signal_to_noise(flat: Floats, peak: int) -> float:

@@ -52,6 +52,6 @@ def _time_sigma(model: StarModel, transit: Transit, events: Events) -> float:
         model.dip_of(replace(transit, epoch=transit.epoch + s)) for s in (step, -step)
     )
     by_turns = (later - earlier) / (2 * step) * (1 - 2 * (transit.cycle(model.time) % 2))
-    products = model.products(np.column_stack([by_turns, model.values + model.dip()]))
-    weight = products[0, 0] + 1e-30
-    return float(abs(products[0, 1]) / weight / np.hypot(events.red_factor / weight**0.5, floor))
+    weight = model.products(by_turns[:, None].astype(np.float32)).item() + 1e-30
+    shift = by_turns @ model.weighted_residual() / weight
+    return float(abs(shift) / np.hypot(events.red_factor / weight**0.5, floor))

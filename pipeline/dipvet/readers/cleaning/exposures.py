@@ -1,7 +1,7 @@
 """How long each point of a table gathered light, which files seldom say."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from dipvet.lightcurve import Floats
 from dipvet.readers.times import mean_step
@@ -21,10 +21,10 @@ CADENCE_RATIO = 1.6
 def exposures_of(time: Floats, stated: float | None) -> Floats:
     """In a run of even steps, the step; for scattered points, the stated exposure or a snapshot."""
     steps = np.diff(time, append=2 * time[-1] - time[-2])
-    padded = np.pad(steps, REACH, mode="reflect")
-    local = np.sort(sliding_window_view(padded, 2 * REACH + 1))[:, REACH]
-    near = np.abs(sliding_window_view(padded, len(steps)) - local) < STEP_TOLERANCE * local
-    is_even = near.sum(axis=0) > REACH
+    local = median_filter(steps, 2 * REACH + 1, mode="mirror")
+    padded, limit = np.pad(steps, REACH, mode="reflect"), STEP_TOLERANCE * local
+    shifted = (padded[start : start + len(steps)] for start in range(2 * REACH + 1))
+    is_even = np.sum([np.abs(other - local) < limit for other in shifted], 0, np.int8) > REACH
     is_even &= local < LONGEST_EXPOSURE_DAYS
     if is_even.mean() < 0.5:
         return np.full(len(time), min(stated or SNAPSHOT_DAYS, LONGEST_EXPOSURE_DAYS))
