@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# pip leaves an editable install uncompiled, and under PYTHONDONTWRITEBYTECODE it would stay so.
+BYTECODE := $(BIN)/python -m compileall -q pipeline backend worker
 BIOME := npx --yes @biomejs/biome@2.6.11
 
 .PHONY: help install demo test lint format reference wheel constraints
@@ -15,8 +17,7 @@ demo: .venv/installed ## Serve a simulated field while the workers search it
 	$(BIN)/dipvet demo --data-dir dipvet-demo $(ARGS)
 
 test: .venv/installed-dev ## Run the tests; ARGS go to pytest
-	@# The tests start many processes, and PYTHONDONTWRITEBYTECODE would make each compile anew.
-	$(BIN)/python -m compileall -q pipeline backend worker
+	$(BYTECODE)
 	$(BIN)/python -m tests.support.warm_up
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
@@ -50,9 +51,11 @@ $(BIN)/python:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing dipvet into .venv; the first time takes a minute or two."
 	$(INSTALL) --editable .
+	@$(BYTECODE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing dipvet and its test tools into .venv."
 	$(INSTALL) --editable '.[dev]'
+	@$(BYTECODE)
 	@touch .venv/installed $@

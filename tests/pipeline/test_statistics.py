@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dipvet.statistics import central_range, exact_median, median_in, running_median
+from dipvet.statistics import central_range, exact_median, median_in, robust_trend, running_median
 
 
 @settings(max_examples=50)
@@ -29,3 +29,12 @@ def test_a_running_median_of_sparse_points_takes_each_ones_window():
     time, values = table.T  # columns of a table, which are not contiguous
     expected = [np.median(values[max(i - 7, 0) : i + 8]) for i in range(200)]
     np.testing.assert_allclose(running_median(time, values, 1.0), expected)
+
+
+@pytest.mark.parametrize("count", [300, 20_000])
+def test_a_trend_is_followed_across_a_gap_and_past_outliers(count):
+    rng = np.random.default_rng(count)
+    x = np.append(np.linspace(0, 4, count // 2), np.linspace(7, 10, count // 2))
+    truth = 30 * (x / 5 - 1) ** 3 - 2 * x
+    values = truth + rng.normal(0, 0.1, count) + 50 * (rng.random(count) < 0.05)
+    np.testing.assert_allclose(robust_trend(x, values, 3), truth, atol=0.08)

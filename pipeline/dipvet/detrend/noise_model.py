@@ -77,7 +77,7 @@ class NoiseModel:
         white, sums = self._whitened(values)
         return self.filter.finish_solve(white - self._white.times(self._normal.solve(sums)))
 
-    def products(self, vectors: Floats) -> Floats:
+    def products(self, vectors: np.ndarray) -> Floats:
         """Vᵀ C⁻¹ V for an (n, k) matrix: least squares with the whole model free to respond.
 
         Dips and waves may come in single precision, which is quicker. Data, of which the columns

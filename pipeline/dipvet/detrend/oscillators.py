@@ -62,7 +62,7 @@ def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
 
 
 def quick_size(least: int) -> int:
-    """A length to transform. One with a large prime factor would take ten times as long."""
+    """A length to transform. One with a large prime factor takes several times as long."""
     return -(-least // 256) * 256
 
 

@@ -48,10 +48,8 @@ def separation_deg(first: Star, second: Star) -> float:
     north = first.dec_deg - second.dec_deg
     if abs(north) > 10:
         return abs(north)
-    east = ((first.ra_deg - second.ra_deg + 180) % 360 - 180) * math.cos(
-        math.radians(first.dec_deg)
-    )
-    return math.hypot(east, north)
+    east = (first.ra_deg - second.ra_deg + 180) % 360 - 180
+    return math.hypot(east * math.cos(math.radians(first.dec_deg)), north)
 
 
 def _rate(position: int, curve: LightCurve) -> _Rating:

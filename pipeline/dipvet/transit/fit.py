@@ -65,7 +65,7 @@ def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, 
 @njit(cache=True, error_model="numpy")
 def _with_change(
     slopes: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[np.ndarray, Floats]:
     """Rows of slopes in the units of the values, then the first dip less this; and their sums."""
     rows, sums = np.zeros((len(slopes) + 1, len(first_dip)), np.float32), np.zeros(len(slopes) + 1)
     for i in range(len(first_dip)):

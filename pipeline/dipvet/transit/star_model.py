@@ -109,7 +109,7 @@ class StarModel:
         dips = (self.dip_of(c.transit) for key, c in self.components.items() if key not in without)
         return self.remembered(without, lambda: sum(dips, np.zeros(len(self.time))))
 
-    def products(self, vectors: Floats, noises: list[NoiseModel] | None = None) -> Floats:
+    def products(self, vectors: np.ndarray, noises: list[NoiseModel] | None = None) -> Floats:
         """VᵀC⁻¹V, under the star's own noise models or under these."""
         noises = noises or [segment.noise for segment in self.segments]
         pieces = zip(noises, self._rows, strict=True)

@@ -68,6 +68,26 @@ def test_single_precision_moves_no_depth_however_strong_the_systematics(strength
     assert loss / weight**0.5 == pytest.approx(true_loss / true_weight**0.5, abs=0.05)
 
 
+def test_values_that_were_altered_in_place_are_weighed_afresh(sample):
+    time, variance, vectors = sample
+    model, values = NoiseModel(time, Tiles.of(vectors[:, :4]), variance, OSCILLATORS), vectors[:, 4]
+    first = model.precision_times(values)
+    values *= 2
+    np.testing.assert_allclose(model.precision_times(values), 2 * first)
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_dips_with_empty_tiles_around_them_have_their_exact_products(precision):
+    rng, time = np.random.default_rng(5), np.linspace(0, 300, 900)
+    columns, variance = rng.normal(size=(900, 3)), rng.uniform(0.1, 1, 900)
+    dips = np.column_stack([np.abs(time - 50) < 1, np.abs(time % 220 - 50.5) < 2]).astype(precision)
+    oscillators = OSCILLATORS[:1]
+    covariance = dense_covariance(time, variance, oscillators) + columns @ columns.T
+    model = NoiseModel(time, Tiles.of(columns.astype(precision)), variance, oscillators, np.ones(3))
+    expected = dips.T @ np.linalg.solve(covariance, dips)
+    np.testing.assert_allclose(model.products(dips), expected, rtol=1e-4)
+
+
 def test_the_evidence_switches_off_useless_columns():
     rng = np.random.default_rng(2)
     columns = rng.normal(size=(1000, 40))

@@ -81,7 +81,7 @@ def _against_waves(model: StarModel, transit: Transit) -> tuple[float, float]:
     # Of the light lost with this dip left in.
     sums = transit.depth * products[-1] - shapes @ model.weighted_residual()
     products += 1e-9 * np.diag(products.diagonal() + 1)
-    pairs = np.arange(count)[:, None] + [0, count]
+    pairs = np.arange(2 * count).reshape(2, count).T  # each multiple's sine and cosine
     heights = np.linalg.solve(products[pairs[:, None], pairs[..., None]], sums[pairs, None])
     gains = np.sum(heights[..., 0] * sums[pairs], axis=1)
     is_kept = multiples <= HIGHEST_SPOT_HARMONIC
