@@ -61,7 +61,7 @@ def _survives(trial: StarModel, key: int, proposal: Proposal) -> bool:
 
 
 def reconstruct(model: StarModel, key: int, **giving_up: float) -> None:
-    """In full, unless the dip is a few events that new weights leave in the noise."""
+    """In full, unless the dip is a few events that one rough round leaves in the noise."""
     events, level = events_of(model, key), noise_level(model)
     if len(events.cycles) <= MOST_RARE_EVENTS and events.mes < level:
         model.reconstruct_roughly(key)

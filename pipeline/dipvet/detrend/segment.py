@@ -45,8 +45,8 @@ class Segment(ABC):
     def refit(self, dip: Floats) -> None:
         """Learn the weights, and whatever else the method learns, with `dip` put back."""
 
-    def refit_weights(self, dip: Floats) -> None:
-        """The same for the weights alone."""
+    def refit_roughly(self, dip: Floats) -> None:
+        """The same in one step, and only for what the dip has shaped."""
         self.refit(dip)
 
     @abstractmethod

@@ -220,19 +220,24 @@ class StandardSegment(Segment):
 
     def refit(self, dip: Floats) -> None:
         change = dip - self._first_dip
-        news = change**2 / self.noise.filter.innovation_variance
-        if news.sum() <= SHAPING_SNR**2:
+        if np.sum(change**2 / self.noise.filter.innovation_variance) <= SHAPING_SNR**2:
             self._learn(dip)
             return
         is_clear = self.noise.products(change[:, None]).item() > SHAPING_SNR**2
-        is_learnt = np.minimum(news, WINSOR_SIGMA**2).mean() > SHAPING_SHARE
-        if is_clear or is_learnt or self._lines or self._drops:
+        if is_clear or self._is_in_spectrum(change) or self._lines or self._drops:
             self._start(dip)
         self._learn_until(SETTLED_CHANGE, dip)
 
-    def refit_weights(self, dip: Floats) -> None:
+    def refit_roughly(self, dip: Floats) -> None:
+        if self._is_in_spectrum(dip - self._first_dip):
+            self._learn(dip)
+            return
         values = self.values + dip
         self._learn_weights(dip, values - self._fitted(values), self._white, self.noise.oscillators)
+
+    def _is_in_spectrum(self, dip: Floats) -> bool:
+        squares = dip**2 / self.noise.filter.innovation_variance
+        return bool(np.minimum(squares, WINSOR_SIGMA**2).mean() > SHAPING_SHARE)
 
     def parts(self, dip: Floats) -> Parts:
         values = self.values + dip

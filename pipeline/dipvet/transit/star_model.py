@@ -223,9 +223,9 @@ class StarModel:
             previous = sigma
 
     def reconstruct_roughly(self, key: int) -> None:
-        """One round for one dip, in which only the weights are learnt again."""
+        """One round for one dip, in which the noise is not learnt afresh."""
         for segment, dip in self.by_segment(self.dip()):
-            segment.refit_weights(dip)
+            segment.refit_roughly(dip)
         self._refit_dips([key], FIRST_STEPS)
 
     def _refit_dips(self, keys: Iterable[int], steps: int = MOST_STEPS) -> tuple[Floats, Floats]:

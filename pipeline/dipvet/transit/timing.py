@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
+from dipvet.lightcurve import Floats
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 
@@ -30,10 +31,13 @@ def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float)
     event = np.searchsorted(cycles, strict.cycle(model.time)).clip(max=len(cycles) - 1)
     is_timed = cycles[event] == strict.cycle(model.time)
 
-    def log_likelihoods(shift: float) -> np.ndarray:
-        dip = model.dip_of(replace(strict, epoch=strict.epoch + shift * strict.duration))
-        terms = -dip * (weighted + model.precision_times(dip) / 2)
-        return np.bincount(event, terms * is_timed, len(cycles)) / noise**2
+    def by_point(transit: Transit) -> Floats:
+        dip = model.dip_of(transit)
+        return -dip * (weighted + model.precision_times(dip) / 2) / noise**2
+
+    def log_likelihoods(shift: float) -> Floats:
+        terms = by_point(replace(strict, epoch=strict.epoch + shift * strict.duration))
+        return np.bincount(event, terms * is_timed, len(cycles))
 
     likelihood = np.column_stack([log_likelihoods(shift) for shift in SHIFTS])
     priors = -((SHIFTS / SPREADS[:, None]) ** 2) / 2
@@ -48,9 +52,11 @@ def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float)
     shifts = strict.duration * (SHIFTS[peak] + vertex * (SHIFTS[1] - SHIFTS[0]))
     # The mean period and epoch take what a straight line can.
     slope, level = np.polyfit(cycles, shifts, 1)
-    return replace(
+    timed = replace(
         strict,
         period=strict.period + float(slope),
         epoch=strict.epoch + float(level),
         shifts=dict(zip(cycles.tolist(), (shifts - level - slope * cycles).tolist(), strict=True)),
     )
+    # The events were shifted all together. Under sines, which tie them, that tells nothing of each.
+    return timed if np.sum(by_point(timed) - by_point(strict)) > LEAST_LOG_ODDS else None

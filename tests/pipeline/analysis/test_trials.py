@@ -7,6 +7,7 @@ import pytest
 
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.standard import StandardSegment
+from dipvet.ephemeris import Ephemeris
 from dipvet.settings import Settings
 from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
 
@@ -39,11 +40,16 @@ def test_a_planet_among_spots_is_not(period, duration):
     assert periods == pytest.approx([period], rel=1e-3)
 
 
-def test_a_contact_binary_is_listed_at_its_period_and_is_no_candidate():
-    curve = noisy_curve(noise=1e-3)
+@pytest.mark.parametrize("seed", [0, 7])
+def test_a_contact_binary_is_a_false_positive_that_keeps_its_strict_period(seed):
+    curve = noisy_curve(seed, noise=1e-3)
     light = 0.75 + 0.25 * np.abs(np.sin(2 * np.pi * (curve.time_bjd - START) / 0.74)) ** 1.3
     analysis = analyse_star([replace(curve, flux=curve.flux * light)], None, Settings())
-    assert analysis.signals[0].period_days == pytest.approx(0.37, rel=1e-3)
+    signal = analysis.signals[0]
+    assert signal.period_days == pytest.approx(0.37, rel=1e-3)
+    assert signal.verdict == "false_positive"
+    lateness = Ephemeris.of(signal).offset(np.array(signal.event_times_bjd))
+    assert np.abs(lateness).max() < 1e-6
     assert candidate_periods(analysis) == []
 
 
