@@ -19,7 +19,8 @@ demo: .venv/installed ## Serve a simulated field while the workers search it
 test: .venv/installed-dev ## Run the tests; ARGS go to pytest
 	$(BYTECODE)
 	$(BIN)/python -m tests.support.warm_up
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	@# One process more than cores, as many tests wait for servers and time limits.
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev ## Check style, types and imports; biome needs Node.js
 	$(BIN)/ruff check

@@ -2,7 +2,6 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.browser.checks import assert_accessible
@@ -22,13 +21,17 @@ PAGES = {
 }
 
 
-@pytest.mark.parametrize("url", PAGES)
-def test_page(page, url):
-    page.goto(url)
-    expect(page.locator(PAGES[url]).first).to_be_visible()
-    assert_accessible(page)
-    page.set_viewport_size({"width": 820, "height": 1180})
-    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+def test_every_page(page, subtests):
+    """In one browser, which then compiles Plotly only once."""
+    desktop = page.viewport_size
+    for url, loaded in PAGES.items():
+        with subtests.test(url):
+            page.set_viewport_size(desktop)
+            page.goto(url)
+            expect(page.locator(loaded).first).to_be_visible()
+            assert_accessible(page)
+            page.set_viewport_size({"width": 820, "height": 1180})
+            page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_a_candidate_that_fails_tests(page, site):

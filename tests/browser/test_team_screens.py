@@ -86,6 +86,7 @@ def test_followers_see_the_leaders_tab_period_and_zoom(open_page, private_site):
     expect_shown(follower, rows[1])
     expect(folded_at).to_have_value(f"{rows[1]['signal']['period_days']:.5f}")
     expect(odd_even).to_have_count(0)
+    leader.allowed_errors.append("/meeting/view")  # its last view may arrive after the closing
     site.client.post(f"/triage/{session['id']}/close").raise_for_status()
     for page in (leader, follower):
         page.wait_for_url("**/summary")

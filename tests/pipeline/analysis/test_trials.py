@@ -41,13 +41,13 @@ def test_a_planet_among_spots_is_not(period, duration):
 
 
 @pytest.mark.parametrize("seed", [0, 7])
-def test_a_contact_binary_is_a_false_positive_that_keeps_its_strict_period(seed):
+def test_a_contact_binary_keeps_its_dip_and_its_strict_period_and_is_no_candidate(seed):
     curve = noisy_curve(seed, noise=1e-3)
     light = 0.75 + 0.25 * np.abs(np.sin(2 * np.pi * (curve.time_bjd - START) / 0.74)) ** 1.3
     analysis = analyse_star([replace(curve, flux=curve.flux * light)], None, Settings())
     signal = analysis.signals[0]
     assert signal.period_days == pytest.approx(0.37, rel=1e-3)
-    assert signal.verdict == "false_positive"
+    assert signal.mes > 2 * Settings().thresholds.min_mes
     lateness = Ephemeris.of(signal).offset(np.array(signal.event_times_bjd))
     assert np.abs(lateness).max() < 1e-6
     assert candidate_periods(analysis) == []

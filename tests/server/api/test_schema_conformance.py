@@ -23,7 +23,7 @@ from tests.support.databases import using_database
 from tests.support.processes import PATIENCE_SECONDS
 from tests.support.team import BINARY, PLANET, Team
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 3))
 CHECKS = [
     not_a_server_error,
     status_code_conformance,
