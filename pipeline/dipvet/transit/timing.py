@@ -37,7 +37,7 @@ def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float)
 
     def log_likelihoods(shift: float) -> Floats:
         terms = by_point(replace(strict, epoch=strict.epoch + shift * strict.duration))
-        return np.bincount(event, terms * is_timed, len(cycles))
+        return np.bincount(event, terms * is_timed, len(cycles)).astype(float)
 
     likelihood = np.column_stack([log_likelihoods(shift) for shift in SHIFTS])
     priors = -((SHIFTS / SPREADS[:, None]) ** 2) / 2
