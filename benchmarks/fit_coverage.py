@@ -19,14 +19,14 @@ import numpy as np
 from dipvet.analysis.field import load_field
 from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.readers.options import ReadOptions
 from dipvet.settings import Settings
-from dipvet.statistics import robust_sigma
 
 SUPERSAMPLING = 15
 # A planet counts if a search would have passed it.
-LEAST_MES = 7.1
+MIN_MES = 7.1
 QUANTITIES = ("radius_ratio", "stellar_density", "impact", "duration_hours", "period_days")
 
 
@@ -65,7 +65,7 @@ class Planet:
         return 1 - flux.reshape(moments.shape).mean(axis=1)
 
     def put_into(self, curve):
-        return replace(curve, flux=curve.flux * (1 - (curve.target_share or 1) * self.dip(curve)))
+        return replace(curve, flux=curve.flux * (1 - (curve.crowding or 1) * self.dip(curve)))
 
     def rough_ephemeris(self, rng):
         duration = self.duration_hours / 24
@@ -99,7 +99,7 @@ def draw_planet(curve, rng, signal_to_noise=(15, 200)):
         epoch_bjd=curve.time_bjd[0] + rng.uniform(0, period),
         limb_darkening=(rng.uniform(0.25, 0.6), rng.uniform(0.1, 0.3)),
     )
-    noise = robust_sigma(np.diff(curve.flux, 2)) / np.sqrt(6) / (curve.target_share or 1)
+    noise = robust_sigma(np.diff(curve.flux, 2)) / np.sqrt(6) / (curve.crowding or 1)
     strength = np.linalg.norm(planet.dip(curve)) / noise + 1e-9
     ratio = 0.03 * np.sqrt(log_uniform(rng, *signal_to_noise) / strength)
     return replace(planet, radius_ratio=float(min(ratio, 0.2)))
@@ -120,7 +120,7 @@ def trials(folder, count, rng):
         for place in rng.permutation(len(curves)):
             planet = draw_planet(curves[place], rng)
             signal = fitted(curves[place], field.templates, planet, rng)
-            if signal.fit and signal.mes > LEAST_MES and signal.kind == "periodic":
+            if signal.fit and signal.mes > MIN_MES and signal.kind == "periodic":
                 yield planet, signal
                 if (found := found + 1) == count:
                     break

@@ -15,9 +15,9 @@ from pathlib import Path
 from statistics import median
 
 import dipvet
-from dipvet.physics import EARTH_RADII_PER_SUN
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN
 
-LEAST_SNR, MOST_IMPACT = 20, 0.8
+MIN_SNR, MAX_IMPACT = 20, 0.8
 
 
 def main():
@@ -35,7 +35,7 @@ def main():
             if not signal.fit or koi["koi_disposition"] == "FALSE POSITIVE":
                 continue
             theirs = float(koi["koi_prad"]) / float(koi["koi_srad"]) / EARTH_RADII_PER_SUN
-            if float(koi["koi_model_snr"]) > LEAST_SNR and float(koi["koi_impact"]) < MOST_IMPACT:
+            if float(koi["koi_model_snr"]) > MIN_SNR and float(koi["koi_impact"]) < MAX_IMPACT:
                 misses.append(abs(signal.fit.radius_ratio.median / theirs - 1))
             print(
                 f"{koi['kepler_name'] or koi['kepoi_name']}: radius ratio {signal.fit.radius_ratio}"

@@ -20,12 +20,12 @@ import numpy as np
 from dipvet.analysis.field import load_field
 from dipvet.analysis.fitting import StarFitter
 from dipvet.analysis.star import analyse_star
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.characterise.priors import Priors
 from dipvet.characterise.sampling import WANTED_SAMPLES
-from dipvet.ephemeris import Ephemeris
-from dipvet.fitted import FitSettings
-from dipvet.physics import SOLAR_RADII_AT_ONE_DAY
 from dipvet.readers.options import ReadOptions
+from dipvet.results.fits import FitSettings
 from dipvet.settings import Settings
 from dipvet.transit.model import signal_model
 

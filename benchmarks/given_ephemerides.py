@@ -16,7 +16,7 @@ import numpy as np
 from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.star import analyse_star
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import LightCurve
 from dipvet.readers.options import ReadOptions
 from dipvet.settings import Settings

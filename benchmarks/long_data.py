@@ -69,7 +69,7 @@ def tess(data):
                 star=quiet[0].star,
                 field=f"Sector {place}",
                 time_bjd=curve.time_bjd + 1.03 * SECTOR_DAYS * place,
-                upsets_bjd=None,
+                pointing_losses_bjd=None,
             )
             for place, curve in zip(places, quiet * 2, strict=True)
         ]

@@ -16,11 +16,11 @@ import numpy as np
 from scipy.ndimage import shift
 
 from dipvet.analysis.sources import with_picture
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.pixels.examination import examine
 from dipvet.readers.reading import read_path
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.statistics import robust_sigma
 from dipvet.transit.model import signal_model
 from dipvet.vetting.checks.base import outcome_of
 from dipvet.vetting.checks.source import TEST

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from dipvet.analysis.listed import vet_ephemerides
     from dipvet.analysis.targets import Target
     from dipvet.errors import DipvetError
-    from dipvet.fitted import Fit, FitSettings
-    from dipvet.results import Analysis, Check, Signal
+    from dipvet.results.fits import Fit, FitSettings
+    from dipvet.results.signals import Analysis, Check, Signal
     from dipvet.settings import Cuts, Settings, Thresholds
 
 __all__ = [
@@ -39,14 +39,22 @@ __all__ = [
     "vet_ephemerides",
 ]
 
+_HOMES = (
+    "errors",
+    "settings",
+    "results.fits",
+    "results.signals",
+    "analysis.batch",
+    "analysis.listed",
+)
+
 
 # Names load on first use: numba and astropy take a second to import, and `--help` needs neither.
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("dipvet")
     if name in __all__:
-        homes = ("errors", "settings", "fitted", "results", "analysis.batch", "analysis.listed")
-        for home in homes:
+        for home in _HOMES:
             if found := getattr(importlib.import_module(f"dipvet.{home}"), name, None):
                 return found
     raise AttributeError(f"module 'dipvet' has no attribute {name!r}")

@@ -1,15 +1,17 @@
-"""Results as tables: text for a terminal, HTML for a notebook."""
+"""How results and settings show themselves: as text, as HTML in a notebook, and in `help`."""
 
+import inspect
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import Field, dataclass, fields
 from html import escape
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 # A campaign's thousands of rows would bury a notebook.
-MOST_ROWS_SHOWN = 60
+MAX_ROWS_SHOWN = 60
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Cells may hold names from files, so nothing in them is taken for markup or a control code."""
 
     caption: str
@@ -40,11 +42,11 @@ class Table:
         body = "".join(self._html_row("td", row) for row in shown.rows)
         return f"{caption}<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
-    def _shortened(self) -> "Table":
-        if len(self.rows) <= MOST_ROWS_SHOWN:
+    def _shortened(self) -> "TextTable":
+        if len(self.rows) <= MAX_ROWS_SHOWN:
             return self
-        caption = f"{self.caption} (the first {MOST_ROWS_SHOWN} of {len(self.rows)} rows)"
-        return Table(caption, self.headings, self.rows[:MOST_ROWS_SHOWN], self.numeric)
+        caption = f"{self.caption} (the first {MAX_ROWS_SHOWN} of {len(self.rows)} rows)"
+        return TextTable(caption, self.headings, self.rows[:MAX_ROWS_SHOWN], self.numeric)
 
     def _html_row(self, tag: str, row: Sequence[str]) -> str:
         sides = ("right" if name in self.numeric else "left" for name in self.headings)
@@ -58,7 +60,7 @@ class Table:
 class Tabular:
     """Shows itself as the table that `_table` gives. A dataclass needs `repr=False` for that."""
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -74,3 +76,22 @@ def printable(text: str) -> str:
 
 def number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
+
+
+Documented = TypeVar("Documented", bound=type[Any])
+
+
+def with_fields(cls: Documented) -> Documented:
+    """Replace `{fields}` by a line for each field that has a description in its metadata."""
+    lines = [_line(entry) for entry in fields(cls) if "description" in entry.metadata]
+    cls.__doc__ = inspect.cleandoc(cls.__doc__ or "").replace("{fields}", "\n    ".join(lines))
+    return cls
+
+
+def _line(entry: Field[Any]) -> str:
+    about = entry.metadata
+    unit = f" ({about['unit']})" if about.get("unit") else ""
+    limits = f" From {about['ge']:.7g} to {about['le']:.7g}." if "ge" in about else ""
+    if get_origin(entry.type) is Literal:
+        limits = f" One of {', '.join(map(repr, get_args(entry.type)))}."
+    return f"{entry.name}: {about['title']}{unit}. {about['description']}{limits}"

@@ -41,7 +41,7 @@ class Star:
     radius_err_sun: float | None = None
     mass_err_sun: float | None = None
     teff_err_k: float | None = None
-    # All that is known of these three; `dipvet.stellar` chooses among them.
+    # All that is known of these three; `astronomy.stellar` chooses among them.
     estimates: tuple[Estimate, ...] = dataclasses.field(default=(), compare=False)
 
 
@@ -88,9 +88,9 @@ class LightCurve:
     # What `time_bjd` holds until `barycentre.in_bjd`, which needs the star's position, has run.
     clock: Clock = "bjd"
     # Flagged momentum dumps and losses of pointing, whose own cadences are gone. Of any length.
-    upsets_bjd: Floats | None = None
+    pointing_losses_bjd: Floats | None = None
     # The star's share of the light in the aperture, where the flux is not yet corrected for it.
-    target_share: float | None = None
+    crowding: float | None = None
     pixels: Pixels | None = None  # those that the flux was summed from
     mission: Mission = "other"
     field: str = "unknown"  # "K2 C13", "Kepler Q13", "TESS S01"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args
 
-from dipvet.docstrings import with_fields
+from dipvet.display import with_fields
 from dipvet.errors import SettingsError
 
 Method = Literal["standard", "paper"]

@@ -6,8 +6,8 @@ from functools import cache
 import batman
 import numpy as np
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.templates import Templates, select_templates
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.readers.reading import read_path
 from dipvet.transit.model import Transit

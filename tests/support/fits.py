@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.characterise.planet import summarised, with_star
-from dipvet.fitted import FitReport, FitSettings, Posterior, Timing
 from dipvet.lightcurve import Star
+from dipvet.results.fits import FitReport, FitSettings, Posterior, Timing
 
 EARTH = {
     "radius_ratio": (1 / 109.08, 0.03),

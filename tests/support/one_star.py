@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sqlalchemy import update
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.settings import Settings
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import Analysis, Run

@@ -10,7 +10,7 @@ from astropy.io import fits
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import read_source
 from dipvet.readers.sources import Source
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from tests.support.light_curve_files import fits_bytes
 
 PERIOD, HOURS, SIDE = 2.3, 3.0, 9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dipvet.results import Series, Signal
+from dipvet.results.signals import Series, Signal
 from dipvet.transit.model import signal_model
 from tests.support.curves import CADENCE, START, cadences
 

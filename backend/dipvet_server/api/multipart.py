@@ -16,8 +16,8 @@ from starlette.requests import ClientDisconnect
 from dipvet_server.config import get_config
 from dipvet_server.services.errors import Invalid, TooLarge
 
-MOST_FILES = 200_000
-_MOST_FIELDS = 50
+MAX_FILES = 200_000
+_MAX_FIELDS = 50
 
 
 class Upload:
@@ -34,7 +34,7 @@ class Upload:
         """Each file's name and content; the content is gone when the next is asked for."""
         try:
             for count, file in enumerate(self._parse(), 1):
-                _refuse_above(count, MOST_FILES, f"{MOST_FILES:,} files")
+                _refuse_above(count, MAX_FILES, f"{MAX_FILES:,} files")
                 name = _text(file.file_name) or "upload"
                 self.title = name[-200:] if count == 1 else f"{count:,} files"
                 try:
@@ -78,7 +78,7 @@ class Upload:
     def _keep_field(self, field: Field) -> None:
         if field.value:
             self.fields[_text(field.field_name)] = _text(field.value)
-            _refuse_above(len(self.fields), _MOST_FIELDS, f"{_MOST_FIELDS} options")
+            _refuse_above(len(self.fields), _MAX_FIELDS, f"{_MAX_FIELDS} options")
 
     def _end(self) -> None:
         self._is_complete = True

@@ -9,7 +9,7 @@ from dipvet.errors import DipvetError
 
 if TYPE_CHECKING:
     from dipvet.analysis.targets import Target
-    from dipvet.fitted import FitSettings
+    from dipvet.results.fits import FitSettings
 
 _PANEL = "The limb-darkened fit"
 Fit = Annotated[
@@ -54,14 +54,14 @@ def fit_settings(
             raise DipvetError("--seed, --dilution, --dilution-err and --samples need --fit.")
         return False
 
-    from dipvet.fitted import FitSettings
+    from dipvet.results.fits import FitSettings
 
     return FitSettings(seed=seed or 0, dilution=dilution or 0.0, dilution_err=error or 0.0)
 
 
 def report_fits(targets: list["Target"], samples_file: Path | None) -> None:
     """A table of the fits, what each warns of, and the file of samples."""
-    from dipvet.display import Table
+    from dipvet.display import TextTable
     from dipvet_server.cli._targets import tell
 
     rows, remarks = [], []
@@ -80,7 +80,7 @@ def report_fits(targets: list["Target"], samples_file: Path | None) -> None:
             said += [signal.timing.sentence] if signal.timing.varies else []
             remarks += [f"{target.id} #{signal.rank}: {sentence}" for sentence in said]
     if rows:
-        print("", *Table("", ("Star", "#", *_COLUMNS, "Times"), rows, ("#",)).lines(), sep="\n")
+        print("", *TextTable("", ("Star", "#", *_COLUMNS, "Times"), rows, ("#",)).lines(), sep="\n")
     for remark in remarks:
         tell(remark)
     if samples_file:

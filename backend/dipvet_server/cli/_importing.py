@@ -18,7 +18,7 @@ from dipvet_server.services.ingest.import_views import remarks
 from dipvet_server.services.ingest.imports import import_paths
 from dipvet_server.services.runs.lifecycle import search_import
 
-MOST_LINES = 20
+MAX_LINES = 20
 
 
 def import_and_search(
@@ -55,10 +55,10 @@ def say(line: str) -> None:
 
 
 def say_some(lines: Sequence[str]) -> None:
-    for line in lines[:MOST_LINES]:
+    for line in lines[:MAX_LINES]:
         say(f"  {line}")
-    if len(lines) > MOST_LINES:
-        say(f"  ... and {len(lines) - MOST_LINES} more, listed in the app.")
+    if len(lines) > MAX_LINES:
+        say(f"  ... and {len(lines) - MAX_LINES} more, listed in the app.")
 
 
 def counted(number: int, noun: str) -> str:

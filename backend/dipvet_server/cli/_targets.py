@@ -8,11 +8,11 @@ from typing import Any
 
 from dipvet.analysis.fitting import NOT_FITTED
 from dipvet.analysis.targets import Target, signal_rows
+from dipvet.astronomy.stellar import conflicts, estimates_used
 from dipvet.display import printable
 from dipvet.lightcurve import Star
-from dipvet.results import signal_table
+from dipvet.results.signals import signal_table
 from dipvet.settings import Settings
-from dipvet.stellar import conflicts, estimates_used
 from dipvet_server.cli._searching import write_json
 
 _ANALYSIS_KEYS = (

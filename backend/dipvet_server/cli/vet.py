@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dipvet.analysis.targets import Target
     from dipvet.catalogues.ephemerides import EphemerisList
 
-_MOST_ABSENT_SHOWN = 20
+_MAX_ABSENT_SHOWN = 20
 
 
 # The numbers stay text, since the digits given say how far each may have been rounded.
@@ -156,9 +156,9 @@ def _print_remarks(targets: list["Target"]) -> None:
                     tell(f"{given.name or f'{target.id} #{signal.rank}'}: {check.sentence}")
     errors = [target.error for target in targets if target.error]
     absent = [error for error in errors if NO_LIGHT_CURVE in error]
-    for error in [*(e for e in errors if NO_LIGHT_CURVE not in e), *absent[:_MOST_ABSENT_SHOWN]]:
+    for error in [*(e for e in errors if NO_LIGHT_CURVE not in e), *absent[:_MAX_ABSENT_SHOWN]]:
         tell(f"Not vetted: {error}")
-    if len(absent) > _MOST_ABSENT_SHOWN:
-        tell(f"... and {len(absent) - _MOST_ABSENT_SHOWN} more stars, which --json lists.")
+    if len(absent) > _MAX_ABSENT_SHOWN:
+        tell(f"... and {len(absent) - _MAX_ABSENT_SHOWN} more stars, which --json lists.")
     signals, stars = sum(len(t.signals) for t in targets), sum(not t.error for t in targets)
     tell(f"Stars: {stars}. Ephemerides vetted: {signals}. Candidates: {count_candidates(targets)}.")

@@ -6,11 +6,11 @@ import numpy as np
 
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, as_text, values
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.services.runs.points import SignalPoint, StarPoint
 
 _SVG_POINTS = 5000
-_MOST_PER_VERDICT = 1500
+_MAX_PER_VERDICT = 1500
 _SYMBOLS: dict[Verdict, str] = {
     "false_alarm": "x-thin-open",
     "false_positive": "diamond",
@@ -132,7 +132,7 @@ def _by_verdict(
     for verdict, symbol in _SYMBOLS.items():
         found = [each for each in signals if each.verdict == verdict]
         # An even sample, since the best alone would hide where the false alarms crowd.
-        shown = found[:: 1 + (len(found) - 1) // _MOST_PER_VERDICT] if found else []
+        shown = found[:: 1 + (len(found) - 1) // _MAX_PER_VERDICT] if found else []
         name = verdict.replace("_", " ").capitalize()
         if len(shown) < len(found):
             note += f" {name}s: {len(shown):,} of {len(found):,} drawn."

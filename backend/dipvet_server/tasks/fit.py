@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 from dipvet.analysis.fitting import StarFitter
 from dipvet.characterise.planet import with_star
 from dipvet.errors import DipvetError
-from dipvet.fitted import FitSettings
+from dipvet.results.fits import FitSettings
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job

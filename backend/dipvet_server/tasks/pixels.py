@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Pixels
 from dipvet.pixels.examination import examine
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Settings
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.runs import Analysis

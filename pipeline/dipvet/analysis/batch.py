@@ -5,20 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dipvet.analysis.field import Field, Work, load_field, run_on_stars
+from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
+from dipvet.analysis.pool import Work, run_on_stars
+from dipvet.analysis.processes import one_thread
 from dipvet.analysis.sources import neighbours
 from dipvet.analysis.star import analyse_star
 from dipvet.analysis.targets import Target, Targets
-from dipvet.analysis.threads import one_thread
+from dipvet.astronomy.stellar import conflicts
 from dipvet.catalogues.matching import best_match
 from dipvet.errors import DipvetError
 from dipvet.figures.notebook import with_figures
-from dipvet.fitted import FitSettings
 from dipvet.readers.options import ReadOptions, TimeFormatName
-from dipvet.results import Analysis
+from dipvet.results.fits import FitSettings
+from dipvet.results.signals import Analysis
 from dipvet.settings import Settings
-from dipvet.stellar import conflicts
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dipvet.analysis.given import vet_star
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.templates import Templates
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import LightCurve
-from dipvet.results import Analysis, Signal, Spectrum
+from dipvet.results.signals import Analysis, Signal, Spectrum
 from dipvet.settings import Settings
 
 

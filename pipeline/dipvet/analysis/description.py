@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from dipvet.analysis.prewhitening import Find
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import in_ppm
 from dipvet.detrend.fourier import order_curve
 from dipvet.detrend.outliers import correct_outliers
 from dipvet.detrend.segment import Segment
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.physics import in_ppm
-from dipvet.results import OrderCurve, Series, Signal, StabilityTrial
+from dipvet.results.signals import OrderCurve, Series, Signal, StabilityTrial
 from dipvet.search.rare import least_period
 from dipvet.settings import Method
 from dipvet.transit import metrics
@@ -27,7 +27,7 @@ from dipvet.vetting.stability import TrialName, varied_depths
 from dipvet.vetting.subject import Subject
 
 # No sensible threshold makes a weaker signal a candidate, and the variations cost three fits.
-LEAST_MES_FOR_STABILITY = 6.5
+MIN_MES_FOR_STABILITY = 6.5
 # An ingress lasts less than a cadence, so χ² is no parabola in time and its curvature promises
 # too much. Injections put 61% within the plain error, and two thirds within this one.
 TIMING_ERROR_FACTOR = 1.15
@@ -139,7 +139,7 @@ class Description:
             even_depth_ppm=in_ppm(parity.depths[1]) if parity else None,
             secondary_phase=_phase(second_dip, transit, ephemeris) if second_dip else None,
             secondary_depth_ppm=in_ppm(second_dip.secondary_depth) if second_dip else None,
-            stability=self._stability(find, events) if events.mes > LEAST_MES_FOR_STABILITY else (),
+            stability=self._stability(find, events) if events.mes > MIN_MES_FOR_STABILITY else (),
             event_times_bjd=tuple(events.times.tolist()),
             evidence=measure_all(subject) | shape_record(transit.shape),
         )

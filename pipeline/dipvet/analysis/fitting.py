@@ -17,9 +17,9 @@ from dipvet.detrend.binning import BIN_DAYS
 from dipvet.detrend.preparation import detrend, prepare, split_products, usable
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
-from dipvet.fitted import FitSettings, Posterior, why_not_fitted
 from dipvet.lightcurve import LightCurve
-from dipvet.results import Analysis, Signal, with_posterior
+from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
+from dipvet.results.signals import Analysis, Signal, with_posterior
 from dipvet.settings import Settings
 from dipvet.transit.evidence import secondary_of
 from dipvet.transit.model import Transit, signal_transit
@@ -28,9 +28,9 @@ from dipvet.transit.star_model import Component, StarModel
 
 # Short cadences are fitted as they are, so that the ingress shows, unless a transit has more of
 # them than this or the star more than that. The search's bins then lose little, and save minutes.
-MOST_POINTS_IN_TRANSIT, MOST_POINTS = 120, 300_000
+MAX_POINTS_IN_TRANSIT, MAX_POINTS = 120, 300_000
 # Events further than this from a strict period were moved by the search, not by rounding.
-LEAST_SHIFT_DAYS = 1e-6
+MIN_SHIFT_DAYS = 1e-6
 NOT_FITTED = "was not fitted:"
 
 
@@ -96,8 +96,8 @@ class StarFitter:
 
 def _needs_bins(curves: Sequence[LightCurve], signal: Signal) -> bool:
     exposure = min(curve.exposure_days for curve in curves)
-    is_long = signal.duration_hours / 24 > MOST_POINTS_IN_TRANSIT * exposure
-    is_large = sum(len(curve.flux) for curve in curves) > MOST_POINTS
+    is_long = signal.duration_hours / 24 > MAX_POINTS_IN_TRANSIT * exposure
+    is_large = sum(len(curve.flux) for curve in curves) > MAX_POINTS
     return (
         exposure >= BIN_DAYS or is_long or (is_large and signal.duration_hours / 24 > 6 * BIN_DAYS)
     )
@@ -106,7 +106,7 @@ def _needs_bins(curves: Sequence[LightCurve], signal: Signal) -> bool:
 def _dips_of(signal: Signal) -> list[Transit]:
     """Its transit, and a clear secondary."""
     transit = signal_transit(signal)
-    if all(abs(shift) < LEAST_SHIFT_DAYS for shift in transit.shifts.values()):
+    if all(abs(shift) < MIN_SHIFT_DAYS for shift in transit.shifts.values()):
         transit = replace(transit, shifts={})
     if not (second := secondary_of(signal)):
         return [transit]

@@ -11,11 +11,11 @@ from dipvet.analysis import proposals
 from dipvet.analysis.prewhitening import Find, Recipe, detector, follow_times
 from dipvet.analysis.star import analyse
 from dipvet.analysis.trials import best_fitted
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.detrend.templates import Templates
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.physics import MAX_DUTY
-from dipvet.results import Analysis, Signal
+from dipvet.results.signals import Analysis, Signal
 from dipvet.search.grid import Grid
 from dipvet.search.series import SearchSeries
 from dipvet.search.views import View, learnt_view, stiff_views
@@ -29,9 +29,9 @@ LEASH_SIGMA = 3.0
 # Without an error, a duration is a guess that is right to within this factor.
 GUESSED_DURATION_FACTOR = 4.0
 # Trial epochs and periods move a transit by this share of its length, up to so many on either side.
-TRIAL_STEP, MOST_TRIALS = 0.25, 40
+TRIAL_STEP, MAX_TRIALS = 0.25, 40
 # A dip that is weaker tells nothing of its own times or length.
-LEAST_MES_TO_TIME = 4.0
+MIN_MES_TO_TIME = 4.0
 
 
 def vet_star(
@@ -66,7 +66,7 @@ def vet_star(
 
 def _as_given_if_unseen(signal: Signal, given: Ephemeris) -> Signal:
     """A fit to no dip has errors as long as an orbit, by which it would match any other signal."""
-    if (signal.mes or 0) >= LEAST_MES_TO_TIME:
+    if (signal.mes or 0) >= MIN_MES_TO_TIME:
         return signal
     cycles = 0 if given.is_single else round((signal.epoch_bjd - given.epoch) / given.period)
     signal = replace(
@@ -117,8 +117,8 @@ def _deepest_within(series: SearchSeries, box: Ephemeris, leash: Floats) -> Ephe
     """An old ephemeris may have drifted further than a fit can follow."""
 
     def trials(middle: float, reach: float, step: float) -> Floats:
-        count = min(int(reach / step), MOST_TRIALS)
-        return middle + np.arange(-count, count + 1) * max(step, reach / MOST_TRIALS)
+        count = min(int(reach / step), MAX_TRIALS)
+        return middle + np.arange(-count, count + 1) * max(step, reach / MAX_TRIALS)
 
     step, reach = TRIAL_STEP * box.duration, (leash[1] - leash[0]) / 2
     half = 0 if box.is_single else int(np.ptp(series.time) / box.period / 2) + 1

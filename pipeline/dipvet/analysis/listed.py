@@ -10,12 +10,12 @@ from dipvet.analysis.batch import analyse_field
 from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
+from dipvet.analysis.processes import one_thread
 from dipvet.analysis.targets import Target, Targets
-from dipvet.analysis.threads import one_thread
 from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
 from dipvet.catalogues.placing import Observed, Placement, place_rows, why_absent
-from dipvet.fitted import FitSettings
 from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName
+from dipvet.results.fits import FitSettings
 from dipvet.settings import Settings
 
 

@@ -11,12 +11,12 @@ from dipvet.analysis import proposals
 from dipvet.analysis.proposals import Proposal
 from dipvet.analysis.readings import better_reading
 from dipvet.analysis.trials import best_fitted, reconstruct
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.numerics.statistics import SIGMA_TOLERANCE
 from dipvet.search.detection import Detection, Scan
 from dipvet.search.grid import BOX_WIDTHS, Grid
 from dipvet.search.scans import Scans
 from dipvet.settings import Method, Thresholds
-from dipvet.statistics import SIGMA_TOLERANCE
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 from dipvet.transit.star_model import StarModel
@@ -26,11 +26,11 @@ from dipvet.vetting.events import Events, events_of
 # Searches that may bring no wanted signal, but only a glitch, remains or a second dip.
 SPARE_SEARCHES = 3
 # A further signal that shrinks below this once it is properly fitted was noise.
-LEAST_LISTED_MES = 6.0
+MIN_LISTED_MES = 6.0
 # Enough to go from P/6 or 6P to P.
-MOST_READINGS = 3
+MAX_READINGS = 3
 # A weaker signal, or one with fewer events, cannot show that its times wander.
-LEAST_MES_FOR_TIMING, LEAST_EVENTS_FOR_TIMING = 10.0, 4
+MIN_MES_FOR_TIMING, MIN_EVENTS_FOR_TIMING = 10.0, 4
 # The fold sharpens once the events are lined up, and then times them better.
 TIMING_ROUNDS = 2
 # Remains have at least this share of their signal, beyond chance, beside a deeper dip's transits.
@@ -102,7 +102,7 @@ def follow_times(model: StarModel, key: int) -> None:
     """Line the events up, if they wander."""
     for _ in range(TIMING_ROUNDS):
         events = events_of(model, key)
-        if events.mes < LEAST_MES_FOR_TIMING or len(events.cycles) < LEAST_EVENTS_FOR_TIMING:
+        if events.mes < MIN_MES_FOR_TIMING or len(events.cycles) < MIN_EVENTS_FOR_TIMING:
             return
         timed = with_own_times(model, key, events.cycles, events.red_factor)
         if timed is None:
@@ -134,7 +134,7 @@ class Prewhitening:
             if is_outranked or searches - min(len(clear), wanted) >= SPARE_SEARCHES:
                 break
         # The best of the rest is measured too: a box understates a faint planet.
-        is_promising = key is None and proposed[0].score > LEAST_LISTED_MES - 1
+        is_promising = key is None and proposed[0].score > MIN_LISTED_MES - 1
         if not self.finds or (is_promising and len(self._clear()) < wanted):
             last = self.model.add(proposed[0].box)
             # Weights that were learnt without the dip may have disowned all of its points.
@@ -142,7 +142,7 @@ class Prewhitening:
                 self.model.reconstruct()
             self._place(last, scan)
         ranked = self._ranked()
-        further = [find for find, events in ranked[1:] if events.mes > LEAST_LISTED_MES]
+        further = [find for find, events in ranked[1:] if events.mes > MIN_LISTED_MES]
         return self.model, [ranked[0][0], *further]
 
     def _ranked(self) -> list[tuple[Find, Events]]:
@@ -188,7 +188,7 @@ class Prewhitening:
     def _read(self, key: int) -> list[int]:
         """Settle the dip's period. Returns its key, and that of its twin if it is a binary's."""
         model = self.model
-        for _ in range(MOST_READINGS):
+        for _ in range(MAX_READINGS):
             reading = better_reading(model, key, events_of(model, key), self._grid)
             if reading is None:
                 break

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.search.detection import Scan
 from dipvet.search.grid import Grid
 from dipvet.search.peaks import outlined
 from dipvet.search.rare import strongest_event
 from dipvet.search.scans import EVENT_CAP_SIGMA, Scans
-from dipvet.search.series import LEAST_BOXES, SearchSeries
+from dipvet.search.series import MIN_BOXES, SearchSeries
 from dipvet.search.significance import (
-    LEAST_POINTS,
+    MIN_POINTS,
     NOISE_SCORE,
     consistent_score,
     log_odds,
@@ -34,9 +34,9 @@ STIFF_PEAKS = 6
 # The true period of a faint planet is nearly always among this many, if it is a peak at all.
 FINALISTS = 8
 # A transit's shape and exact weights gain at most this much over a box.
-MOST_SECOND_OPINION = 1.3
+MAX_SECOND_OPINION = 1.3
 # Ignoring so few events costs a planet next to nothing.
-MOST_GLITCH_EVENTS = 2
+MAX_GLITCH_EVENTS = 2
 # Boxes on the same transits are different proposals if one is this much longer.
 OTHER_LENGTH = 1.5
 # A sine rises as far as it dips; even a long transit, with its shoulders, under half as far.
@@ -122,8 +122,8 @@ def _stiff_proposals(
     for box in _by_credibility(series, boxes):
         score = _score(series, box)
         # Data that hold only a few such dips cannot measure their noise; only a fit can tell.
-        is_unjudged = box.is_single and model.span_days < LEAST_BOXES * box.duration
-        is_significant = score > noise_level(model) and series.points(box) >= LEAST_POINTS
+        is_unjudged = box.is_single and model.span_days < MIN_BOXES * box.duration
+        is_significant = score > noise_level(model) and series.points(box) >= MIN_POINTS
         if is_unjudged or is_significant:
             whole = outlined(series, box)
             if len(_untried([box, whole], tried)) == 2:
@@ -174,7 +174,7 @@ def _without_glitches(series: SearchSeries, tried: Sequence[Ephemeris]) -> Searc
     """A few events that were tried would return with every other period that meets them."""
     is_kept = np.ones(len(series.time), bool)
     for box in tried:
-        if len(series.events(box)[0]) <= MOST_GLITCH_EVENTS:
+        if len(series.events(box)[0]) <= MAX_GLITCH_EVENTS:
             is_kept &= np.abs(box.offset(series.time)) > 0.75 * box.duration
     if is_kept.all() or is_kept.mean() < 0.5:
         return series
@@ -222,7 +222,7 @@ def _best_as_transit(model: StarModel, series: SearchSeries, boxes: list[Ephemer
         loss, weight = series.events(boxes[place])
         plain = max(loss.sum() / np.sqrt(weight.sum() + 1e-30), 1e-3)
         # The model knows nothing of the noise that it lacks, so it may only add a little.
-        opinion = min(exact[place] / plain, MOST_SECOND_OPINION)
+        opinion = min(exact[place] / plain, MAX_SECOND_OPINION)
         return log_odds(consistent_score(loss, weight) * (1 + opinion) / 2, boxes[place])
 
     return boxes[max(range(len(boxes)), key=odds)]

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.detrend.standard import DEPTH_VARIATION
-from dipvet.physics import MAX_DUTY
 from dipvet.search.grid import Grid
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel

@@ -7,11 +7,11 @@ from itertools import zip_longest
 
 from dipvet.detrend.template_choice import separation_deg
 from dipvet.lightcurve import LightCurve, Mission, Pixels, Star
-from dipvet.pictures import Picture
 from dipvet.pixels.examination import examine
 from dipvet.pixels.neighbours import REACH_ARCSEC, Neighbour, SkyStar, neighbours_of
 from dipvet.readers.products.pixels import CUT_OUT, NAMELESS
-from dipvet.results import Analysis, Signal
+from dipvet.results.difference_images import CentroidAnalysis
+from dipvet.results.signals import Analysis, Signal
 from dipvet.settings import Settings
 from dipvet.vetting.verdict import judge
 
@@ -87,7 +87,7 @@ def neighbours(
     )
 
 
-def with_picture(signal: Signal, picture: Picture) -> Signal:
+def with_picture(signal: Signal, picture: CentroidAnalysis) -> Signal:
     """The signal with the measurements that its tests need, in place of any earlier ones."""
     source, small, large = picture.source, picture.small, picture.large
     is_on_sky = source and picture.seasons[0].is_oriented

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.analysis.description import Description
-from dipvet.analysis.memory import keep_freed_memory
 from dipvet.analysis.prewhitening import RECIPES, Find, Prewhitening, Recipe
+from dipvet.analysis.processes import keep_freed_memory
 from dipvet.analysis.sources import located, pixels_of, without_spare_cut_outs
 from dipvet.detrend.binning import BIN_DAYS
 from dipvet.detrend.preparation import detrend, prepare, split_products, usable
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
-from dipvet.results import Analysis, Signal
+from dipvet.results.signals import Analysis, Signal
 from dipvet.search.grid import Grid, plan_grid
 from dipvet.settings import Settings, Thresholds
 from dipvet.transit.metrics import measure_locally
@@ -23,7 +23,7 @@ from dipvet.transit.star_model import StarModel
 from dipvet.vetting.verdict import judge
 
 # A dip that is shorter has no shape in the bins, so the star is analysed again without them.
-LEAST_BINS_IN_TRANSIT = 2.5
+MIN_BINS_IN_TRANSIT = 2.5
 
 # Puts dips into a detrended star. Returns the fitted star, and the dips to list, in order.
 Finder = Callable[[StarModel, Grid, Recipe], tuple[StarModel, list[Find]]]
@@ -108,7 +108,7 @@ def _standing(signal: Signal) -> float:
 
 def _is_smeared_by_bins(signal: Signal) -> bool:
     is_clear = (signal.mes or 0) > Thresholds.min_mes
-    return is_clear and signal.duration_hours / 24 < LEAST_BINS_IN_TRANSIT * BIN_DAYS
+    return is_clear and signal.duration_hours / 24 < MIN_BINS_IN_TRANSIT * BIN_DAYS
 
 
 @contextmanager

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from dipvet.catalogues.placing import Given
-from dipvet.display import Table, Tabular
+from dipvet.display import Tabular, TextTable
 from dipvet.pixels.neighbours import Neighbour
-from dipvet.results import SIGNAL_NUMBERS, Analysis, Signal, signal_row, signal_table
+from dipvet.results.signals import SIGNAL_NUMBERS, Analysis, Signal, signal_row, signal_table
 
 
 class Signals(Tabular, tuple[Signal, ...]):
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         return signal_table(f"Signals: {len(self)}", [signal_row(signal) for signal in self])
 
 
@@ -44,13 +44,13 @@ class Target(Tabular):
         """Each `Signal`, strongest first or in the order given. Empty if the target failed."""
         return Signals(self.analysis.signals if self.analysis else ())
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         caption = self.id if self.signals else f"{self.id}: {_why_empty(self)}"
         return signal_table(caption, signal_rows(self))
 
 
 class Targets(Tabular, list[Target]):
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         rows = []
         # A long table is cut short, so what needs a look comes first.
         for target in sorted(self, key=lambda t: (not _candidates(t), not t.error)):

@@ -8,22 +8,22 @@ is given up as soon as it cannot be a planet.
 import numpy as np
 
 from dipvet.analysis.proposals import Proposal, are_alike_in_length, noise_level
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.search.significance import log_odds
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import DURATION_OVER_BOX, StarModel
 from dipvet.vetting.events import events_of
 
 # A fit that leaves more noise than this many times the expected has explained nothing.
-MOST_RED_FACTOR = 3.0
+MAX_RED_FACTOR = 3.0
 # Outliers may have taken the rest of a dip's weight, and its depth still be measured fairly.
-LEAST_KEPT_WEIGHT = 0.8
+MIN_KEPT_WEIGHT = 0.8
 # A planet's depth falls this far short of the truth once in 700 times.
 REFUTING_SIGMA = 3.0
 # So few events hardly shape a star's spectrum, and are mostly glitches.
-MOST_RARE_EVENTS = 7
+MAX_RARE_EVENTS = 7
 # A dip that shrinks to this share of what a stiff view showed was the star's variability.
-LEAST_KEPT_DEPTH = 0.3
+MIN_KEPT_DEPTH = 0.3
 
 
 def best_fitted(
@@ -52,18 +52,18 @@ def _survives(trial: StarModel, key: int, proposal: Proposal) -> bool:
     """Reconstructs the star with the dip, as far as it takes to tell."""
     if proposal.seen_in and not proposal.is_steady_wave and _is_refuted(trial, key):
         return False
-    least_depth = LEAST_KEPT_DEPTH * trial.transit(key).depth if proposal.seen_in else -np.inf
+    least_depth = MIN_KEPT_DEPTH * trial.transit(key).depth if proposal.seen_in else -np.inf
     reconstruct(trial, key, least_snr=noise_level(trial) - 1, least_depth=least_depth)
     events = events_of(trial, key)
     # A glitch is kept too, so that it stops being proposed; its MES leaves it unlisted.
-    is_there = events.mes * min(events.red_factor, MOST_RED_FACTOR) >= noise_level(trial)
+    is_there = events.mes * min(events.red_factor, MAX_RED_FACTOR) >= noise_level(trial)
     return is_there and trial.transit(key).depth >= least_depth
 
 
 def reconstruct(model: StarModel, key: int, **giving_up: float) -> None:
     """In full, unless the dip is a few events that one rough round leaves in the noise."""
     events, level = events_of(model, key), noise_level(model)
-    if len(events.cycles) <= MOST_RARE_EVENTS and events.mes < level:
+    if len(events.cycles) <= MAX_RARE_EVENTS and events.mes < level:
         model.reconstruct_roughly(key)
         if events_of(model, key).mes < level - 1:
             return
@@ -79,7 +79,7 @@ def _is_refuted(model: StarModel, key: int) -> bool:
     transit = model.transit(key)
     squares = model.profile(transit) ** 2
     usual = np.concatenate([segment.white_variance for segment in model.segments])
-    if squares @ (1 / model.variance()) < LEAST_KEPT_WEIGHT * (squares @ (1 / usual)):
+    if squares @ (1 / model.variance()) < MIN_KEPT_WEIGHT * (squares @ (1 / usual)):
         return False
     depths, errors = model.depths()
     seen, measured = transit.depth / errors[-1], depths[-1] / errors[-1]

@@ -18,7 +18,7 @@ from dipvet.readers.text.numbers import parse_number
 SHORTEST_PERIOD_DAYS = 0.02
 LONGEST_PERIOD_DAYS = 1e5
 # A period of "3" or "10.0" is meant as it stands; it is not 2.5 to 3.5 days.
-_MOST_PERIOD_ROUNDING = 0.01
+_MAX_PERIOD_ROUNDING = 0.01
 # Nine in ten transits last between 1 and 12 hours, so a column typically under this is in days.
 _DURATIONS_IN_DAYS_BELOW = 0.5
 
@@ -72,7 +72,7 @@ def with_rounding(error: float | None, rounding: float) -> float:
 
 
 def period_rounding(period: float, rounding: float) -> float:
-    return min(rounding, _MOST_PERIOD_ROUNDING * period)
+    return min(rounding, _MAX_PERIOD_ROUNDING * period)
 
 
 def _list_of(rows: Rows, source: str) -> EphemerisList:

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Generic, Literal, TypeVar
 
+from dipvet.astronomy.stellar import ERRORS, with_estimates
 from dipvet.catalogues.entries import Entry, ObjectEntry, StarEntry
 from dipvet.catalogues.names import host_key, star_key
 from dipvet.lightcurve import Estimate, Star
 from dipvet.readers.identifiers import catalogue_id
-from dipvet.stellar import ERRORS, with_estimates
 
 # Catalogues give positions at different epochs, and nearby dwarfs move 15" between them. A
 # period confirms a planet's match; nothing confirms a star's parameters, so those must lie closer.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Generic, TypeVar, get_args
 
+from dipvet.astronomy.ephemeris import Ephemeris, Timed, period_ratio
 from dipvet.catalogues.entries import Kind, ObjectEntry
-from dipvet.ephemeris import Ephemeris, Timed, period_ratio
 
 AnyObject = TypeVar("AnyObject", bound=ObjectEntry)
 _KIND_WORDS = {

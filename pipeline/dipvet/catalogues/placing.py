@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import central_duration_days, expected_duration_hours
 from dipvet.catalogues.ephemerides import ListedRow
 from dipvet.catalogues.lists import FULL_DATE
 from dipvet.catalogues.lookup import Lookup, separation_deg
 from dipvet.catalogues.names import host_key, star_key
-from dipvet.ephemeris import Ephemeris
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Star
-from dipvet.physics import central_duration_days, expected_duration_hours
 from dipvet.readers.identifiers import K2_END_BJD, K2_START_BJD, catalogue_id
 from dipvet.readers.times import BKJD, BTJD
 

@@ -5,13 +5,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import Contents, ObjectEntry, OtherEphemeris, StarEntry
 from dipvet.catalogues.lists import format_of
 from dipvet.catalogues.rows import Row, Rows
 from dipvet.catalogues.sky import sky_stars
 from dipvet.catalogues.tables import read_rows
 from dipvet.errors import ReadError
-from dipvet.stellar import ERRORS
 
 _LONGEST_REFERENCE = 60
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import StarEntry
 from dipvet.readers.angles import sexagesimal
 from dipvet.readers.columns import plain_name
@@ -16,7 +17,6 @@ from dipvet.readers.identifiers import catalogue_id
 from dipvet.readers.text.numbers import is_missing, parse_number
 from dipvet.readers.text.table import TextTable, one_line
 from dipvet.readers.vocabulary import bare_name
-from dipvet.stellar import ERRORS
 
 Measured = tuple[float | None, float | None]  # a value and its error
 

@@ -12,7 +12,7 @@ _SOURCE = ("source_id", "source", "dr3name", "dr2name", "designation")
 # The TIC keeps rows for ghosts of bright stars, and for stars that it has twice or has split.
 _NO_STAR = ("artifact", "duplicate", "split")
 _GAIA_DR3_YEAR = 2016.0
-_MOST_MAS = 20_000
+_MAX_MAS = 20_000
 
 
 def sky_stars(rows: Rows) -> list[SkyStar]:
@@ -39,8 +39,8 @@ def sky_stars(rows: Rows) -> list[SkyStar]:
                 ra_deg=place["ra_deg"],
                 dec_deg=place["dec_deg"],
                 epoch_year=stated or (2000.0 if at_2000 else _GAIA_DR3_YEAR),
-                pm_east_mas=row.number("pmra", low=-_MOST_MAS, high=_MOST_MAS) or 0.0,
-                pm_north_mas=row.number("pmdec", "pmde", low=-_MOST_MAS, high=_MOST_MAS) or 0.0,
+                pm_east_mas=row.number("pmra", low=-_MAX_MAS, high=_MAX_MAS) or 0.0,
+                pm_north_mas=row.number("pmdec", "pmde", low=-_MAX_MAS, high=_MAX_MAS) or 0.0,
                 tess_mag=tess_mag,
                 gaia_mag=gaia_mag,
             )

@@ -30,7 +30,7 @@ from dipvet.readers.text.numbers import parse_number, ungroup_points, uses_decim
 from dipvet.readers.text.table import TextTable, one_line, parse_table
 
 # The Archive describes each of its columns on a line above the header.
-_MOST_LINES_ABOVE = 500
+_MAX_LINES_ABOVE = 500
 _SAMPLE_ROWS = 200
 
 
@@ -107,7 +107,7 @@ def _records(source: Source) -> list[dict[str, object]]:
 def _by_header(data: bytes) -> Rows | None:
     """None unless a line of separated names is a known list's header."""
     lines = Lines(data)
-    for start, line in enumerate(islice(lines, _MOST_LINES_ABOVE)):
+    for start, line in enumerate(islice(lines, _MAX_LINES_ABOVE)):
         # The bars of an IPAC header give widths, and ECSV's comments give units.
         if line.startswith(("\\", "|", "# %ECSV")):
             return None

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dipvet.characterise.parameters import LARGEST_RATIO, LATE, LEAST_SHARE, LOG_DEPTH, LogPosterior
-from dipvet.characterise.sampling import MOST_R_HAT, WANTED_SAMPLES, Draws
-from dipvet.fitted import FitReport, FitSettings
+from dipvet.characterise.parameters import LARGEST_RATIO, LATE, LOG_DEPTH, MIN_SHARE, LogPosterior
+from dipvet.characterise.sampling import MAX_R_HAT, WANTED_SAMPLES, Draws
+from dipvet.results.fits import FitReport, FitSettings
 
 # With this share of the samples grazing, the upper end of a 68% interval is among them.
 GRAZING_SHARE = 0.16
@@ -22,7 +22,7 @@ def report_on(draws: Draws, posterior: LogPosterior, settings: FitSettings) -> F
     if not draws.converged:
         warnings["convergence"] = (
             f"The sampler did not converge: {draws.independent} independent samples of the "
-            f"{WANTED_SAMPLES} wanted, and R̂ = {draws.r_hat:.2f} where {MOST_R_HAT} is allowed. "
+            f"{WANTED_SAMPLES} wanted, and R̂ = {draws.r_hat:.2f} where {MAX_R_HAT} is allowed. "
             "The intervals are rough. Compare another seed."
         )
     is_huge = np.mean(orbits.ratio > LARGEST_RATIO / 2) > SHARE_AT_LIMIT * grazing
@@ -36,7 +36,7 @@ def report_on(draws: Draws, posterior: LogPosterior, settings: FitSettings) -> F
         )
     elif grazing > GRAZING_SHARE:
         warnings["grazing"] = f"{grazes} is poorly known, and rests on the limb darkening."
-    is_faint = draws.points[:, LOG_DEPTH] < np.log(3 * LEAST_SHARE * first.depth)
+    is_faint = draws.points[:, LOG_DEPTH] < np.log(3 * MIN_SHARE * first.depth)
     if is_faint.mean() > SHARE_AT_LIMIT:
         unbounded += ["radius_ratio", "depth_ppm"]
         warnings["weak"] = (

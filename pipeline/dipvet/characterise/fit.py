@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.characterise.cautions import report_on
 from dipvet.characterise.event_times import EventTimes, measure_shifts
 from dipvet.characterise.likelihood import Likelihood
@@ -14,9 +15,8 @@ from dipvet.characterise.priors import Priors
 from dipvet.characterise.sampling import WALKERS, Walkers
 from dipvet.characterise.variation import judge_times
 from dipvet.errors import AnalysisError
-from dipvet.fitted import LEAST_MES_TO_FIT, FitSettings, Posterior, TransitTime
 from dipvet.lightcurve import Floats
-from dipvet.physics import SOLAR_RADII_AT_ONE_DAY
+from dipvet.results.fits import MIN_MES_TO_FIT, FitSettings, Posterior, TransitTime
 from dipvet.transit.fit import fit_transit
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
@@ -24,10 +24,10 @@ from dipvet.vetting.events import Events, Residual, measure_events
 
 # A contact may move by (least + free / signal-to-noise) lengths of the dip, up to the most. That is
 # over five sigma, and lets a weak box become a V.
-LEAST_SLACK, FREE_SLACK, MOST_SLACK = 0.25, 12.0, 1.5
+MIN_SLACK, FREE_SLACK, MAX_SLACK = 0.25, 12.0, 1.5
 # Times that vary are measured again about their new places, until none moves by this share of the
 # duration. A large swing is found a little further in each round.
-MOST_TIMING_ROUNDS, SETTLED_SHIFT = 6, 0.1
+MAX_TIMING_ROUNDS, SETTLED_SHIFT = 6, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def sample_transit(
     rng, model = np.random.default_rng(int(settings.seed)), model.copy()
     here = _round(model, key, priors, rng)
     variation = judge_times(here.times, model.transit(key), wanders=wanders)
-    for number in range(MOST_TIMING_ROUNDS if variation.timing.varies else 0):
+    for number in range(MAX_TIMING_ROUNDS if variation.timing.varies else 0):
         on_progress(0.3 + 0.05 * number)
         before, cycles = model.transit(key), here.times.cycles
         _line_up(model, key, cycles, variation.late)
@@ -97,7 +97,7 @@ def _round(model: StarModel, key: int, priors: Priors, rng: np.random.Generator)
     transit = model.transit(key)
     events = measure_events(model, Residual.of(model), transit)
     # The signal passed this limit as it was stored; in other bins it may fall a little short.
-    if not (transit.depth > 0 and events.mes > LEAST_MES_TO_FIT / 2):
+    if not (transit.depth > 0 and events.mes > MIN_MES_TO_FIT / 2):
         raise AnalysisError("fit", "the dip is too weak to have a shape.")
     exposure = float(np.median(model.exposures))
     each = events.mes / np.sqrt(len(events.cycles))
@@ -115,7 +115,7 @@ def _round(model: StarModel, key: int, priors: Priors, rng: np.random.Generator)
 
 
 def _reach(transit: Transit, exposure: float, strength: float) -> float:
-    slack = min(LEAST_SLACK + FREE_SLACK / strength, MOST_SLACK)
+    slack = min(MIN_SLACK + FREE_SLACK / strength, MAX_SLACK)
     reach = transit.duration / 2 + slack * (transit.duration + exposure)
     return reach if transit.is_single else min(reach, transit.period / 2)
 

@@ -14,9 +14,9 @@ from typing import Literal
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.fitted import Fit
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
+from dipvet.results.fits import Fit
 
 SourceKind = Literal["measured", "fit", "published", "published_period"]
 

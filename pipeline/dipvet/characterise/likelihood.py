@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from dipvet.characterise.orbit import expose
 from dipvet.lightcurve import Floats
-from dipvet.search.series import LEAST_BOXES
+from dipvet.numerics.kernels import kernel
+from dipvet.search.series import MIN_BOXES
 from dipvet.transit.fit import DEEPEST
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, Transit
 from dipvet.transit.star_model import StarModel
@@ -119,13 +119,13 @@ def _precision_block(model: StarModel, points: np.ndarray) -> Floats:
 def _redness(model: StarModel, residual: Residual, transit: Transit) -> float:
     """The real noise of a dip this long over the model's. Unlike the MES, it ignores rare dips."""
     duration = box_duration(transit, model.exposure_days)
-    if model.span_days < LEAST_BOXES * duration:
+    if model.span_days < MIN_BOXES * duration:
         return 1.0
     response = measure_events(model, residual, transit).box_response
     return max(float(residual.series.scatter(duration) / np.sqrt(response)), 1.0)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _by_event(
     outlines: Floats,
     shifts: Floats,

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from exoplanet_core.numpy.ops import quad_solution_vector
-from numba import njit
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS
 from dipvet.transit.shape import BOTTOM_KNOTS, SIDE_KNOTS, limb_weights
 
@@ -72,7 +72,7 @@ class Orbits:
         return lost
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def expose(outline: Floats, offsets: Floats, exposures: Floats, lost: Floats) -> None:
     """Fill `lost` with the outline's mean over each exposure. Fastest if `offsets` nearly rise."""
     days, height, area = outline[0], outline[1], outline[2]

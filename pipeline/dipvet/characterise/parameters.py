@@ -19,13 +19,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from dipvet.characterise.likelihood import Likelihood
 from dipvet.characterise.orbit import LONE_EVENT_DURATIONS, Orbits
 from dipvet.characterise.priors import Priors
-from dipvet.fitted import MOST_DILUTION
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.results.fits import MAX_DILUTION
 from dipvet.transit.model import Transit
 
 # `LATE` and `DRIFT` are days by which the middle event, and each cycle after it, is later than in
@@ -34,9 +34,9 @@ COORDINATES = LOG_DEPTH, OUTWARD, LOG_WIDTH, LATE, DRIFT, U1, U2, BLEND = range(
 LARGEST_RATIO = 1.0
 # No dip at all fits a weak signal almost as well, so the log prior needs an end: these shares of
 # the first fit's depth and duration.
-LEAST_SHARE = 0.05
+MIN_SHARE = 0.05
 # The largest grazing body lies within this, whatever the depth.
-_MOST_OUTWARD = 1.25
+_MAX_OUTWARD = 1.25
 # A grazing shadow has its mean brightness this share of the way in from the limb.
 _SHADOW_MIDDLE = 0.38
 
@@ -91,9 +91,9 @@ class LogPosterior:
         drift, u1, u2 = points[:, [DRIFT, U1, U2]].T
         ends = self.likelihood.cycles[[0, -1]] - self.middle
         furthest = np.abs(points[:, [LATE]] + drift[:, None] * ends).max(axis=1)
-        allowed = (furthest + duration / 2 < self.likelihood.reach) & (dilution <= MOST_DILUTION)
-        allowed &= (duration > LEAST_SHARE * first.duration) & (duration < self._period / 2)
-        allowed &= points[:, LOG_DEPTH] > math.log(LEAST_SHARE * first.depth)
+        allowed = (furthest + duration / 2 < self.likelihood.reach) & (dilution <= MAX_DILUTION)
+        allowed &= (duration > MIN_SHARE * first.duration) & (duration < self._period / 2)
+        allowed &= points[:, LOG_DEPTH] > math.log(MIN_SHARE * first.depth)
         # The disc is nowhere negative, and darkens outwards (Kipping 2013).
         allowed &= (u1 > 0) & (u1 + u2 < 1) & (u1 + 2 * u2 > 0)
         squares = ((u1 - priors.u1) ** 2 + (u2 - priors.u2) ** 2) / priors.limb_spread**2
@@ -116,11 +116,11 @@ class LogPosterior:
         middle = [math.log(first.depth), 0, math.log(width), 0, 0, priors.u1, priors.u2, 0]
         spread = [1 / strength + 0.02, 0, 1 / strength + 0.02, lateness, drift, 0.05, 0.05, 0.5]
         points = rng.normal(middle, spread, (40 * count, len(COORDINATES)))
-        points[:, OUTWARD] = rng.uniform(0, _MOST_OUTWARD, len(points))
+        points[:, OUTWARD] = rng.uniform(0, _MAX_OUTWARD, len(points))
         return points[np.isfinite(self.log_prior(points))][:count]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _rough_depth(ratio: float, impact: float, u1: float, u2: float) -> float:
     """The overlap of the discs, times the star's brightness in the middle of that overlap."""
     if impact >= 1 + ratio:
@@ -135,7 +135,7 @@ def _rough_depth(ratio: float, impact: float, u1: float, u2: float) -> float:
     return overlap * (1 - u1 * limb - u2 * limb**2) / (1 - u1 / 3 - u2 / 6)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _ratio_for(depth: float, impact: float, u1: float, u2: float) -> float:
     if impact < 1:
         small = (1 - impact) / 2
@@ -152,7 +152,7 @@ def _ratio_for(depth: float, impact: float, u1: float, u2: float) -> float:
     return ratio
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _geometry(points: Floats, dilution: Floats, usual: float) -> Floats:
     """Rows: k, b, T and the Jacobian of log k and b. NaN where no planet gives that depth.
 

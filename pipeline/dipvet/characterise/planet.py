@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
+from dipvet.astronomy.stellar import ERRORS, USUAL_SPREAD, WORDS
 from dipvet.characterise.priors import SUN_K
-from dipvet.fitted import Fit, Interval, Posterior
 from dipvet.lightcurve import Floats, Star
-from dipvet.physics import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
-from dipvet.stellar import ERRORS, USUAL_SPREAD, WORDS
+from dipvet.results.fits import Fit, Interval, Posterior
 
 SOLAR_RADII_PER_AU, DAYS_PER_YEAR = 215.032, 365.2569
 CENTRAL_68 = (0.158655, 0.5, 0.841345)
@@ -26,7 +26,7 @@ CONTRADICTION_SIGMA = 3.0
 # A mass that is guessed from the radius is right to about this share.
 GUESSED_MASS_SPREAD = 0.4
 # A tail beyond this many sigma cannot be told from the samples.
-MOST_SIGMA = 8.0
+MAX_SIGMA = 8.0
 
 
 def summarised(samples: dict[str, Floats]) -> Fit:
@@ -99,11 +99,11 @@ def _against_star(densities: Floats, star: Star) -> tuple[Interval, float]:
     own = (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3
     sigma = ndtri(ndtr(np.log(densities / own) / spread).mean())
     interval = Interval(own, own * math.exp(-spread), own * math.exp(spread))
-    return interval, float(np.clip(sigma, -MOST_SIGMA, MOST_SIGMA))
+    return interval, float(np.clip(sigma, -MAX_SIGMA, MAX_SIGMA))
 
 
 def _contradiction(fit: Fit, own: Interval, sigma: float) -> str:
-    size = f"over {MOST_SIGMA:g}σ" if abs(sigma) >= MOST_SIGMA else f"{abs(sigma):.1f}σ"
+    size = f"over {MAX_SIGMA:g}σ" if abs(sigma) >= MAX_SIGMA else f"{abs(sigma):.1f}σ"
     return (
         f"The transit needs a star of {fit.stellar_density} ρ☉, {size} "
         f"{'above' if sigma > 0 else 'below'} this star's {own} ρ☉. The dip may be on another "

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dipvet.fitted import FitSettings
 from dipvet.lightcurve import LightCurve
+from dipvet.results.fits import FitSettings
 
 # The quadratic law of dwarfs (log g 4.5), rounded from Claret's PHOENIX tables as
 # transitleastsquares ships them. Rows: temperature, u1, u2.
@@ -52,9 +52,7 @@ class Priors:
         laws = [[np.interp(teff or SUN_K, each[0], term) for term in each[1:]] for each in tables]
         u1, u2 = np.average(laws, axis=0, weights=watched).tolist()
         is_known = teff and all(curve.mission != "other" for curve in curves)
-        others = np.average(
-            [1 / (curve.target_share or 1) - 1 for curve in curves], weights=watched
-        )
+        others = np.average([1 / (curve.crowding or 1) - 1 for curve in curves], weights=watched)
         crowding = CROWDING_ERROR * others * (1 - settings.dilution)
         return cls(
             u1=u1,

@@ -20,7 +20,7 @@ LogDensity = Callable[[Floats], Floats]
 
 WALKERS = 64
 # The warm-up ends when a round no longer raises the walkers' median log density by `SETTLED`.
-ROUND_STEPS, LEAST_ROUNDS, MOST_ROUNDS, SETTLED = 60, 3, 25, 0.5
+ROUND_STEPS, MIN_ROUNDS, MAX_ROUNDS, SETTLED = 60, 3, 25, 0.5
 # In eight dimensions one sample in 100,000 lies this far below the median; such a walker is stuck.
 STRAGGLER = 15.0
 # Shares of the samples at which slices meet. The outer ones are thin, as tails bend most. All
@@ -32,9 +32,9 @@ BROAD_SHARE, BROAD_VARIANCE = 0.1, 2.0
 DEGREES_OF_FREEDOM = 7
 JUMP_SHARE = 0.7
 # Samples are drawn in batches until each coordinate has this many independent ones.
-BATCH_STEPS, MOST_BATCHES, WANTED_SAMPLES = 200, 15, 1000
+BATCH_STEPS, MAX_BATCHES, WANTED_SAMPLES = 200, 15, 1000
 # The halves of all walkers' chains must agree this well (Gelman and Rubin's statistic).
-MOST_R_HAT = 1.05
+MAX_R_HAT = 1.05
 KEPT_SAMPLES = 2000
 
 
@@ -46,7 +46,7 @@ class Draws:
 
     @property
     def converged(self) -> bool:
-        return self.independent >= WANTED_SAMPLES and self.r_hat <= MOST_R_HAT
+        return self.independent >= WANTED_SAMPLES and self.r_hat <= MAX_R_HAT
 
 
 class _Mixture:
@@ -97,13 +97,13 @@ class Walkers:
         self._places = guesses[[each[np.argmax(heights[each])] for each in stretches]]
         self._mixture: _Mixture | None = None
         level = -np.inf
-        for number in range(1, MOST_ROUNDS + 1):
+        for number in range(1, MAX_ROUNDS + 1):
             chain, densities = self._walk(ROUND_STEPS)
             earlier, level = level, float(np.median(densities[ROUND_STEPS // 2 :]))
             is_sound = densities[-1] > np.median(densities[-1]) - STRAGGLER
             self._places[~is_sound] = rng.choice(self._places[is_sound], (~is_sound).sum())
             self._learn(chain[ROUND_STEPS // 3 :, is_sound])
-            if number >= LEAST_ROUNDS and level - earlier < SETTLED and is_sound.all():
+            if number >= MIN_ROUNDS and level - earlier < SETTLED and is_sound.all():
                 break
         self.best: Floats = chain.reshape(-1, chain.shape[2])[np.argmax(densities)]
 
@@ -125,7 +125,7 @@ class Walkers:
     def draw(self, on_progress: Callable[[float], None]) -> Draws:
         """Sample until the chains have converged, or for as long as is allowed."""
         batches: list[Floats] = []
-        for number in range(1, MOST_BATCHES + 1):
+        for number in range(1, MAX_BATCHES + 1):
             batches.append(self._walk(BATCH_STEPS)[0])
             draws = _judged(np.concatenate(batches), self._rng)
             if draws.converged:
@@ -134,7 +134,7 @@ class Walkers:
             if number in (1, 3) and draws.independent < WANTED_SAMPLES * len(batches) / 2:
                 self._learn(np.concatenate(batches))
                 batches = []
-            on_progress(max(number / MOST_BATCHES, min(draws.independent / WANTED_SAMPLES, 0.9)))
+            on_progress(max(number / MAX_BATCHES, min(draws.independent / WANTED_SAMPLES, 0.9)))
         return draws
 
 

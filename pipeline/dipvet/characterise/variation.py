@@ -15,20 +15,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.characterise.event_times import EventTimes
-from dipvet.ephemeris import Ephemeris
-from dipvet.fitted import Swing, Timing
 from dipvet.lightcurve import Floats
-from dipvet.statistics import MAD_TO_SIGMA, least_squares
+from dipvet.numerics.statistics import MAD_TO_SIGMA, least_squares
+from dipvet.results.fits import Swing, Timing
 
 MINUTES_PER_DAY = 1440
 FALSE_ALARM_CHANCE = 1e-3
 # A line takes two events, and one that is off may be a mishap. A sinusoid takes three more.
-LEAST_EVENTS, LEAST_EVENTS_FOR_SWING = 4, 8
+MIN_EVENTS, MIN_EVENTS_FOR_SWING = 4, 8
 # Scatter must stand out even if the errors are too small by this factor, and be this many errors.
-ERROR_DOUBT, LEAST_SCATTER = 1.5, 2.0
+ERROR_DOUBT, MIN_SCATTER = 1.5, 2.0
 # One event, and one more in so many, may stray without counting. Beyond this sigma it is told of.
-EVENTS_PER_STRAY, MOST_SIGMA = 10, 4.5
+EVENTS_PER_STRAY, MAX_SIGMA = 10, 4.5
 # Trial frequencies to each peak's width. The slowest turns half a cycle within the data.
 OVERSAMPLING, SLOWEST_TURNS = 10, 0.5
 
@@ -48,21 +48,21 @@ class _Sinusoid:
 def judge_times(times: EventTimes, ephemeris: Ephemeris, *, wanders: bool) -> Variation:
     """`wanders` is the search's own finding, which adds up events too weak to be timed alone."""
     count = len(times.cycles)
-    if count < LEAST_EVENTS and not wanders:
+    if count < MIN_EVENTS and not wanders:
         seen = "One transit" if count == 1 else f"{count} transits"
-        sentence = f"{seen} cannot show whether the times vary; that takes {LEAST_EVENTS}."
+        sentence = f"{seen} cannot show whether the times vary; that takes {MIN_EVENTS}."
         return Variation(Timing(varies=None, sentence=sentence), np.zeros(count))
     line, kept = _trimmed_line(times)
     sigmas = (times.late - line) / times.errors
     squares, freedom = np.sum(sigmas[kept] ** 2), max(kept.sum() - 2, 1)
-    is_scattered = squares > LEAST_SCATTER**2 * freedom
+    is_scattered = squares > MIN_SCATTER**2 * freedom
     is_scattered &= chdtrc(freedom, squares / ERROR_DOUBT**2) < FALSE_ALARM_CHANCE
-    sinusoid = _sinusoid(times, sigmas, ephemeris) if count >= LEAST_EVENTS_FOR_SWING else None
+    sinusoid = _sinusoid(times, sigmas, ephemeris) if count >= MIN_EVENTS_FOR_SWING else None
     error = f"a median error of {_minutes(np.median(times.errors))}"
     if not (sinusoid or is_scattered or wanders):
         sentence = f"The {count} transit times, with {error}, show no variation."
-        if strays := int(np.sum(np.abs(sigmas) > MOST_SIGMA)):
-            sentence += f" Over {MOST_SIGMA:g}σ off, as a spot or a glitch can cause: {strays}."
+        if strays := int(np.sum(np.abs(sigmas) > MAX_SIGMA)):
+            sentence += f" Over {MAX_SIGMA:g}σ off, as a spot or a glitch can cause: {strays}."
         if np.median(times.errors) > ephemeris.duration / 4:
             sentence += " Single events are too weak to show any but a large one."
         return Variation(Timing(varies=False, sentence=sentence), line)
@@ -105,7 +105,7 @@ def _line_columns(cycles: np.ndarray) -> Floats:
 def _trimmed_line(times: EventTimes) -> tuple[Floats, np.ndarray]:
     """The line through all but the events that spoil it most, and which ones it keeps."""
     columns, kept = _line_columns(times.cycles), np.ones(len(times.cycles), bool)
-    for _ in range(1 + len(kept) // EVENTS_PER_STRAY if len(kept) >= LEAST_EVENTS else 0):
+    for _ in range(1 + len(kept) // EVENTS_PER_STRAY if len(kept) >= MIN_EVENTS else 0):
         basis = np.linalg.qr(columns[kept] / times.errors[kept, None])[0]
         sigmas = (times.late / times.errors)[kept]
         gains = (sigmas - basis @ (basis.T @ sigmas)) ** 2 / (1 + 1e-9 - (basis**2).sum(axis=1))
@@ -170,5 +170,5 @@ def _true_scatter(residuals: Floats, errors: Floats, *, is_robust: bool) -> floa
     """The likeliest scatter beyond the errors. About a sinusoid, a few strays do not set it."""
     trials = np.append(0, np.geomspace(errors.min() / 10, np.abs(residuals).max() + 1e-9, 80))
     variances = trials[:, None] ** 2 + errors**2
-    squares = np.minimum(residuals**2 / variances, MOST_SIGMA**2 if is_robust else np.inf)
+    squares = np.minimum(residuals**2 / variances, MAX_SIGMA**2 if is_robust else np.inf)
     return float(trials[np.argmin((squares + np.log(variances)).sum(axis=1))])

@@ -11,7 +11,7 @@ from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
 # A tenth of a short transit. Shorter eclipses are found in the bins and then fitted without them.
 BIN_DAYS = 10 / 1440
 # A stretch gets its own noise model if it is this long and its exposure differs by this factor.
-LEAST_STRETCH_DAYS, OTHER_CADENCE = 5.0, 1.3
+MIN_STRETCH_DAYS, OTHER_CADENCE = 5.0, 1.3
 _ARRAYS = (
     "time_bjd",
     "flux",
@@ -42,7 +42,7 @@ def split_by_cadence(curve: LightCurve) -> list[LightCurve]:
     edges = [0, *np.flatnonzero(np.diff(exposures)) + 1, len(time)]
     starts, current = [], None
     for first, end in pairwise(edges):
-        if end - first >= MIN_POINTS and time[end - 1] - time[first] >= LEAST_STRETCH_DAYS:
+        if end - first >= MIN_POINTS and time[end - 1] - time[first] >= MIN_STRETCH_DAYS:
             if current and abs(np.log(exposures[first] / current)) > np.log(OTHER_CADENCE):
                 starts.append(first)
             current = exposures[first]

@@ -1,11 +1,19 @@
 """A positive definite matrix as UᵀU. At a few hundred columns this is faster than LAPACK."""
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas
 
-from dipvet.lanes import DOUBLE_LANES, aligned, four_rows, in_whole_vectors, load, repeated, store
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import (
+    DOUBLE_LANES,
+    aligned,
+    four_rows,
+    in_whole_vectors,
+    load,
+    repeated,
+    store,
+)
 
 
 class Cholesky:
@@ -34,7 +42,7 @@ class Cholesky:
         return _inverse_diagonal(self._padded)[: self._size]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _factor(matrix: Floats, diagonal: Floats) -> Floats:
     """U, filled up to whole vectors with the identity. What lies below its diagonal is not U's."""
     upper = _identity(in_whole_vectors(len(matrix), diagonal), diagonal)
@@ -46,7 +54,7 @@ def _factor(matrix: Floats, diagonal: Floats) -> Floats:
     return upper
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _inverse_diagonal(upper: Floats) -> Floats:
     lower, sums = _identity(len(upper), upper), np.zeros(len(upper))
     _eliminate(upper, lower, is_factoring=False)
@@ -56,7 +64,7 @@ def _inverse_diagonal(upper: Floats) -> Floats:
     return sums
 
 
-@njit(cache=True)
+@kernel()
 def _identity(size: int, like: Floats) -> Floats:
     room = aligned(size * size, like)
     for i in range(len(room)):
@@ -66,7 +74,7 @@ def _identity(size: int, like: Floats) -> Floats:
     return room.reshape(size, size)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _eliminate(upper: Floats, rows: Floats, is_factoring: bool) -> None:
     """Turn `rows` into U⁻ᵀ · rows, four at a time: a matrix into U itself, or else the identity."""
     size = len(upper)

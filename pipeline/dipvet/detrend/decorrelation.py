@@ -5,7 +5,7 @@ import numpy as np
 from dipvet.detrend.glitches import gap_columns
 from dipvet.detrend.ground import ground_blocks
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import (
+from dipvet.numerics.statistics import (
     central_range,
     high_pass,
     least_squares,
@@ -25,7 +25,7 @@ MAP_CELLS_ALONG_ROLL, MAP_CELL_DAYS = 20, 14.0
 # Bumps this wide, in cells, add up to a smooth surface.
 MAP_BUMP_CELLS = 0.8
 # A rarer place would only fit its own points; and the work grows as the square of the columns.
-LEAST_POINTS_IN_CELL, MOST_MAP_CELLS = 4, 120
+MIN_POINTS_IN_CELL, MAX_MAP_CELLS = 4, 120
 
 
 def _unit(values: Floats) -> Floats:
@@ -141,7 +141,7 @@ def sensitivity_map_columns(time: Floats, along: Floats, across: Floats | None) 
     places = along / spacing + 1j * (time / MAP_CELL_DAYS if across is None else across / spacing)
     while True:
         cells, counts = np.unique(np.rint(places), return_counts=True)
-        if len(cells := cells[counts >= LEAST_POINTS_IN_CELL]) <= MOST_MAP_CELLS:
+        if len(cells := cells[counts >= MIN_POINTS_IN_CELL]) <= MAX_MAP_CELLS:
             break
         places = places / 1.1
     if not len(cells):

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dipvet.detrend.fourier import EDGE_SHARE
 from dipvet.lightcurve import Floats
-from dipvet.statistics import least_squares, robust_polynomial, robust_sigma
+from dipvet.numerics.statistics import least_squares, robust_polynomial, robust_sigma
 
 # Both as in the paper.
 MAX_AR_ORDER, POLYNOMIAL_ORDER = 900, 5

@@ -1,11 +1,11 @@
 """The detuned Fourier series, and the paper's rule for its order."""
 
 import numpy as np
-from numba import njit
 
 from dipvet.lightcurve import Floats
-from dipvet.results import OrderCurve
-from dipvet.statistics import polynomial_columns, robust_fit
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.statistics import polynomial_columns, robust_fit
+from dipvet.results.signals import OrderCurve
 
 # All as in the paper: the fundamental over the span, the range of orders, and each edge.
 DETUNING, LOWEST_ORDER, HIGHEST_ORDER, EDGE_SHARE = 1.05, 20, 150, 0.05
@@ -41,7 +41,7 @@ def order_curve(
     return OrderCurve(order=np.append(orders, further).astype(float), rms_ppm=1e6 * rms)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _scatters_left(left: Floats, cos: Floats, sin: Floats, amplitudes: np.ndarray) -> Floats:
     """Take each order's wave out of `left` in turn. `cos` and `sin` are those of the first."""
     rms, real, imaginary = np.empty(len(amplitudes)), cos.copy(), sin.copy()

@@ -1,11 +1,11 @@
 """What no smooth model follows: flares, sensitivity drops, ramps at gaps, and filled-in gaps."""
 
 import numpy as np
-from numba import njit
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
-from dipvet.statistics import (
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.statistics import (
     high_pass,
     median,
     middle_of,
@@ -24,18 +24,18 @@ LONGEST_BLINK_DAYS = 0.11
 # How far from a sudden fall or rise its opposite is sought.
 LONGEST_TRANSIT_DAYS = 0.8
 # A telescope settles on these time scales, after a gap of at least this.
-RAMP_DECAYS_DAYS, LEAST_GAP_DAYS = (0.15, 0.8), 0.4
+RAMP_DECAYS_DAYS, MIN_GAP_DAYS = (0.15, 0.8), 0.4
 # Data shorter than this many of its decays cannot tell a ramp from a transit.
-LEAST_DECAYS_IN_SPAN = 5
+MIN_DECAYS_IN_SPAN = 5
 # Each costs three columns; the oscillators bridge the others.
-MOST_GAPS = 8
+MAX_GAPS = 8
 # Pointing and flux this many times rougher than usual, for most of such a window, are shaking.
 SHAKING_POINTING, SHAKING_FLUX, SHAKING_WINDOW_DAYS = 2.0, 2.0, 0.3
 # Noise bends this little at five points in a row less than once in ten million.
 STRAIGHT_POINTS, STRAIGHT_SHARE = 5, 0.05
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _decayed_sums(time: Floats, values: Floats, decay: float) -> tuple[Floats, Floats]:
     """Each value plus all those after it, fading with their distance in time; and those before."""
     count, known_gap, known = len(values), -1.0, 0.0
@@ -75,7 +75,7 @@ def flare_variance(time: Floats, solver: KalmanFilter, stellar: Floats) -> Float
     return _over_flares(time, np.flatnonzero(is_flare), rises, heights)
 
 
-@njit(cache=True)
+@kernel()
 def _over_flares(time: Floats, starts: np.ndarray, rises: Floats, heights: Floats) -> Floats:
     """`rises` and `heights` have a row for each decay."""
     extra = np.zeros(len(time))
@@ -116,9 +116,9 @@ def drop_columns(time: Floats, stellar: Floats) -> Floats | None:
 def gap_columns(time: Floats) -> list[Floats]:
     """The thermal settling after the start and after each long gap, and the jumps across them."""
     gaps = np.diff(time)
-    longest = np.argsort(gaps)[-MOST_GAPS:]
-    restarts = time[np.sort(longest[gaps[longest] > LEAST_GAP_DAYS]) + 1]
-    decays = [d for d in RAMP_DECAYS_DAYS if LEAST_DECAYS_IN_SPAN * d < time[-1] - time[0]]
+    longest = np.argsort(gaps)[-MAX_GAPS:]
+    restarts = time[np.sort(longest[gaps[longest] > MIN_GAP_DAYS]) + 1]
+    decays = [d for d in RAMP_DECAYS_DAYS if MIN_DECAYS_IN_SPAN * d < time[-1] - time[0]]
     ramps = [_fading(time, start, decay) for start in (time[0], *restarts) for decay in decays]
     blocks = [np.column_stack(ramps)] if ramps else []
     if len(restarts):

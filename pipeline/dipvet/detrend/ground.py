@@ -9,10 +9,10 @@ linearly: over one night, its higher powers could draw a transit.
 import numpy as np
 
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import robust_sigma
+from dipvet.numerics.statistics import robust_sigma
 
 # Extinction depends on the filter, so this many series each get their own slopes. More share them.
-MOST_SERIES_WITH_OWN_SLOPES = 6
+MAX_SERIES_WITH_OWN_SLOPES = 6
 # One wild reading of the seeing must not set the slope.
 REGRESSOR_CLIP_SIGMA = 8
 # A series' scatter is drawn towards the common one as if by so many more points.
@@ -32,7 +32,7 @@ def ground_blocks(curve: LightCurve) -> list[Floats]:
     blocks = [np.column_stack(rows[1:]).astype(float)] if len(rows) > 1 else []
     for values in curve.regressors.values():
         columns = [_centred_in(values, own) for own in rows if np.ptp(values[own]) > 0]
-        if len(columns) > MOST_SERIES_WITH_OWN_SLOPES:
+        if len(columns) > MAX_SERIES_WITH_OWN_SLOPES:
             columns = [np.sum(columns, axis=0)]
         if columns:
             matrix = np.column_stack(columns)

@@ -10,10 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from dipvet.detrend.tiles import TILE_ROWS, Tiles, negligible_share
-from dipvet.lanes import (
+from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import (
     DOUBLE_LANES,
     aligned,
     in_whole_vectors,
@@ -24,8 +25,7 @@ from dipvet.lanes import (
     store,
     summed,
 )
-from dipvet.lightcurve import Floats
-from dipvet.statistics import median
+from dipvet.numerics.statistics import median
 
 # Vectors: 2 × 2 matrices by rows; and a row, such as the damped cosines and sines of one step.
 Block = tuple[Any, Any, Any, Any]
@@ -75,7 +75,7 @@ class KalmanFilter:
         return precision / median(precision * self.innovation_variance)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _transitions(time: Floats, oscillators: Floats) -> tuple[Floats, np.ndarray, Floats]:
     """Rows of turns; where the row of the step to each point starts; and the stationary state."""
     stationary, decay, turn = np.zeros(ROW), np.zeros(DOUBLE_LANES), np.zeros(DOUBLE_LANES)
@@ -104,24 +104,24 @@ def _transitions(time: Floats, oscillators: Floats) -> tuple[Floats, np.ndarray,
     return turns, places, stationary
 
 
-@njit(cache=True)
+@kernel()
 def _pair(rows: Floats, place: int) -> Pair:
     return load(rows, place, rows), load(rows, place + DOUBLE_LANES, rows)
 
 
-@njit(cache=True)
+@kernel()
 def _lane_of(rows: Floats, place: int) -> Pair:
     """One oscillator's two values of a row, each in every lane."""
     return repeated(item(rows, place), rows), repeated(item(rows, place + DOUBLE_LANES), rows)
 
 
-@njit(cache=True)
+@kernel()
 def _store_pair(rows: Floats, place: int, pair: Pair) -> None:
     store(rows, place, pair[0])
     store(rows, place + DOUBLE_LANES, pair[1])
 
 
-@njit(cache=True)
+@kernel()
 def _turned(block: Block, left: Pair, right: Pair) -> Block:
     """A · block · Bᵀ, for the turns A and B of two oscillators."""
     (cos_a, sin_a), (cos_b, sin_b) = left, right
@@ -135,7 +135,7 @@ def _turned(block: Block, left: Pair, right: Pair) -> Block:
     )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _factor(
     turns: Floats, places: np.ndarray, stationary: Floats, size: int, variance: Floats
 ) -> tuple[Floats, Floats]:
@@ -165,7 +165,7 @@ def _factor(
     return gains, innovation_variance
 
 
-@njit(cache=True)
+@kernel()
 def _whiten(
     turns: Floats, places: np.ndarray, gains: Floats, scale: Floats, values: Floats
 ) -> Floats:
@@ -180,7 +180,7 @@ def _whiten(
     return white
 
 
-@njit(cache=True)
+@kernel()
 def _backward(turns: Floats, places: np.ndarray, gains: Floats, scaled: Floats) -> Floats:
     solved = np.empty(len(scaled))
     first = second = repeated(0, turns)
@@ -192,7 +192,7 @@ def _backward(turns: Floats, places: np.ndarray, gains: Floats, scaled: Floats) 
     return solved
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _precision_diagonal(
     turns: Floats, places: np.ndarray, gains: Floats, size: int, innovation_variance: Floats
 ) -> Floats:
@@ -219,7 +219,7 @@ def _precision_diagonal(
     return diagonal
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _whiten_columns(
     turns: Floats,
     places: np.ndarray,
@@ -276,7 +276,7 @@ def _whiten_columns(
     return white_counts, white_members, white[:written]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _advance(memory: Floats, start: int, value: Any, steps: Floats, step: int, size: int) -> Any:
     """Take one vector of columns to its next `value`, and return the innovation."""
     lanes = lanes_of(memory)

@@ -17,7 +17,7 @@ RIDGE = 1e-11
 # A Gram matrix is quicker in single precision. This is ten times what it is then rounded by.
 SINGLE_RIDGE = 3e-7
 # That ridge would hold back columns that are expected to stand above this signal-to-noise.
-MOST_SINGLE_SNR = 1e4
+MAX_SINGLE_SNR = 1e4
 
 
 class NoiseModel:
@@ -46,7 +46,7 @@ class NoiseModel:
 
     def _set_prior(self, precision: Floats) -> None:
         self.prior_precision = precision
-        if self._is_single and np.any(self._gram.diagonal() > MOST_SINGLE_SNR**2 * precision):
+        if self._is_single and np.any(self._gram.diagonal() > MAX_SINGLE_SNR**2 * precision):
             self._set_gram(self._white.in_double())
         ridge = SINGLE_RIDGE if self._is_single else RIDGE
         self._normal = Cholesky(self._gram, (1 + ridge) * self._gram.diagonal() + precision + 1e-30)

@@ -12,11 +12,11 @@ and the sum M of these and the white noise is fitted to the periodogram P by Whi
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from dipvet.lightcurve import Floats
-from dipvet.optimise import Expansion, minimise
-from dipvet.statistics import median
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.optimise import Expansion, minimise
+from dipvet.numerics.statistics import median
 
 # The filter's work grows as their square; a rich pulsator gets sines for its other modes.
 MAX_OSCILLATORS = 6
@@ -51,7 +51,7 @@ class Periodogram:
         return white + oscillators[:, 0] @ self.shapes(oscillators[:, 1], oscillators[:, 2])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
     """Each point's place on an even grid. Very long gaps are shortened, to bound its size."""
     numbers = np.zeros(len(time), np.int64)
@@ -138,7 +138,7 @@ def _max_quality(spectrum: Periodogram, frequency: Floats) -> Floats:
     return np.maximum(frequency / (spectrum.frequency[-2] - spectrum.frequency[-3]), 2.0)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _spectrum(
     frequency: float, cadence: float, centre: float, quality: float
 ) -> tuple[float, float, float]:
@@ -156,7 +156,7 @@ def _spectrum(
     return power, by_centre, by_quality
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Floats) -> Floats:
     shapes = np.empty((len(centres), len(frequency)))
     for j in range(len(centres)):
@@ -166,7 +166,7 @@ def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Float
     return shapes
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _likelihood(
     frequency: Floats, power: Floats, count: Floats, cadence: float, parameters: Floats
 ) -> tuple[float, Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from dipvet.lightcurve import Floats
-from dipvet.statistics import clipped_sigma, median, robust_sigma
+from dipvet.numerics.statistics import clipped_sigma, median, robust_sigma
 
 # As in the paper.
 LIMIT_SIGMA = 3.0

@@ -12,7 +12,7 @@ from dipvet.detrend.segment import Parts, Segment
 from dipvet.detrend.templates import StarTemplates
 from dipvet.detrend.tiles import Tiles
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import (
+from dipvet.numerics.statistics import (
     MAX_REWEIGHTINGS,
     cauchy_weights,
     clipped_sigma,

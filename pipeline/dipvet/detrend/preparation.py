@@ -15,15 +15,15 @@ from dipvet.detrend.standard import StandardSegment
 from dipvet.detrend.templates import StarTemplates, Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.settings import Settings
-from dipvet.statistics import robust_sigma
 
 # Systematics and transits multiply the flux, so its logarithm is fitted; but not so close to
 # zero that noise alone would throw the logarithm about.
-LEAST_FLUX_FOR_LOG = 0.03
-MOST_NOISE_FOR_LOG = 0.05
+MIN_FLUX_FOR_LOG = 0.03
+MAX_NOISE_FOR_LOG = 0.05
 # No telescope does better in one exposure. Only a simulation is quieter.
-LEAST_NOISE = 3e-6
+MIN_NOISE = 3e-6
 # Noise under the last digit changes the flux at such a share of the points, and by one step.
 ROUNDED_CHANGES = (0.1, 0.7)
 
@@ -79,10 +79,10 @@ def _prepare(
         rng = np.random.default_rng(zlib.crc32(curve.flux.tobytes()))
         noise = rng.normal(0, missing, len(curve.flux))
         curve = replace(curve, flux=curve.flux + noise)
-    if share := curve.target_share:
+    if share := curve.crowding:
         notes.append(f"Depths are corrected for crowding: {share:.1%} of the light is this star's.")
         error = None if curve.flux_err is None else curve.flux_err / share
-        curve = replace(curve, flux=1 + (curve.flux - 1) / share, flux_err=error, target_share=None)
+        curve = replace(curve, flux=1 + (curve.flux - 1) / share, flux_err=error, crowding=None)
     binned = bin_short_cadence(curve)
     chosen = templates.for_curve(binned) if templates and curve.is_raw else None
     if not in_bins:
@@ -118,9 +118,9 @@ def _missing_noise(flux: Floats) -> float:
     changes = np.abs(np.diff(flux))
     if ROUNDED_CHANGES[0] < np.mean(changes > 0) < ROUNDED_CHANGES[1]:
         step = float(changes[changes > 0].min())
-        if step > 3 * LEAST_NOISE and np.median(changes[changes > 0]) < 1.5 * step:
+        if step > 3 * MIN_NOISE and np.median(changes[changes > 0]) < 1.5 * step:
             return step / 3
-    return LEAST_NOISE if robust_sigma(np.diff(flux, 2)) < LEAST_NOISE else 0.0
+    return MIN_NOISE if robust_sigma(np.diff(flux, 2)) < MIN_NOISE else 0.0
 
 
 def usable(prepared: list[Prepared]) -> list[Prepared]:
@@ -146,4 +146,4 @@ def detrend(prepared: list[Prepared], settings: Settings) -> list[Segment]:
 
 def _suits_logarithm(curve: LightCurve) -> bool:
     noise = 0.0 if curve.flux_err is None else np.median(curve.flux_err)
-    return bool(curve.flux.min() > LEAST_FLUX_FOR_LOG and noise < MOST_NOISE_FOR_LOG)
+    return bool(curve.flux.min() > MIN_FLUX_FOR_LOG and noise < MAX_NOISE_FOR_LOG)

@@ -8,11 +8,11 @@ from dipvet.lightcurve import Floats
 # Of the transform, so that a parabola through a peak gives its frequency.
 OVERSAMPLING = 6
 # In units of the mean power; noise alone reaches about 10.
-LEAST_POWER = 18.0
+MIN_POWER = 18.0
 # Weaker peaks may be sidelobes; they wait until the strong ones are out.
-LEAST_SHARE_OF_HIGHEST = 0.03
+MIN_SHARE_OF_HIGHEST = 0.03
 # More would be taken from one noisy spectrum without a look at what the first ones leave.
-MOST_LINES_AT_ONCE = 24
+MAX_LINES_AT_ONCE = 24
 # Slower changes are the oscillators' to follow.
 LOWEST_FREQUENCY = 1.5
 # A transit that lasts a fortieth of its period has about this many harmonics of like power.
@@ -27,9 +27,9 @@ def line_frequencies(time: Floats, errors: Floats, cadence: float) -> Floats:
     power = sine_power(np.bincount(index, errors), size) / (errors @ errors + 1e-30)
     left = power.copy()
     left[: int(LOWEST_FREQUENCY * size * cadence) + 1], left[-1] = 0, 0
-    least, width = max(LEAST_POWER, LEAST_SHARE_OF_HIGHEST * left.max()), 2 * size // index[-1]
+    least, width = max(MIN_POWER, MIN_SHARE_OF_HIGHEST * left.max()), 2 * size // index[-1]
     places = []
-    for _ in range(MOST_LINES_AT_ONCE):
+    for _ in range(MAX_LINES_AT_ONCE):
         peak = int(np.argmax(left))
         if left[peak] < least:
             break

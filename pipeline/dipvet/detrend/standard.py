@@ -30,22 +30,22 @@ from dipvet.detrend.tiles import Tiles
 from dipvet.detrend.uneven import fit_uneven, has_periodogram
 from dipvet.detrend.weights import leave_one_out, local_noise_factor, outlier_factor
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import clipped_sigma, high_pass, median, robust_sigma, widened
+from dipvet.numerics.statistics import clipped_sigma, high_pass, median, robust_sigma, widened
 
 # The templates' components weaken quickly, so groups that share a prior grow in size.
 COMPONENT_GROUP_STARTS = (2, 5, 10, 18, 30)
 # Learning stops when the variance of the predictions changes by less than this share.
-SETTLED_CHANGE, MOST_LEARNING_ROUNDS = 0.04, 6
+SETTLED_CHANGE, MAX_LEARNING_ROUNDS = 0.04, 6
 # A round changes it about a tenth as much as the last, so this is enough to search by.
 ROUGH_CHANGE = 0.3
 # Gaussian noise passes this once in a thousand points.
 WINSOR_SIGMA = 3.3
 # A pixel is seldom hit more often in one campaign.
-MOST_DROPS = 3
+MAX_DROPS = 3
 # Sines may take this share of the points, or of this many, as their cost grows with the square.
-MOST_LINE_SHARE, MOST_COUNTED_POINTS = 0.04, 4000
+MAX_LINE_SHARE, MAX_COUNTED_POINTS = 0.04, 4000
 # Of the variance of the predictions.
-LEAST_WHITE_SHARE = 0.01
+MIN_WHITE_SHARE = 0.01
 # A dip with this signal-to-noise has shaped all that was learnt while it was in the data.
 SHAPING_SNR = 10
 # With this share of the spectrum's power it may have oscillators of its own, which never go.
@@ -87,7 +87,7 @@ class StandardSegment(Segment):
         return self._forced_order or max(round(self._order(self._white, self.noise.oscillators)), 1)
 
     def _learn_until(self, least_change: float, dip: Floats) -> None:
-        for _ in range(MOST_LEARNING_ROUNDS):
+        for _ in range(MAX_LEARNING_ROUNDS):
             before, columns = self._predictability(), self.noise.columns
             self._learn(dip)
             # New columns have yet to have their say in the spectrum.
@@ -136,7 +136,7 @@ class StandardSegment(Segment):
             stellar = values - self._fitted(values)
         white, oscillators = self._fit_spectrum(stellar)
         # Where the star outshines the white noise at every frequency, the fit would let it vanish.
-        white = max(white, LEAST_WHITE_SHARE * median(self.noise.filter.innovation_variance))
+        white = max(white, MIN_WHITE_SHARE * median(self.noise.filter.innovation_variance))
         if self._forced_order:
             order = max(self._order(white, oscillators), 1)
             oscillators = stretched(oscillators, self._forced_order / order)
@@ -197,11 +197,11 @@ class StandardSegment(Segment):
         """Model a newly found sensitivity drop or pulsation modes, if there are any."""
         noise, prior = self.noise, self.noise.prior_precision
         free = 1 / (np.ptp(stellar) ** 2 + 1e-30)
-        drop = glitches.drop_columns(self.time, stellar) if len(self._drops) < MOST_DROPS else None
+        drop = glitches.drop_columns(self.time, stellar) if len(self._drops) < MAX_DROPS else None
         if drop is not None and not in_transit[np.argmax(drop[:, 0])]:
             prior = np.insert(prior, self._line_count, [free] * drop.shape[1])
             self._drops = [drop, *self._drops]
-        if self._line_count < MOST_LINE_SHARE * min(len(self.time), MOST_COUNTED_POINTS):
+        if self._line_count < MAX_LINE_SHARE * min(len(self.time), MAX_COUNTED_POINTS):
             found = line_frequencies(self.time, self._prediction_errors(stellar), self._cadence)
             if len(found):
                 prior = np.insert(prior, 0, [free] * 2 * len(found))

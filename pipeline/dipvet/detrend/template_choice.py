@@ -11,7 +11,7 @@ import numpy as np
 from dipvet.detrend.binning import bin_short_cadence
 from dipvet.detrend.oscillators import quick_size, sine_power
 from dipvet.lightcurve import LightCurve, Star
-from dipvet.statistics import least_squares, polynomial_columns, robust_sigma
+from dipvet.numerics.statistics import least_squares, polynomial_columns, robust_sigma
 
 # The paper's cuts: the scatter, what a Fourier series of this order gains, and the magnitude.
 MAX_SCATTER, MAX_FOURIER_GAIN, FOURIER_ORDER, FAINTEST_MAGNITUDE = 0.03, 1.2, 50, 13.4

@@ -12,8 +12,8 @@ import numpy as np
 from dipvet.detrend.binning import bin_short_cadence
 from dipvet.detrend.template_choice import are_neighbours, select_templates
 from dipvet.lightcurve import Floats, LightCurve, Star
+from dipvet.numerics.statistics import MAD_TO_SIGMA, high_pass, running_mean
 from dipvet.settings import TemplateChoice
-from dipvet.statistics import MAD_TO_SIGMA, high_pass, running_mean
 
 __all__ = ["Templates", "select_templates"]
 

@@ -7,9 +7,10 @@ tile holds only the columns that are not zero in it: about 140 of a K2 star's 22
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from dipvet.lanes import (
+from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import (
     DOUBLE_LANES,
     aligned,
     four_rows,
@@ -21,7 +22,6 @@ from dipvet.lanes import (
     store,
     summed,
 )
-from dipvet.lightcurve import Floats
 
 # So many rows stay in the cache, and their sum in single precision is good to a part in 10⁷.
 TILE_ROWS = 128
@@ -67,7 +67,7 @@ def negligible_share(like: Floats) -> float:
     return NEGLIGIBLE_ROUNDINGS * 2.0 ** (-23 if like.itemsize == 4 else -52)
 
 
-@njit(cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _cut(columns: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
     (width, rows), tiles = columns.shape, -(-columns.shape[1] // TILE_ROWS)
     sizes, largest = np.empty((tiles, width), columns.dtype), np.zeros(width)
@@ -99,7 +99,7 @@ def _cut(columns: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]
     return counts, members, values[:written]
 
 
-@njit(cache=True)
+@kernel()
 def _widened(tiles: Tiles) -> Floats:
     (rows, _, counts, _, values), like = tiles, np.empty(0)
     wide, read, written = aligned(len(values), like), 0, 0
@@ -112,7 +112,7 @@ def _widened(tiles: Tiles) -> Floats:
     return wide[:written]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats:
     rows, width, counts, members, left = own_tiles
     _, other_width, other_counts, other_members, right = other_tiles
@@ -145,7 +145,7 @@ def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats
     return sums.reshape(width, other_width)
 
 
-@njit(cache=True)
+@kernel()
 def _add_at(
     sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_run: bool
 ) -> None:
@@ -159,7 +159,7 @@ def _add_at(
             sums[np.uint64(line + item(targets, j))] += item(block, j)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _projected(vector: Floats, tiles: Tiles) -> Floats:
     rows, width, counts, members, values = tiles
     sums, own, start = np.zeros(width), aligned(in_whole_vectors(width, vector), vector), 0
@@ -176,7 +176,7 @@ def _projected(vector: Floats, tiles: Tiles) -> Floats:
     return sums
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _combined(factors: Floats, tiles: Tiles) -> Floats:
     rows, width, counts, members, values = tiles
     sums, own, start = np.empty(rows), aligned(in_whole_vectors(width, factors), factors), 0

@@ -8,10 +8,10 @@ import numpy as np
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.statistics import robust_sigma
+from dipvet.numerics.statistics import robust_sigma
 
 # Fewer give too few frequencies to tell an oscillator from chance.
-LEAST_POINTS = 400
+MIN_POINTS = 400
 # Continuous: this share of the points follows the one before within this many exposures.
 CONTINUOUS_SHARE, LONGEST_STEP = 0.7, 1.6
 # The oscillator's variance over the white noise, and its quality: no peak in the spectrum.
@@ -27,7 +27,7 @@ WINSOR_SIGMA = 3.0
 
 
 def has_periodogram(curve: LightCurve) -> bool:
-    return len(curve.flux) >= LEAST_POINTS and _is_continuous(curve)
+    return len(curve.flux) >= MIN_POINTS and _is_continuous(curve)
 
 
 def _is_continuous(curve: LightCurve) -> bool:

@@ -5,21 +5,21 @@ goes with bad data, scales the variance; a point far out in it is trusted as und
 """
 
 import numpy as np
-from numba import njit
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
 
 # Finer in the tails, where a few cadences are much worse than the rest.
 _QUANTILES = np.array([0, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 1])
 # They measure a variance to an eighth.
 POINTS_PER_TIME_BIN = 150
 # With fewer, the tails of the quantiles would hold too few points.
-LEAST_POINTS_FOR_KEYS = 1000
+MIN_POINTS_FOR_KEYS = 1000
 # Where an outlier begins, and the mean square of Gaussian noise that is clipped there.
 CLIP_SIGMA, CLIPPED_MEAN_SQUARE = 3.0, 0.99
 # A bin that seems quieter than this has been fitted too closely.
-LEAST_FACTOR = 0.3
+MIN_FACTOR = 0.3
 
 
 def leave_one_out(solver: KalmanFilter, values: Floats, used: Floats, normal: Floats) -> Floats:
@@ -34,12 +34,12 @@ def local_noise_factor(z: Floats, orders: list[np.ndarray], counted: np.ndarray)
     count = len(z)
     factor, squares, bins = np.ones(count), z * z, max(count // POINTS_PER_TIME_BIN, 1)
     _scale_along(np.arange(count), np.arange(bins + 1) * count // bins, squares, counted, factor)
-    for order in orders if count >= LEAST_POINTS_FOR_KEYS else ():
+    for order in orders if count >= MIN_POINTS_FOR_KEYS else ():
         _scale_along(order, (_QUANTILES * count).astype(int), squares, counted, factor)
     return factor
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scale_along(
     order: np.ndarray, edges: np.ndarray, squares: Floats, counted: np.ndarray, factor: Floats
 ) -> None:
@@ -51,7 +51,7 @@ def _scale_along(
         for i in order[edges[k] : edges[k + 1]]:
             total += counted[i] * min(squares[i] / factor[i], CLIP_SIGMA**2) / CLIPPED_MEAN_SQUARE
             number += counted[i]
-        levels[k] = max(total / number, LEAST_FACTOR)
+        levels[k] = max(total / number, MIN_FACTOR)
     for k in range(bins + 1):
         centre = (edges[k] + edges[k + 1]) / 2 if k < bins else len(order)
         level = levels[min(k, bins - 1)]
@@ -62,7 +62,7 @@ def _scale_along(
         before, level_before = centre, level
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def outlier_factor(z: Floats, has_neighbour: np.ndarray) -> Floats:
     """Variance inflation for flares and lone low points. Low points in company may be a transit.
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from dipvet.errors import DipvetError, SettingsError
 from dipvet.exports.tables import Record
-from dipvet.fitted import Fit
+from dipvet.results.fits import Fit
 
 TAG_PATTERN = r"^[0-9]{8}_[A-Za-z0-9.-]+_[A-Za-z0-9_.-]+$"
 PAPER_PATTERN = r"^https?://[!-{}~]+$"

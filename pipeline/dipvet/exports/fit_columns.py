@@ -3,7 +3,7 @@
 from typing import Any
 
 from dipvet.exports.tables import Column
-from dipvet.fitted import QUANTITIES, Fit, FitReport, Timing
+from dipvet.results.fits import QUANTITIES, Fit, FitReport, Timing
 
 _ENDS = ("lower", "upper")
 

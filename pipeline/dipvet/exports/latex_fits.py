@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dipvet.fitted import Fit, FitReport, Interval
+from dipvet.results.fits import Fit, FitReport, Interval
 
 _ROWS_PER_TABLE = 30  # fewer than of candidates, since stacked errors need taller rows
 # Each caption has its quantities, with their symbols and units.

@@ -10,7 +10,7 @@ from astropy.io import fits
 from dipvet.exports.fit_columns import FIT_COLUMNS, fit_cells
 from dipvet.lightcurve import Mission, Star
 from dipvet.readers.times import BKJD, BTJD
-from dipvet.results import Series, Signal
+from dipvet.results.signals import Series, Signal
 from dipvet.transit.evidence import local_flux
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
 from dipvet.exports.tables import Column, write_csv
-from dipvet.fitted import QUANTITIES, TransitTime
 from dipvet.lightcurve import Floats
+from dipvet.results.fits import QUANTITIES, TransitTime
 
 _COLUMNS = (Column("star", str), Column("rank", int), *(Column(n, float) for n in QUANTITIES))
 

@@ -9,12 +9,12 @@ from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
 from dipvet.figures.thinning import binned, cloud, extremes, robust_scatter
 from dipvet.lightcurve import Floats
-from dipvet.transit.evidence import LEAST_LEVEL
+from dipvet.transit.evidence import MIN_LEVEL
 
 EVENTS_PER_PAGE = 24
 _COLUMNS = 6
 # More lines than this are a tangle in which none can be followed.
-_MOST_RAW_EVENTS = 16
+_MAX_RAW_EVENTS = 16
 
 
 def each_event(fold: Fold, page: int = 1) -> Figure:
@@ -97,12 +97,12 @@ def raw_events(fold: Fold) -> Figure:
     if not near.any():
         return canvas.empty(title, "No data lie in transit here.")
     hours, inside = fold.hours[near], fold.in_transit[near]
-    flux = 1e6 * fold.evidence.stellar[near] / max(np.median(fold.series.raw[near]), LEAST_LEVEL)
+    flux = 1e6 * fold.evidence.stellar[near] / max(np.median(fold.series.raw[near]), MIN_LEVEL)
     events = np.split(np.arange(hours.size), 1 + np.flatnonzero(np.diff(fold.event[near])))
     for members in events:
         outside = members[~inside[members]]
         flux[members] -= np.median(flux[outside if outside.size else members])
-    picks = np.unique(np.linspace(0, len(events) - 1, _MOST_RAW_EVENTS).round().astype(int))
+    picks = np.unique(np.linspace(0, len(events) - 1, _MAX_RAW_EVENTS).round().astype(int))
     kept = np.concatenate([events[pick][extremes(flux[events[pick]], 200)] for pick in picks])
     # A line ends with its event, and at a gap.
     steps = np.diff(hours[kept])

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.figures.trials import best_box, related_signals, trial_duration, without_signals
 from dipvet.lightcurve import Floats
-from dipvet.results import Series, Signal
+from dipvet.results.signals import Series, Signal
 from dipvet.transit.baselines import Flags
 from dipvet.transit.evidence import Dips, Evidence, known_dips
 from dipvet.transit.model import signal_model

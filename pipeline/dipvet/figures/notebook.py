@@ -11,8 +11,8 @@ from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part
 from dipvet.figures.pixels import pixel_figures
 from dipvet.figures.star import OVERVIEW, SearchedStar, SignalFigureName
-from dipvet.pictures import Picture
-from dipvet.results import Analysis, drawn_by
+from dipvet.results.difference_images import CentroidAnalysis
+from dipvet.results.signals import Analysis, drawn_by
 
 # The pages' light theme.
 _INK, _GREY, _BLUE, _AMBER = "#1a1f2b", "#98a0b0", "#2b57d4", "#c9781a"
@@ -34,7 +34,12 @@ def with_figures(analysis: Analysis) -> Analysis:
 
 
 def _plot(
-    star: SearchedStar, picture: Picture | None, rank: int, name: str | None, *, model: bool
+    star: SearchedStar,
+    picture: CentroidAnalysis | None,
+    rank: int,
+    name: str | None,
+    *,
+    model: bool,
 ) -> Any:
     # Importing plotly takes a second, which a search that draws nothing should not pay.
     import plotly.graph_objects as go
@@ -42,7 +47,7 @@ def _plot(
     if name is not None and name not in (known := (*get_args(SignalFigureName), "pixels")):
         raise DipvetError(f"No figure is called {name!r}. There are: {', '.join(known)}.")
     if name == "pixels":
-        images = pixel_figures(picture or Picture(obstacle="The star has no pixels."))
+        images = pixel_figures(picture or CentroidAnalysis(obstacle="The star has no pixels."))
         return go.Figure(_on_one_sheet([list(map(_coloured, images.values()))]))
     fold = star.fold(rank, view="model" if model else "evidence")
     names = OVERVIEW if name is None else ((cast(SignalFigureName, name),),)

@@ -8,8 +8,8 @@ import numpy as np
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role
 from dipvet.lightcurve import Floats
-from dipvet.pictures import Picture, SeasonPicture, Source
 from dipvet.pixels.neighbours import Neighbour, Standing
+from dipvet.results.difference_images import CentroidAnalysis, DifferenceImage, SourceOffset
 
 # See-through, so that one scale suits both themes and the marks stand out on it.
 _LIGHT = [[0, "rgba(120,135,165,0.04)"], [1, "rgba(120,135,165,0.95)"]]
@@ -32,13 +32,13 @@ class _Frame:
     mean: Floats
     loss: Floats
     place: Callable[[Floats], Floats]  # from arcseconds east and north
-    season: SeasonPicture  # whose aperture is drawn
-    source: Source | None
+    season: DifferenceImage  # whose aperture is drawn
+    source: SourceOffset | None
     is_sky: bool
 
 
 def pixel_figures(
-    picture: Picture, season: int | None = None, neighbours: Sequence[Neighbour] = ()
+    picture: CentroidAnalysis, season: int | None = None, neighbours: Sequence[Neighbour] = ()
 ) -> dict[str, Figure]:
     """By name. `season` counts from 0; None stacks them all on the sky, if there are several."""
     if not picture.seasons:
@@ -56,7 +56,7 @@ def pixel_figures(
     }
 
 
-def _of_season(season: SeasonPicture) -> _Frame:
+def _of_season(season: DifferenceImage) -> _Frame:
     rows, columns = (np.arange(size, dtype=float) for size in season.mean.shape)
 
     def place(sky: Floats) -> Floats:
@@ -65,11 +65,11 @@ def _of_season(season: SeasonPicture) -> _Frame:
     return _Frame(columns, rows, season.mean, season.loss, place, season, season.source, False)
 
 
-def _on_sky(season: SeasonPicture, places: np.ndarray) -> Floats:
+def _on_sky(season: DifferenceImage, places: np.ndarray) -> Floats:
     return (places - season.target) @ season.to_sky.T
 
 
-def _stacked(picture: Picture) -> _Frame:
+def _stacked(picture: CentroidAnalysis) -> _Frame:
     seasons = picture.seasons
     weights = [1 / max(float(np.nanmean(each.error**2)), 1e-12) for each in seasons]
     step = np.linalg.norm(seasons[0].to_sky[0]) / _CELLS_PER_PIXEL
@@ -98,7 +98,9 @@ def _mean_image(frame: _Frame, neighbours: Sequence[Neighbour]) -> Figure:
     return _drawn(frame, "Mean image", f"Beside the transits, with {whose}.", data)
 
 
-def _difference_image(frame: _Frame, picture: Picture, neighbours: Sequence[Neighbour]) -> Figure:
+def _difference_image(
+    frame: _Frame, picture: CentroidAnalysis, neighbours: Sequence[Neighbour]
+) -> Figure:
     most = float(np.nanmax(np.abs(frame.loss))) or 1.0
     heat = _heat(frame, frame.loss / most, frame.loss, colorscale=_LOSS, zmin=-1, zmax=1)
     marks = [each | {"showlegend": False} for each in _neighbours(frame, neighbours)]

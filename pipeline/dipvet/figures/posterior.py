@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.characterise.orbit import LONE_EVENT_DURATIONS, Orbits
-from dipvet.ephemeris import Ephemeris
 from dipvet.figures import canvas, dips
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
-from dipvet.fitted import QUANTITIES, Fit
 from dipvet.lightcurve import Floats
-from dipvet.results import Signal
+from dipvet.results.fits import QUANTITIES, Fit
+from dipvet.results.signals import Signal
 
 _BAND_SAMPLES, _BAND_POINTS, _CLOUD_POINTS, _DATA_POINTS = 400, 161, 500, 1000
 # Epoch and period are left out: they are Gaussian, and follow none of these.

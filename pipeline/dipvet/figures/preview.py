@@ -6,7 +6,7 @@ import numpy as np
 
 from dipvet.figures.folding import fold_series
 from dipvet.figures.thinning import binned
-from dipvet.results import Series, Signal
+from dipvet.results.signals import Series, Signal
 
 BINS = 40
 DURATIONS = 5

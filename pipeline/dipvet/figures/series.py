@@ -11,11 +11,11 @@ from dipvet.figures.dips import MODEL_CAPTION
 from dipvet.figures.folding import Fold
 from dipvet.figures.thinning import broken_line, cloud
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.results import OrderCurve, Series, Signal
+from dipvet.results.signals import OrderCurve, Series, Signal
 from dipvet.transit.evidence import local_flux
 
-_MOST_POINTS = 4000
-_MOST_EVENTS = 150
+_MAX_POINTS = 4000
+_MAX_EVENTS = 150
 
 
 def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = None) -> Figure:
@@ -29,12 +29,12 @@ def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = N
     low, high = canvas.flux_range(flux_ppm, floor, deepest)
     inset = 0.04 * (high - low)
     low, high = low - inset, high + 2 * inset
-    kept = cloud(series.time_bjd, flux_ppm, _MOST_POINTS)
+    kept = cloud(series.time_bjd, flux_ppm, _MAX_POINTS)
     data = [
         canvas.points("data", values(series.time_bjd[kept] - offset, 4), values(flux_ppm[kept], 0))
     ]
     other_times = [time for each in others for time in each.event_times_bjd]
-    if other_times and len(other_times) <= _MOST_EVENTS:
+    if other_times and len(other_times) <= _MAX_EVENTS:
         name = "Other signals" if fold else "Signals"
         data.append(_ticks("other", name, "diamond", np.array(other_times) - offset, high - inset))
     if fold:
@@ -43,7 +43,7 @@ def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = N
         data.append(canvas.points("event", values(time[kept], 4), values(flux[kept], 0), size=4))
         numbers = np.unique(fold.event[inside])
         times = fold.ephemeris.epoch + numbers * fold.ephemeris.period - offset
-        if times.size <= _MOST_EVENTS:
+        if times.size <= _MAX_EVENTS:
             data.append(_ticks("event", "Events", "triangle-up", times, low + inset))
     title = "Time series"
     caption = "Flux less the systematics, each stretch against a parabola through its flanks."
@@ -142,7 +142,7 @@ def _time_axis(time_bjd: Floats) -> Part:
 def _flux_line(
     role: Role, time_bjd: Floats, flux: Floats, offset: int, decimals: int, unit: str
 ) -> Part:
-    x, y = broken_line(time_bjd - offset, flux, _MOST_POINTS)
+    x, y = broken_line(time_bjd - offset, flux, _MAX_POINTS)
     options: dict[str, Any] = canvas.hover(f"%{{x:.3f}} d, %{{y:,}} {unit}")
     return canvas.line(role, values(x, 4), values(y, decimals), width=0.7, **options)
 

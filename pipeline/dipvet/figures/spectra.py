@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dipvet.ephemeris import ROLL_CYCLE_DAYS
+from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role, values
-from dipvet.results import Signal, Spectrum
+from dipvet.results.signals import Signal, Spectrum
 
 _HARMONICS = {"P/3": 1 / 3, "P/2": 1 / 2, "2P": 2, "3P": 3}
 _ROLL_MULTIPLES = (1, 2, 3, 4, 6, 8)

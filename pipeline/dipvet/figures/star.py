@@ -9,7 +9,7 @@ from dipvet.figures.canvas import Figure
 from dipvet.figures.folding import Fold, View, fold_series
 from dipvet.figures.trials import snap_period
 from dipvet.lightcurve import Floats
-from dipvet.results import Analysis, OrderCurve, Series, Signal, Spectrum
+from dipvet.results.signals import Analysis, OrderCurve, Series, Signal, Spectrum
 
 StarFigureName = Literal["series", "decomposition", "order_curve", "spectra"]
 FitFigureName = Literal["fit", "corner", "timing", "river"]

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dipvet.lightcurve import Floats
-from dipvet.statistics import clipped_sigma, robust_sigma
+from dipvet.numerics.statistics import clipped_sigma, robust_sigma
 
 Positions = NDArray[np.intp]
 
 # Fewer bins cannot give a scatter even to a third.
-_LEAST_BINS = 6
+_MIN_BINS = 6
 
 
 def robust_scatter(values: Floats) -> float:
@@ -77,7 +77,7 @@ def bin_noise(x: Floats, y: Floats, width: float) -> float:
     _, index, counts = np.unique(
         np.round(x[usable] / width), return_inverse=True, return_counts=True
     )
-    if counts.size < _LEAST_BINS:
+    if counts.size < _MIN_BINS:
         return 0.0
     # Flares are held back as they are in the bins that are drawn.
     reach = 4 * robust_scatter(y)

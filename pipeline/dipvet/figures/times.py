@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.figures import canvas, dips
 from dipvet.figures.canvas import Figure, values
 from dipvet.figures.folding import Fold
-from dipvet.fitted import Swing, TransitTime
+from dipvet.results.fits import Swing, TransitTime
 
-_MOST_ROWS, _COLUMNS = 200, 90
+_MAX_ROWS, _COLUMNS = 200, 90
 _NUMBER = "Transit number"
 
 
@@ -67,7 +67,7 @@ def river(fold: Fold) -> Figure:
     if np.unique(fold.event[near]).size < 2:
         return canvas.empty(title, "This needs two transits.")
     hours, flux, event = hours[near], fold.event_ppm[near], fold.event[near]
-    together = math.ceil((np.ptp(event) + 1) / _MOST_ROWS)
+    together = math.ceil((np.ptp(event) + 1) / _MAX_ROWS)
     row, width = (event - event.min()) // together, 2 * reach / _COLUMNS
     # Each point colours all the columns that its exposure covers, and no others.
     half = 12 * series.exposures[near]

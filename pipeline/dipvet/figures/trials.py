@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris, period_ratio
+from dipvet.astronomy.ephemeris import Ephemeris, period_ratio
+from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
-from dipvet.physics import MAX_DUTY
-from dipvet.results import Series, Signal, Spectrum
+from dipvet.results.signals import Series, Signal, Spectrum
 from dipvet.search.bls import BoxSearch
 from dipvet.search.grid import Band
 from dipvet.transit.model import signal_model
@@ -18,7 +18,7 @@ CLICK_REACH = 0.01
 # A stored spectrum's bins are about this share of the period wide.
 PEAK_REACH = 0.003
 # Enough trial periods to cross such a bin on one campaign, and still answer at once.
-MOST_TRIALS = 121
+MAX_TRIALS = 121
 # A box moves, and neighbouring trial periods drift apart, by one such step of its duration.
 STEPS_PER_BOX = 4
 
@@ -45,7 +45,7 @@ def snap_period(
         if ratio := period_ratio(peak, period):
             return period * float(ratio)
     drift = trial_duration(peak, signal) / (STEPS_PER_BOX * float(np.ptp(series.time_bjd)))
-    reach = min(max(math.ceil(PEAK_REACH / drift), STEPS_PER_BOX), MOST_TRIALS // 2)
+    reach = min(max(math.ceil(PEAK_REACH / drift), STEPS_PER_BOX), MAX_TRIALS // 2)
     trials = peak * np.exp(min(drift, PEAK_REACH) * np.arange(-reach, reach + 1))
     return best_box(series, signals, trials, signal).period
 

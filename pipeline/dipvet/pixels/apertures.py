@@ -4,17 +4,17 @@ import numpy as np
 from scipy.ndimage import binary_dilation, grey_dilation
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.pixels.cameras import Mask, distances
-from dipvet.statistics import robust_sigma
 
 # Even in the Galactic plane, the faintest third of a cut-out is close to the sky.
 SKY_SHARE = 1 / 3
 # These pixels are always taken, so that a star too faint to be seen still gets four to seven.
 CORE_RADIUS = 1.3
 # A pixel adds more noise than signal below this share of the peak, or this many sigma of the sky.
-LEAST_OF_PEAK, LEAST_SKY_SIGMA = 0.02, 5.0
+MIN_OF_PEAK, MIN_SKY_SIGMA = 0.02, 5.0
 # The full pixels of a bleeding column differ by up to this factor. A greater rise is another star.
-MOST_RISE = 1.15
+MAX_RISE = 1.15
 
 
 def sky_pixels(image: Floats) -> Mask:
@@ -30,13 +30,13 @@ def choose_aperture(image: Floats, place: tuple[float, float]) -> Mask:
     grown = core & (distance <= distance.min() + 0.5)
     if not grown.any():
         return core
-    is_bright = light > max(LEAST_OF_PEAK * light[grown].max(), LEAST_SKY_SIGMA * robust_sigma(sky))
+    is_bright = light > max(MIN_OF_PEAK * light[grown].max(), MIN_SKY_SIGMA * robust_sigma(sky))
     sides = binary_dilation(np.pad([[True]], 1))
     while True:
         beside = grey_dilation(np.where(grown, light, -np.inf), footprint=sides)
         # Past a saddle the light rises again, but the saddle's own flanks are a neighbour's too.
         brightest = grey_dilation(light, footprint=sides)
-        added = is_bright & ~grown & (light <= MOST_RISE * beside) & (beside >= brightest / 2)
+        added = is_bright & ~grown & (light <= MAX_RISE * beside) & (beside >= brightest / 2)
         if not added.any():
             return grown | core
         grown |= added

@@ -18,7 +18,7 @@ import numpy as np
 from dipvet.lightcurve import Floats, Mission
 from dipvet.pixels.cameras import Mask, to_sky
 from dipvet.pixels.steadying import Steady
-from dipvet.transit.baselines import LEAST_IN_FLANKS, LEAST_PER_FLANK, LEAST_PROFILE_SQUARED
+from dipvet.transit.baselines import MIN_IN_FLANKS, MIN_PER_FLANK, MIN_PROFILE_SQUARED
 from dipvet.transit.evidence import Dips
 
 # Each flank is this many widths of the dip long, and holds at least this many exposures.
@@ -135,8 +135,8 @@ def _fit_events(season: Steady, dips: Dips, clear: Mask) -> _Events | None:
     _, event = np.unique(dips.ephemeris.cycle(season.time[rows]), return_inverse=True)
     before, after = (np.bincount(event, side * offset[rows] >= half) for side in (-1, 1))
     deepest = dips.profile.at(np.zeros(1), np.array([exposure]))[0]
-    is_whole = (np.minimum(before, after) >= LEAST_PER_FLANK) & (before + after >= LEAST_IN_FLANKS)
-    is_whole &= np.bincount(event, shape**2) > LEAST_PROFILE_SQUARED * deepest**2
+    is_whole = (np.minimum(before, after) >= MIN_PER_FLANK) & (before + after >= MIN_IN_FLANKS)
+    is_whole &= np.bincount(event, shape**2) > MIN_PROFILE_SQUARED * deepest**2
     if not is_whole.any():
         return None
     kept = is_whole[event]

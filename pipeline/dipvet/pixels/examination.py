@@ -5,31 +5,36 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats, Pixels
-from dipvet.pictures import Depth, Picture, SeasonPicture, Source
 from dipvet.pixels.apertures import small_and_large
 from dipvet.pixels.cameras import CAMERAS, distances
 from dipvet.pixels.differences import Difference, difference
 from dipvet.pixels.location import Filter, locate, pixel_arcsec
 from dipvet.pixels.steadying import steadied
 from dipvet.pixels.target import Reading, read_source, starlight
-from dipvet.results import Signal
+from dipvet.results.difference_images import (
+    ApertureDepth,
+    CentroidAnalysis,
+    DifferenceImage,
+    SourceOffset,
+)
+from dipvet.results.signals import Signal
 from dipvet.transit.evidence import Dips, known_dips, secondary_of
 
 # Among fewer events, one asteroid or one jolt cannot be told from the rest.
-LEAST_EVENTS = 3
+MIN_EVENTS = 3
 # The best of a hundred places in pure noise reaches 3 or 4 sigma, and its tails are long.
-LEAST_STRENGTH = 6.0
+MIN_STRENGTH = 6.0
 # A place that is known no better than this many pixels could be anywhere in the aperture.
-MOST_ERROR = 1.0
+MAX_ERROR = 1.0
 # Full pixels within this many of the target or the source move the light that is lost.
 BLEEDING_REACH = 3.0
 # Fewer pixels cannot hold a star's image, the sky and an offset.
-LEAST_PIXELS = 9
+MIN_PIXELS = 9
 
 _NO_EVENTS = "The pixels hold no transit with data on both sides."
-_TOO_FEW_PIXELS = f"It takes {LEAST_PIXELS} or more pixels of Kepler, K2 or TESS to place a dip."
+_TOO_FEW_PIXELS = f"It takes {MIN_PIXELS} or more pixels of Kepler, K2 or TESS to place a dip."
 _DRIFTED = "The ephemeris is too uncertain at the dates of these pixels to find the transits."
 
 
@@ -37,7 +42,7 @@ def examine(
     seasons: Iterable[Pixels],
     signals: Sequence[Signal],
     masked_bjd: Sequence[tuple[float, float]] = (),
-) -> list[Picture]:
+) -> list[CentroidAnalysis]:
     """A picture for each of a star's judged signals; none at all if there are no seasons.
 
     One season is in memory at a time.
@@ -51,7 +56,7 @@ def examine(
         # Two products of one season hold the same photons.
         if any(m == pixels.mission and start <= last and first <= end for m, first, last in spans):
             continue
-        if pixels.mission not in CAMERAS or np.isfinite(pixels.images[0]).sum() < LEAST_PIXELS:
+        if pixels.mission not in CAMERAS or np.isfinite(pixels.images[0]).sum() < MIN_PIXELS:
             obstacles = [_TOO_FEW_PIXELS] * len(signals)
             continue
         spans.append((pixels.mission, start, end))
@@ -62,7 +67,7 @@ def examine(
             elif season and (each := difference(season, Dips.of(signal), _others(signal, signals))):
                 differences[place].append(each)
     return [
-        _best(found) if found else Picture(obstacle=obstacle)
+        _best(found) if found else CentroidAnalysis(obstacle=obstacle)
         for found, obstacle in zip(differences, obstacles, strict=False)
     ]
 
@@ -81,7 +86,7 @@ def _others(signal: Signal, signals: Sequence[Signal]) -> list[Dips]:
     return known_dips(real) + ([second] if second else [])
 
 
-def _best(seasons: Sequence[Difference]) -> Picture:
+def _best(seasons: Sequence[Difference]) -> CentroidAnalysis:
     """Seasons add up if they are of one camera and lie on the sky. The surest group speaks."""
     groups = defaultdict(list)
     for place, season in enumerate(sorted(seasons, key=lambda season: season.field)):
@@ -92,7 +97,7 @@ def _best(seasons: Sequence[Difference]) -> Picture:
     )
 
 
-def _picture(seasons: Sequence[Difference]) -> Picture:
+def _picture(seasons: Sequence[Difference]) -> CentroidAnalysis:
     filters = [Filter(season) for season in seasons]
     reading = read_source(filters)
     pairs = list(zip(seasons, reading.origins, strict=True))
@@ -107,7 +112,7 @@ def _picture(seasons: Sequence[Difference]) -> Picture:
             own = locate([each], [origin], reading.least_error)
         is_placed = own and not _why_unplaced(own, each.season)
         shown.append(_shown(each.season, origin, own if is_placed else None))
-    return Picture(
+    return CentroidAnalysis(
         seasons=tuple(shown),
         source=None if obstacle else reading.source,
         obstacle=obstacle,
@@ -117,7 +122,7 @@ def _picture(seasons: Sequence[Difference]) -> Picture:
     )
 
 
-def _is_saturated(season: Difference, origin: Floats, source: Source) -> bool:
+def _is_saturated(season: Difference, origin: Floats, source: SourceOffset) -> bool:
     camera, shape = CAMERAS[season.mission], season.live.shape
     place = origin + np.linalg.solve(season.to_sky, [source.east, source.north])
     near = np.minimum(distances(origin, shape), distances(place, shape)) <= BLEEDING_REACH
@@ -130,18 +135,18 @@ def _why_unfit(seasons: Sequence[Difference], is_saturated: bool) -> str | None:
         return "The pixels are saturated, so light is lost where the charge bleeds to."
     if any(season.mission == "K2" and not season.has_pointing for season in seasons):
         return "K2's roll moves the image, and these pixels record no pointing to undo it with."
-    if (events := sum(season.events for season in seasons)) < LEAST_EVENTS:
-        return f"Too few events: the pixels hold {events}, and it takes {LEAST_EVENTS}."
+    if (events := sum(season.events for season in seasons)) < MIN_EVENTS:
+        return f"Too few events: the pixels hold {events}, and it takes {MIN_EVENTS}."
     return None
 
 
-def _why_unplaced(source: Source, season: Difference) -> str | None:
-    if not source.strength >= LEAST_STRENGTH:
+def _why_unplaced(source: SourceOffset, season: Difference) -> str | None:
+    if not source.strength >= MIN_STRENGTH:
         return (
             f"The dip is too weak in the pixels to be placed: {max(source.strength, 0):.1f}σ, "
-            f"and it takes {LEAST_STRENGTH:.0f}σ."
+            f"and it takes {MIN_STRENGTH:.0f}σ."
         )
-    if source.error > MOST_ERROR * pixel_arcsec(season):
+    if source.error > MAX_ERROR * pixel_arcsec(season):
         cause = "K2's roll leaves" if season.mission == "K2" else "Noise and jitter leave"
         return f"{cause} the dip's place uncertain by {source.error:.0f}″, more than a pixel."
     return None
@@ -156,7 +161,9 @@ def _why_doubtful(reading: Reading) -> str | None:
     )
 
 
-def _depths(pairs: Sequence[tuple[Difference, Floats]]) -> tuple[Depth | None, Depth | None]:
+def _depths(
+    pairs: Sequence[tuple[Difference, Floats]],
+) -> tuple[ApertureDepth | None, ApertureDepth | None]:
     """Both apertures weigh the seasons alike, so that their depths can be compared."""
     measured = []
     for season, origin in pairs:
@@ -170,14 +177,16 @@ def _depths(pairs: Sequence[tuple[Difference, Floats]]) -> tuple[Depth | None, D
     weights = 1 / np.maximum(np.sum(errors**2, axis=0), 1e-12)
     weights /= weights.sum()
     small, large = (
-        Depth(float(depth @ weights), float(np.linalg.norm(error * weights)), round(size @ weights))
+        ApertureDepth(
+            float(depth @ weights), float(np.linalg.norm(error * weights)), round(size @ weights)
+        )
         for depth, error, size in zip(depths, errors, sizes, strict=True)
     )
     return small, large
 
 
-def _shown(season: Difference, origin: Floats, source: Source | None) -> SeasonPicture:
-    return SeasonPicture(
+def _shown(season: Difference, origin: Floats, source: SourceOffset | None) -> DifferenceImage:
+    return DifferenceImage(
         field=season.field,
         mission=season.mission,
         events=season.events,

@@ -17,16 +17,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.pictures import Source
 from dipvet.pixels.cameras import CAMERAS, CORE_WIDTHS, distances, star_images
 from dipvet.pixels.differences import Difference
+from dipvet.results.difference_images import SourceOffset
 
 # In pixels. Sources are sought this far beyond the images, in coarse steps and then in fine ones.
 MARGIN, COARSE_STEP, FINE_STEP = 1.5, 0.25, 0.025
 # P is wrong by about this share of its peak, so no pixel is trusted further.
 SHAPE_ERROR = 0.05
 # The wings are quiet, but P is worst there. No pixel counts as quieter than this share of the core.
-LEAST_OF_CORE_NOISE = 0.5
+MIN_OF_CORE_NOISE = 0.5
 # Of a round Gaussian, 95% lies within this many sigma. Its tail, and not its core, sets the error.
 SIGMA_OF_95 = 2.448
 # Away from the star P's errors no longer cancel. They add this share of the offset to the error.
@@ -44,7 +44,7 @@ class Filter:
         distance = distances(start, season.live.shape)[season.live]
         core = error[distance <= max(1.5, distance.min())].max()
         peak = max(float(np.max(season.loss - 3 * error)), 0)
-        variance = np.maximum(error, LEAST_OF_CORE_NOISE * core) ** 2 + (SHAPE_ERROR * peak) ** 2
+        variance = np.maximum(error, MIN_OF_CORE_NOISE * core) ** 2 + (SHAPE_ERROR * peak) ** 2
         self.weights = 1 / np.maximum(variance, 1e-20)
         self.width = CAMERAS[season.mission].core_width
         self.star = _climb(self._match_to_mean, start)
@@ -69,7 +69,9 @@ def pixel_arcsec(season: Difference) -> float:
     return float(np.sqrt(abs(np.linalg.det(season.to_sky))))
 
 
-def locate(filters: Sequence[Filter], origins: Sequence[Floats], least_error: float) -> Source:
+def locate(
+    filters: Sequence[Filter], origins: Sequence[Floats], least_error: float
+) -> SourceOffset:
     """`origins` are the target's places in the seasons, good to `least_error` pixels."""
     scale = pixel_arcsec(filters[0].season)
 
@@ -105,7 +107,7 @@ def locate(filters: Sequence[Filter], origins: Sequence[Floats], least_error: fl
     errors.append(ERROR_PER_OUTSIDE * outside * is_beyond)
     strength = z[best] / max(noises[:, :, best].std(axis=1).max(), 1e-9)
     east, north = trials[best].tolist()
-    return Source(east, north, float(np.linalg.norm(errors)), float(strength), is_beyond)
+    return SourceOffset(east, north, float(np.linalg.norm(errors)), float(strength), is_beyond)
 
 
 def _covering(pixels: Floats, scale: float) -> Floats:

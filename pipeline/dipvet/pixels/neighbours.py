@@ -16,10 +16,10 @@ from typing import Literal
 import numpy as np
 
 from dipvet.lightcurve import Floats, Mission, Star
-from dipvet.pictures import Picture, SeasonPicture, Source
 from dipvet.pixels.cameras import CAMERAS, distances, star_images
 from dipvet.pixels.location import MARGIN
-from dipvet.results import Signal
+from dipvet.results.difference_images import CentroidAnalysis, DifferenceImage, SourceOffset
+from dipvet.results.signals import Signal
 
 Standing = Literal["source", "possible", "cleared", "too_faint"]
 
@@ -88,7 +88,7 @@ def search_radius(mission: Mission) -> float:
 def neighbours_of(
     star: Star,
     signal: Signal,
-    picture: Picture | None,
+    picture: CentroidAnalysis | None,
     listed: Iterable[SkyStar],
     mission: Mission,
     most_sigma: float,
@@ -137,7 +137,7 @@ def neighbours_of(
     return sorted(found, key=lambda neighbour: neighbour.separation_arcsec)
 
 
-def _from_source(place: Floats, source: Source, pixel_arcsec: float) -> float:
+def _from_source(place: Floats, source: SourceOffset, pixel_arcsec: float) -> float:
     """In sigma. Of a source beyond the images, only the direction is known well."""
     found, stretch = np.array([source.east, source.north]), 1.0
     if source.is_beyond and source.offset:
@@ -173,7 +173,7 @@ def _own_entry(star: Star, entries: Sequence[SkyStar], mission: Mission) -> SkyS
     return best if best and misfit(best) < math.sqrt(2) else None
 
 
-def _in_aperture(seasons: Sequence[SeasonPicture], place: Floats) -> float:
+def _in_aperture(seasons: Sequence[DifferenceImage], place: Floats) -> float:
     """The share of the light of a star at this place on the sky, averaged over the events."""
     shares = []
     for season in seasons:

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipvet.lightcurve import Floats, Pixels
+from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, high_pass, running_median
 from dipvet.pixels.cameras import Mask
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, high_pass, running_median
 from dipvet.transit.evidence import Dips
 
 # K2's roll keeps to one track for about this long, and a stretch needs points for all its terms.
-STRETCH_DAYS, LEAST_POINTS_PER_TERM = 6.0, 12
+STRETCH_DAYS, MIN_POINTS_PER_TERM = 6.0, 12
 # Slower changes are left to each event's baseline.
 QUICK_DAYS = 1.0
 # Jitter is small enough to be linear. A roll through a whole pixel is not.
@@ -49,7 +49,7 @@ def steadied(
         jitter = np.abs(axis - running_median(pixels.time_bjd, axis.copy(), QUICK_DAYS))
         # K2 rolls far for part of a campaign and hardly at all for the rest.
         kept &= jitter <= WILD_POINTING_SIGMA * np.quantile(jitter, 0.9) / 1.645
-    if kept.sum() < LEAST_POINTS_PER_TERM:
+    if kept.sum() < MIN_POINTS_PER_TERM:
         return None
     live = np.isfinite(pixels.images[0])
     time, exposures = pixels.time_bjd[kept], pixels.exposures[kept]
@@ -70,7 +70,7 @@ def _remove_pointing(
     time: Floats, light: Floats, pointing: Floats, shapes: Floats, order: int
 ) -> None:
     powers = [(i, j) for i in range(order + 1) for j in range(order + 1 - i) if i + j]
-    most = len(time) // (LEAST_POINTS_PER_TERM * (len(powers) + shapes.shape[1]))
+    most = len(time) // (MIN_POINTS_PER_TERM * (len(powers) + shapes.shape[1]))
     if not most:
         return
     count = int(np.clip(np.ptp(time) / STRETCH_DAYS, 1, most))

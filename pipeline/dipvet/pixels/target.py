@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.pictures import Source
 from dipvet.pixels.cameras import CAMERAS, star_images
 from dipvet.pixels.differences import Difference
 from dipvet.pixels.location import Filter, locate
+from dipvet.results.difference_images import SourceOffset
 from dipvet.settings import Thresholds
 
 # The target's share of the star that is seen. Magnitudes predict a rate to about a quarter.
 ALONE_SHARE, OUTSHONE_SHARE = 0.7, 0.35
 # A source that could be this bright, beside a star that seems alone, may be one of a close pair.
-LEAST_OF_TARGET = 0.5
+MIN_OF_TARGET = 0.5
 # Within the first a reading puts the source on the target, and beyond the second off it.
 ON_SIGMA, OFF_SIGMA = 2.5, Thresholds.max_source_sigma
 # The sky is uncertain by about this share of the brightest pixel of a star.
@@ -30,7 +30,7 @@ SKY_ERROR = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    source: Source
+    source: SourceOffset
     origins: Sequence[Floats]  # the target's place in each season
     least_error: float  # of those, in pixels
     # If the two answers differ and nothing decides: arcseconds from the header's position.
@@ -50,7 +50,7 @@ def read_source(filters: Sequence[Filter]) -> Reading:
         return by_light
     share = _target_share(filters)
     is_alone, is_on = share is not None and share > ALONE_SHARE, by_light.source.sigma < ON_SIGMA
-    if is_alone and (is_on or np.median([*map(_most_of_target, filters)]) < LEAST_OF_TARGET):
+    if is_alone and (is_on or np.median([*map(_most_of_target, filters)]) < MIN_OF_TARGET):
         return by_light
     by_header = reading([np.array(each.season.target) for each in filters], camera.catalogue_error)
     # K2's catalogue is often a magnitude and some pixels out for the same nearby dwarf.

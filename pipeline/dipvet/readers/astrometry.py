@@ -14,7 +14,7 @@ Place = tuple[float, float]
 
 # The missions refer their images to the star, moved by its proper motion. A reference point that
 # is further from the star's catalogue position is some other point.
-_MOST_MOVED_ARCSEC = 200
+_MAX_MOVED_ARCSEC = 200
 # From a tenth of Kepler's pixel to five of TESS's. Anything else is a header left at its defaults.
 _PIXEL_ARCSEC = (0.4, 100)
 
@@ -59,7 +59,7 @@ def _target(
     star_ra, star_dec = header_number(primary, "RA_OBJ"), header_number(primary, "DEC_OBJ")
     if star_ra is not None and star_dec is not None:
         east = ((star_ra - ra + 180) % 360 - 180) * math.cos(math.radians(dec))
-        if 3600 * math.hypot(east, star_dec - dec) > _MOST_MOVED_ARCSEC:
+        if 3600 * math.hypot(east, star_dec - dec) > _MAX_MOVED_ARCSEC:
             return None
     is_inside = np.all((place > -1) & (place < shape[::-1]))
     return (float(place[0]), float(place[1])) if is_inside else None

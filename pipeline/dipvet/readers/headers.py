@@ -21,7 +21,7 @@ def fits_origin(file: FitsFile) -> Origin:
     return header_origin(file.header, header_number(file.table.header, "TIMEDEL"))
 
 
-def target_share(file: FitsFile) -> float | None:
+def crowding(file: FitsFile) -> float | None:
     """CROWDSAP: the star's share of the light in the mission's aperture, unless that is all."""
     share = header_number(file.table.header, "CROWDSAP")
     return share if share and 0 < share < 1 else None

@@ -24,7 +24,7 @@ class Brightness:
     scale: Scale | None = "flux"
     is_named: bool = True  # False when only its place in the table says what it is
     is_counted: bool = False  # its unit is electrons, counts or janskys
-    target_share: float | None = None  # of the light, if other stars' is still in it
+    crowding: float | None = None  # of the light, if other stars' is still in it
 
 
 @dataclass(frozen=True, kw_only=True)

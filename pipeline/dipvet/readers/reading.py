@@ -9,7 +9,7 @@ from typing import Any
 
 from astropy.io.fits import VerifyError
 
-from dipvet.barycentre import clock_note
+from dipvet.astronomy.barycentre import clock_note
 from dipvet.errors import ReadError
 from dipvet.lightcurve import LightCurve
 from dipvet.readers.cleaning.assembly import assemble

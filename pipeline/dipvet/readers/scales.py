@@ -6,9 +6,9 @@ import numpy as np
 
 from dipvet.errors import ReadError
 from dipvet.lightcurve import Floats
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.readers.options import ChoiceNeeded
 from dipvet.readers.photometry import Brightness, Mask, Scale
-from dipvet.statistics import robust_sigma
 
 _FRACTIONS = {"ppm": 1e-6, "ppt": 1e-3, "percent": 1e-2, "relative": 1.0}
 SCALE_WORDS = {
@@ -25,9 +25,9 @@ _PLACEHOLDERS = (0, -99, -999, -9999, -99999)
 _NORMALISED = 0.02
 _FAINTEST = 25  # magnitude
 # Neighbouring points of a fraction differ by less. From space, 0.005 could be 50 ppm in per cent.
-_MOST_FRACTION_NOISE = {"space": 0.005, "ground": 0.02}
+_MAX_FRACTION_NOISE = {"space": 0.005, "ground": 0.02}
 # In parts per thousand this would be 1% of noise; in ppm only Kepler's brightest stars have less.
-_LEAST_PPM_NOISE = 10
+_MIN_PPM_NOISE = 10
 # No planet of a dwarf is deeper. Where the guessed unit gives more, the user is asked.
 _DEEPEST_ASSUMED = 0.25
 # A series is averaged down to so many points, and its level taken in windows of so many.
@@ -99,7 +99,7 @@ def _rule_out_magnitudes(values: Floats, name: str, is_around_zero: bool) -> Non
     middle, leaning = float(np.median(values)), _leaning(values)
     if leaning < 0 and (is_around_zero or 0 < middle < 2):
         return
-    if leaning == 0 and np.median(np.abs(np.diff(values))) > _LEAST_PPM_NOISE:
+    if leaning == 0 and np.median(np.abs(np.diff(values))) > _MIN_PPM_NOISE:
         return
     hint = " Its excursions point up, as a transit does in magnitudes." if leaning > 0 else ""
     choices = _choices(name) if is_around_zero else f"--columns flux={name} or mag={name}"
@@ -123,7 +123,7 @@ def _scale_around_zero(
     name, noise = brightness.column, float(np.median(np.abs(np.diff(values))))
     deepest = -float(_smoothed(values).min())
     # From the ground, noise of 0.01 per cent is out of reach; from space, it is usual.
-    most = _MOST_FRACTION_NOISE["space" if _is_unbroken(time) else "ground"]
+    most = _MAX_FRACTION_NOISE["space" if _is_unbroken(time) else "ground"]
     scale: Scale
     if brightness.is_counted:
         raise ChoiceNeeded(
@@ -133,7 +133,7 @@ def _scale_around_zero(
         )
     if noise < most and deepest < _DEEPEST_ASSUMED:
         scale = "relative"
-    elif noise > _LEAST_PPM_NOISE and 1e-6 * deepest < _DEEPEST_ASSUMED:
+    elif noise > _MIN_PPM_NOISE and 1e-6 * deepest < _DEEPEST_ASSUMED:
         scale = "ppm"
     else:
         raise ChoiceNeeded(

@@ -12,26 +12,17 @@ short runs of cycles are folded once for a whole group of periods, and each peri
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.lanes import (
-    SINGLE_LANES,
-    aligned,
-    item,
-    larger,
-    largest,
-    load,
-    repeated,
-    store,
-)
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import SINGLE_LANES, aligned, item, larger, largest, load, repeated, store
 from dipvet.search.grid import Band
 
 # Of one point. A box that holds less would divide by rounding errors.
-LEAST_WEIGHT = 0.05
+MIN_WEIGHT = 0.05
 # Cells that the first and last period of a group may drift apart over the data; bounds the memory.
-MOST_GROUP_DRIFT = 96
+MAX_GROUP_DRIFT = 96
 # Adding a cycle to a run costs this many times as much as adding a run to a period's fold.
 CYCLE_OVER_RUN = 2.0
 
@@ -52,7 +43,7 @@ class BoxSearch:
             self._cells
             + int(band.periods[-1] / band.step_days)
             + int(band.widths[-1])
-            + MOST_GROUP_DRIFT
+            + MAX_GROUP_DRIFT
             + 4 * SINGLE_LANES
         )
         self._sums = _gridded(index, weighted, weight, size + 1)
@@ -71,7 +62,7 @@ class BoxSearch:
         return Ephemeris(period, self._start + (start + (width - 1) / 2) * step, width * step)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> np.ndarray:
     """Two rows: the lost light and the weight of all points before each cell, in a mean point's."""
     # Weights near one keep the sums within what float32 resolves.
@@ -87,7 +78,7 @@ def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> 
     return sums
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scan(
     sums: np.ndarray, cells: int, periods: Floats, widths: np.ndarray, gains: np.ndarray
 ) -> Floats:
@@ -121,7 +112,7 @@ def _scan(
     return power
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _every_box(
     sums: np.ndarray, cells: int, period: float, widths: np.ndarray, gains: np.ndarray
 ) -> np.ndarray:
@@ -138,30 +129,30 @@ def _every_box(
     return squares
 
 
-@njit(cache=True)
+@kernel()
 def _phases(period: float) -> int:
     return max(int(period) + 1, SINGLE_LANES)
 
 
-@njit(cache=True)
+@kernel()
 def _whole(cells: float) -> int:
     """At least so many cells, in whole vectors."""
     return (int(cells) + SINGLE_LANES - 1) // SINGLE_LANES * SINGLE_LANES
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _group_end(periods: Floats, first: int, cells: int) -> int:
     """The last period to share runs with the first: as many as make both foldings equal work."""
     cycles, last = cells / periods[first], first
     while last + 1 < len(periods):
         apart = periods[last + 1] - periods[first]
-        if cycles * apart > MOST_GROUP_DRIFT or (last + 2 - first) * apart > CYCLE_OVER_RUN:
+        if cycles * apart > MAX_GROUP_DRIFT or (last + 2 - first) * apart > CYCLE_OVER_RUN:
             break
         last += 1
     return last if last > first + 1 else first
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fold(
     sums: np.ndarray,
     cells: int,
@@ -177,7 +168,7 @@ def _fold(
     _add_cycles(sums, starts, cycles, length, folded, 0, room)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fold_runs(
     sums: np.ndarray, cells: int, low: float, high: float, stride: int, starts: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
@@ -200,7 +191,7 @@ def _fold_runs(
     return runs, middles[:kept]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _add_cycles(
     sums: np.ndarray,
     starts: np.ndarray,
@@ -231,7 +222,7 @@ def _add_cycles(
     return used
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _add_runs(
     runs: np.ndarray,
     stride: int,
@@ -250,11 +241,11 @@ def _add_runs(
         store(folded, room + j, weight)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _squares(folded: np.ndarray, room: int, start: int, width: int, share: float) -> Any:
     """The squared powers of a vector of boxes, negative for a brightening. `share` is 1 / R."""
     lost = load(folded, start + width, folded) - load(folded, start, folded)
     inside = load(folded, room + start + width, folded) - load(folded, room + start, folded)
     variance = inside - inside * inside * repeated(share, folded)
     signed = lost * larger(lost, repeated(0, folded) - lost)
-    return signed / larger(variance, repeated(LEAST_WEIGHT, folded))
+    return signed / larger(variance, repeated(MIN_WEIGHT, folded))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.results import Spectrum
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.results.signals import Spectrum
 from dipvet.search import spectrum
 from dipvet.search.bls import BoxSearch
 from dipvet.search.grid import Grid

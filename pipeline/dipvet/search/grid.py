@@ -10,16 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from dipvet.astronomy.geometry import MAX_DUTY, SOLAR_DUTY_AT_ONE_DAY, central_duration_days
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import Floats
-from dipvet.physics import MAX_DUTY, SOLAR_DUTY_AT_ONE_DAY, central_duration_days
 
 # Trial periods for each solar transit duration of drift.
 OVERSAMPLING = 3.0
 # About a minute of searching, or 24 years of data.
 MAX_TRIAL_PERIODS = 2_000_000
 # Even a short series needs enough of a spectrum to measure its scatter.
-LEAST_TRIAL_PERIODS = 200
+MIN_TRIAL_PERIODS = 200
 # Durations grow by √2 over a band, which is one step between box widths.
 BAND_PERIOD_RATIO = 2.7
 # In phase steps: from a red dwarf's transit, 0.3 of a central one of the Sun, to a subgiant's, 4.8.
@@ -64,7 +64,7 @@ class Grid:
 
 def _coarse(band: Band) -> Band:
     factor = int(band.widths[0] // BOX_WIDTHS[0])
-    every = min(2 * factor, max(len(band.periods) // LEAST_TRIAL_PERIODS, 1))
+    every = min(2 * factor, max(len(band.periods) // MIN_TRIAL_PERIODS, 1))
     widths = np.unique(band.widths // factor)
     return Band(band.periods[::every].copy(), factor * band.step_days, widths)
 
@@ -83,7 +83,7 @@ def plan_grid(
     """
     longest = max(min(longest or span_days, span_days), 1.01 * shortest)
     step = SOLAR_DUTY_AT_ONE_DAY / (3 * OVERSAMPLING * span_days)
-    count = max(int((shortest ** (-1 / 3) - longest ** (-1 / 3)) / step), LEAST_TRIAL_PERIODS)
+    count = max(int((shortest ** (-1 / 3) - longest ** (-1 / 3)) / step), MIN_TRIAL_PERIODS)
     if count > MAX_TRIAL_PERIODS:
         raise AnalysisError(
             "search",

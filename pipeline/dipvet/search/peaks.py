@@ -1,11 +1,11 @@
 """Move a box off the grid, to where its significance is highest."""
 
 import numpy as np
-from numba import njit
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
-from dipvet.physics import MAX_DUTY
+from dipvet.numerics.kernels import kernel
 from dipvet.search.series import SearchSeries, points_before, scatter_at
 
 # Each pass tries these lengths, and moves the box by up to one of these shares of its length.
@@ -17,7 +17,7 @@ _MOVES = np.array([0.0, -0.5, 0.5, -1.0, 1.0])
 CELLS_PER_DURATION = 200
 _WHITE = np.array([[0.0], [1.0]])
 # Each may add half to the length, so these cover the range of the grid.
-MOST_GROWTHS = 7
+MAX_GROWTHS = 7
 # A period that puts no second event in the data, and no limit on the first one's length.
 SINGLE_SPANS = 3
 
@@ -40,14 +40,14 @@ def refine(series: SearchSeries, box: Ephemeris, *, is_white: bool = False) -> E
 
 def outlined(series: SearchSeries, box: Ephemeris) -> Ephemeris:
     """The box grown to the whole dip. A strong dip raises the measured noise of long boxes most."""
-    for _ in range(MOST_GROWTHS):
+    for _ in range(MAX_GROWTHS):
         box, before = refine(series, box, is_white=True), box
         if abs(box.duration / before.duration - 1) < 0.1:
             break
     return box
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _best_nearby(
     time: Floats,
     lookup: np.ndarray,

@@ -1,14 +1,14 @@
 """Signals of one or two events, and the shortest period that these allow."""
 
 import numpy as np
-from numba import njit
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
 from dipvet.search.series import SearchSeries
 
 # A lone dip needs a baseline, so it may take at most this share of the data.
-MOST_SHARE_OF_SPAN = 0.7
+MAX_SHARE_OF_SPAN = 0.7
 # Neighbouring trial durations differ by this factor.
 DURATION_STEP = 1.25
 
@@ -16,7 +16,7 @@ DURATION_STEP = 1.25
 def strongest_event(series: SearchSeries, shortest: float, longest: float) -> Ephemeris:
     """The most significant single dip of a duration between these."""
     span = float(series.time[-1] - series.time[0])
-    longest = min(longest, MOST_SHARE_OF_SPAN * span)
+    longest = min(longest, MAX_SHARE_OF_SPAN * span)
     shortest = min(shortest, longest / DURATION_STEP)
     count = round(np.log(longest / shortest) / np.log(DURATION_STEP)) + 1
     best = -np.inf, span, span
@@ -27,7 +27,7 @@ def strongest_event(series: SearchSeries, shortest: float, longest: float) -> Ep
     return Ephemeris(span, *best[1:], is_single=True)
 
 
-@njit(cache=True)
+@kernel()
 def _first_allowed(time: Floats, events: Floats, periods: Floats, reach: float) -> float:
     for period in periods:
         centre = events[0] - period * np.floor((events[0] - time[0] + reach) / period)

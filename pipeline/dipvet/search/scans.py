@@ -2,7 +2,7 @@
 
 import math
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.search.detection import RESCORED_PEAKS, RESCORED_RAW_PEAKS, Scan
 from dipvet.search.grid import Grid
 from dipvet.search.views import View
@@ -10,7 +10,7 @@ from dipvet.search.views import View
 # One event may add no more to a spectrum, or it would raise every period.
 EVENT_CAP_SIGMA = 7.0
 # Dips that are weaker in all leave most of a spectrum's peaks to others, and the noise as it was.
-MOST_REMOVED_SIGMA = 20.0
+MAX_REMOVED_SIGMA = 20.0
 
 
 class Scans:
@@ -32,5 +32,5 @@ class Scans:
     def note_removed(self, sigma: float) -> None:
         """A dip of this strength has been fitted or set aside."""
         self._removed = math.hypot(self._removed, sigma)
-        if self._removed > MOST_REMOVED_SIGMA:
+        if self._removed > MAX_REMOVED_SIGMA:
             self._kept, self._removed = {}, 0.0

@@ -7,23 +7,23 @@ one for every box; its real scatter, by duration and by time, is measured on the
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import uniform_filter1d
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.lanes import item
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.statistics import MAD_TO_SIGMA, median
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import item
+from dipvet.numerics.statistics import MAD_TO_SIGMA, median
 
 # The edge of a box is sought from its cell in an even grid, which is this much finer than the data.
 LOOKUP_CELLS_PER_POINT = 6
 # The scatter is measured at these durations, as far as the data hold this many separate boxes.
 _DURATIONS = np.geomspace(0.015, 1.5, 12)
-LEAST_BOXES = 15
+MIN_BOXES = 15
 # More boxes than this do not improve the scatter.
 SAMPLED_BOXES = 1800
 # The local noise is that of boxes this long, over this many days of data or this many points.
-TYPICAL_DURATION_DAYS, LOCAL_WINDOW_DAYS, LEAST_LOCAL_POINTS = 0.1, 3.0, 100
+TYPICAL_DURATION_DAYS, LOCAL_WINDOW_DAYS, MIN_LOCAL_POINTS = 0.1, 3.0, 100
 # Thirty boxes measure a variance only to a quarter, so an excess up to this is chance.
 CHANCE_VARIANCE = 1.2
 # Events are capped at three lengths that span those of transits.
@@ -57,7 +57,7 @@ class SearchSeries:
     def scatters(self) -> Floats:
         """Two rows, as `scatter_at` takes them: log durations, and the scatter at each."""
         every = max(len(self.time) // SAMPLED_BOXES, 1)
-        longest = max((self.time[-1] - self.time[0]) / LEAST_BOXES, _DURATIONS[0])
+        longest = max((self.time[-1] - self.time[0]) / MIN_BOXES, _DURATIONS[0])
         durations = _DURATIONS[longest >= _DURATIONS]
         boxes = _from_points(*self._sums, durations, every)
         return np.array([np.log(durations), _scatters(boxes)])
@@ -78,7 +78,7 @@ class SearchSeries:
         """Noise on a transit's time scale, day by day, relative to the typical day."""
         z = self.sliding(TYPICAL_DURATION_DAYS)
         watched_days = np.minimum(np.diff(self.time), TYPICAL_DURATION_DAYS).sum()
-        points = max(round(len(z) * LOCAL_WINDOW_DAYS / watched_days), LEAST_LOCAL_POINTS)
+        points = max(round(len(z) * LOCAL_WINDOW_DAYS / watched_days), MIN_LOCAL_POINTS)
         local = uniform_filter1d(
             np.minimum((z / _scatters(z[None])) ** 2, 9), min(points, 2 * len(z))
         )
@@ -99,7 +99,7 @@ class SearchSeries:
         return capped
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def scatter_at(scatters: Floats, duration: float) -> float:
     place, last = np.log(duration), scatters.shape[1] - 1
     for i in range(last):
@@ -109,12 +109,12 @@ def scatter_at(scatters: Floats, duration: float) -> float:
     return scatters[1, last]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _cells_per_day(time: Floats) -> float:
     return LOOKUP_CELLS_PER_POINT * len(time) / (item(time, len(time) - 1) - item(time, 0) + 1e-9)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _lookup(time: Floats) -> np.ndarray:
     """How many points come before each cell."""
     scale = _cells_per_day(time)
@@ -127,7 +127,7 @@ def _lookup(time: Floats) -> np.ndarray:
     return lookup
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def points_before(time: Floats, lookup: np.ndarray, moment: float) -> np.uint64:
     cell = min(max((moment - item(time, 0)) * _cells_per_day(time), 0.0), len(lookup) - 2.0)
     count = np.int64(item(lookup, int(cell)))
@@ -138,7 +138,7 @@ def points_before(time: Floats, lookup: np.ndarray, moment: float) -> np.uint64:
     return np.uint64(count)
 
 
-@njit(cache=True)
+@kernel()
 def _running_sums(weighted: Floats, weight: Floats) -> Floats:
     sums, loss, total = np.zeros((len(weight) + 1, 2)), 0.0, 0.0
     for i in range(len(weight)):
@@ -147,7 +147,7 @@ def _running_sums(weighted: Floats, weight: Floats) -> Floats:
     return sums
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _box_sums(
     time: Floats, lookup: np.ndarray, sums: Floats, centres: Floats, duration: float
 ) -> tuple[Floats, Floats]:
@@ -159,7 +159,7 @@ def _box_sums(
     return loss, weight
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _events(
     time: Floats,
     lookup: np.ndarray,
@@ -183,7 +183,7 @@ def _events(
     return loss[:count], weight[:count]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _by_turns(time: Floats, every: int, reach: float) -> Floats:
     """Times near the points, off-centre by turns, or every box would hold an odd number of them."""
     moments = np.empty(-(-len(time) // every))
@@ -193,7 +193,7 @@ def _by_turns(time: Floats, every: int, reach: float) -> Floats:
     return moments
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _sliding(time: Floats, lookup: np.ndarray, sums: Floats, duration: float, every: int) -> Floats:
     centres = _by_turns(time, every, min(duration, _TURN_DAYS))
     (z, weight), least = _box_sums(time, lookup, sums, centres, duration), 1e-12 * sums[-1, 1]
@@ -202,7 +202,7 @@ def _sliding(time: Floats, lookup: np.ndarray, sums: Floats, duration: float, ev
     return z
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _from_points(
     time: Floats, lookup: np.ndarray, sums: Floats, durations: Floats, every: int
 ) -> Floats:
@@ -227,7 +227,7 @@ def _from_points(
     return z
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _raise_near(
     time: Floats, lookup: np.ndarray, z: Floats, limit: float, reach: float, highest: Floats
 ) -> None:
@@ -246,7 +246,7 @@ def _scatters(z: Floats) -> Floats:
     return _rms_within(sizes, CLIP_SIGMA * MAD_TO_SIGMA * sizes[:, middle])
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _rms_within(sizes: Floats, limits: Floats) -> Floats:
     rms = np.empty(len(sizes))
     for row in range(len(sizes)):

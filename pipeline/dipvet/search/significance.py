@@ -7,25 +7,25 @@ weight r. Instruments make many single dips, so no event counts for more than th
 import math
 
 import numpy as np
-from numba import njit
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.lanes import DOUBLE_LANES
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.geometry import central_duration_days
 from dipvet.lightcurve import Floats
-from dipvet.physics import central_duration_days
-from dipvet.statistics import median_in
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import DOUBLE_LANES
+from dipvet.numerics.statistics import median_in
 
 # An event may exceed the depth of the others by this share of it, plus this many of its errors.
 EVENT_TOLERANCE_SHARE, EVENT_TOLERANCE_SIGMA = 0.3, 2.0
 # With fewer events than this, their median is too rough a measure of the others.
-LEAST_EVENTS_FOR_MEDIAN = 5
+MIN_EVENTS_FOR_MEDIAN = 5
 # Any one or two dips make a signal, and three line up easily; these keep them from outbidding
 # a faint planet with many events.
 FEW_EVENT_DISCOUNTS = (0.6, 0.82, 0.92)
 # A lone dip's score grows only as its logarithm from here: a large glitch is about as common.
 LONE_EVENT_CEILING = 8.0
 # Any one or two low points fit a period.
-LEAST_POINTS = 3
+MIN_POINTS = 3
 # Log-normal prior on a box's length, in central transits of the Sun; most hosts are dwarfs.
 USUAL_LENGTH, LENGTH_SPREAD = 0.65, 0.5
 # Below this period planets grow rare, about as its square.
@@ -34,7 +34,7 @@ ULTRA_SHORT_DAYS = 1.0
 NOISE_SCORE, CAMPAIGN_DAYS = 6.3, 80.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def consistent_score(loss: Floats, weight: Floats) -> float:
     """The score of these events. Each weight is one over the variance of the event's depth."""
     count = len(loss)
@@ -47,7 +47,7 @@ def consistent_score(loss: Floats, weight: Floats) -> float:
     return discount * supported_loss(loss, weight) / np.sqrt(weight.sum())
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def supported_loss(loss: Floats, weight: Floats) -> float:
     """The loss of two or more events, of which none counts for more than the others support."""
     count = len(loss)
@@ -58,7 +58,7 @@ def supported_loss(loss: Floats, weight: Floats) -> float:
     depth = median_in(depths[:count], depths)
     for i in range(count):
         others = max(all_weight - weight[i], 1e-9 * weight[i])
-        if count < LEAST_EVENTS_FOR_MEDIAN:
+        if count < MIN_EVENTS_FOR_MEDIAN:
             depth = (all_loss - loss[i]) / others
         slack = EVENT_TOLERANCE_SIGMA * np.sqrt(weight[i] * min(1 + weight[i] / others, 3))
         counted += min(loss[i], (1 + EVENT_TOLERANCE_SHARE) * max(depth, 0) * weight[i] + slack)

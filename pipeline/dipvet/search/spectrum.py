@@ -3,8 +3,8 @@
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.results import Spectrum
-from dipvet.statistics import robust_trend
+from dipvet.numerics.statistics import robust_trend
+from dipvet.results.signals import Spectrum
 
 # Both as in the paper.
 TREND_ORDER, SPD_CUT = 6, 0.3

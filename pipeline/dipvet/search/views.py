@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.statistics import median, robust_sigma, running_median, widened
 from dipvet.search.series import SearchSeries
-from dipvet.statistics import median, robust_sigma, running_median, widened
 from dipvet.transit.fit import FitData
 from dipvet.transit.star_model import StarModel
 
@@ -25,7 +25,7 @@ WINDOW_OVER_DURATION = 2.6
 FLARE_CLIP_SIGMA = 3.0
 # The learnt noise can swell a hundredfold around a giant's transits, and would hide them here too.
 # Points that are truly this much noisier than the rest already count for next to nothing.
-MOST_NOISE_RATIO = 10.0
+MAX_NOISE_RATIO = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def stiff_views(model: StarModel) -> list[View]:
                     segment.time, values, WINDOW_OVER_DURATION * longest
                 )
             sigma = robust_sigma(values)
-            white = np.minimum(segment.white_variance, (MOST_NOISE_RATIO * sigma) ** 2)
+            white = np.minimum(segment.white_variance, (MAX_NOISE_RATIO * sigma) ** 2)
             residuals.append(np.minimum(values, FLARE_CLIP_SIGMA * sigma))
             variances.append(white + max(sigma**2 - median(white), 0))
         residual, weight = np.concatenate(residuals), 1 / np.concatenate(variances)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.lightcurve import Floats
-from dipvet.physics import SOLAR_RADII_AT_ONE_DAY
 from dipvet.transit.shape import light_hidden
 
 _SAMPLES_PER_EXPOSURE = 9

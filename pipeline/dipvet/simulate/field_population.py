@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN
 from dipvet.lightcurve import Floats
-from dipvet.physics import EARTH_RADII_PER_SUN
 from dipvet.simulate.field_eclipses import Orbit, separation
 
 Kind = Literal["quiet", "spotted", "flaring", "planet", "multi_planet", "binary", "blend"]

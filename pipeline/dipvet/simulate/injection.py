@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.physics import SOLAR_RADII_AT_ONE_DAY
-from dipvet.statistics import robust_sigma
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import LimbDarkened
 
@@ -84,7 +84,7 @@ def draw_injection(
 
 def inject(curves: Sequence[LightCurve], injection: Injection) -> list[LightCurve]:
     """The planet hides only its own star's share of the light."""
-    dips = ((c.target_share or 1) * injection.dip(c.time_bjd, c.exposures) for c in curves)
+    dips = ((c.crowding or 1) * injection.dip(c.time_bjd, c.exposures) for c in curves)
     return [
         replace(curve, flux=curve.flux * (1 - dip), pixels=None)
         for curve, dip in zip(curves, dips, strict=True)

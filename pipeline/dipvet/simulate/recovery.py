@@ -8,7 +8,7 @@ import numpy as np
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
 from dipvet.lightcurve import LightCurve
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Settings
 from dipvet.simulate.injection import Injection, draw_injection, inject, invert
 

@@ -11,18 +11,18 @@ depth is then fitted to what it leaves inside. Both fits give flares less weight
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from dipvet.lanes import DOUBLE_LANES
 from dipvet.lightcurve import Floats
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, median_in
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import DOUBLE_LANES
+from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, median_in
 
 Flags = NDArray[np.bool_]
 
 # A parabola is held only by two points on each side, and one more to show its scatter.
-LEAST_PER_FLANK = 2
-LEAST_IN_FLANKS = 5
+MIN_PER_FLANK = 2
+MIN_IN_FLANKS = 5
 # Points within this many sigma keep their whole weight, so Gaussian noise loses no precision.
 FULL_WEIGHT_SIGMA = 2.5
 # A flare that has pulled the first fit has lost its hold after this many more.
@@ -30,7 +30,7 @@ REWEIGHTINGS = 3
 # A parabola that moves by less than this would move several times less in the next fit.
 RESTING_SIGMA = 0.15
 # Less than one point at half the depth that an exposure can show says nothing about the depth.
-LEAST_PROFILE_SQUARED = 0.25
+MIN_PROFILE_SQUARED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +87,14 @@ def fit_stretches(
         MAD_TO_SIGMA * exact_median(np.abs(np.diff(flux, 2))) / np.sqrt(6) if len(flux) > 2 else 0
     )
     least = max(float(noise), SMALLEST_SIGMA)
-    least_norm = max(LEAST_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
+    least_norm = max(MIN_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
     fitted = np.full((len(centres), 6), np.nan)
     points = time, flux, profile, steady, measured
     _fit_all(*points, starts, centres, bounds, reach, least, least_norm, fitted)
     return Stretches(fitted[:, :3], *fitted[:, 3:].T)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fit_all(
     time: Floats,
     flux: Floats,
@@ -116,13 +116,13 @@ def _fit_all(
         first, left, right, last = bounds[0, k], bounds[1, k], bounds[2, k], bounds[3, k]
         before = _collect(time, flux, steady, first, left, centres[k], reach, x, y, 0)
         n = _collect(time, flux, steady, right, last, centres[k], reach, x, y, before)
-        has_flanks = min(before, n - before) >= LEAST_PER_FLANK and n >= LEAST_IN_FLANKS
+        has_flanks = min(before, n - before) >= MIN_PER_FLANK and n >= MIN_IN_FLANKS
         if not has_flanks:
             n = _collect(time, flux, steady, first, last, centres[k], reach, x, y, 0)
         if n == 0:
             continue
         # At the edge of the data a line, or a level, only serves to draw the points.
-        holds_line = n >= LEAST_IN_FLANKS and x[n - 1] - x[0] > min(abs(x[0]), abs(x[n - 1]))
+        holds_line = n >= MIN_IN_FLANKS and x[n - 1] - x[0] > min(abs(x[0]), abs(x[n - 1]))
         terms = 3 if has_flanks else 2 if holds_line else 1
         a, sigma, squares = _polynomial(
             x, y, terms, least_sigma, distances[:n], scratch, sums, covariance
@@ -146,7 +146,7 @@ def _fit_all(
             fitted[k, 5] = np.sqrt((squares + inside) / (n + m - 4))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _collect(
     time: Floats,
     flux: Floats,
@@ -167,13 +167,13 @@ def _collect(
     return int(np.int64(place))
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _weight(residual: float, sigma: float) -> float:
     """Falls as the square, so that the higher a flare is the less it pulls."""
     return 1 / max(abs(residual) / (FULL_WEIGHT_SIGMA * sigma), 1.0) ** 2
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _polynomial(
     x: Floats,
     y: Floats,
@@ -209,7 +209,7 @@ def _polynomial(
     return (a, b, c), sigma, squares
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sums: Floats) -> None:
     """Fill `sums` with those of x⁰ to x⁴, then of y·x⁰ to y·x²."""
     x0 = x1 = x2 = x3 = x4 = y0 = y1 = y2 = 0.0
@@ -222,7 +222,7 @@ def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sum
         sums[j] = total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
     """The inverse of the normal matrix, whose entry (i, j) is `sums[i + j]`, by Gauss-Jordan."""
     for i in range(3):
@@ -239,7 +239,7 @@ def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
                     inverse[i, j] -= factor * inverse[k, j]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _depth(
     profile: Floats, loss: Floats, sigma: float, distances: Floats, scratch: Floats
 ) -> tuple[float, float]:

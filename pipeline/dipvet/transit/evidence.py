@@ -23,11 +23,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.results import Series, Signal
-from dipvet.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, robust_sigma
-from dipvet.transit.baselines import LEAST_IN_FLANKS, Flags, Profile, Stretches, fit_stretches
+from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, robust_sigma
+from dipvet.results.signals import Series, Signal
+from dipvet.transit.baselines import MIN_IN_FLANKS, Flags, Profile, Stretches, fit_stretches
 from dipvet.transit.model import signal_model
 
 Indices = NDArray[np.intp]
@@ -40,13 +40,13 @@ CDPP_DAYS = 6.5 / 24
 # A fitted duration is uncertain by about this share, and no ingress may reach a flank.
 DURATION_MARGIN = 0.1
 # Flanks grow, for a survey's few points a night, until this share of the points has them.
-LEAST_FLANKED_SHARE = 0.25
+MIN_FLANKED_SHARE = 0.25
 # Noise changes with the sector and the pointing; this many stretches measure it to 10%.
 NEIGHBOURS = 61
 # Fewer stretches at other phases cannot give an error even to a third.
-LEAST_OTHER_STRETCHES = 5
+MIN_OTHER_STRETCHES = 5
 # A flare or an unlisted eclipse counts in the noise only up to this many sigma.
-MOST_COUNTED_SIGMA = 4.0
+MAX_COUNTED_SIGMA = 4.0
 # A stretch this much rougher than its neighbours holds a flare or a jump, and loses weight.
 ROUGH_SCATTER = 1.5
 # A short period has few other phases, so independent events count as this many more of them.
@@ -59,7 +59,7 @@ CLEAR_SECONDARY_SIGMA = 5.0
 # Samples of the fitted shape; an ingress of 2% of the duration still gets five.
 PROFILE_SAMPLES = 257
 # A total eclipse or a background subtracted too far must not divide by zero.
-LEAST_LEVEL = 0.02
+MIN_LEVEL = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +188,8 @@ class Evidence:
         while flank < time[-1] - time[0]:
             edges = np.add.outer([-half - flank, -half, half, half + flank], self._centres)
             before, _, after = np.diff(np.searchsorted(steady, edges), axis=0)
-            is_flanked = 2 * np.minimum(before, after) > LEAST_IN_FLANKS
-            if is_flanked[self._stretch].mean() >= LEAST_FLANKED_SHARE:
+            is_flanked = 2 * np.minimum(before, after) > MIN_IN_FLANKS
+            if is_flanked[self._stretch].mean() >= MIN_FLANKED_SHARE:
                 return flank
             flank *= 2
         return wanted
@@ -209,7 +209,7 @@ class Evidence:
         )
         # Systematics and transits both multiply the light, so a depth is a share of the raw level.
         systematics = np.add.reduceat(self.series.systematics, self._starts[:-1])
-        level = np.maximum(fits.parabola[:, 0] + systematics / np.diff(self._starts), LEAST_LEVEL)
+        level = np.maximum(fits.parabola[:, 0] + systematics / np.diff(self._starts), MIN_LEVEL)
         return reach, replace(fits, depth=fits.depth / level, scatter=fits.scatter / level)
 
     def _other_depths(self, fits: Stretches) -> Floats:
@@ -218,7 +218,7 @@ class Evidence:
     def _spread(self, fits: Stretches) -> float:
         """Flanks are chosen by the other phases alone, so the choice cannot favour a dip."""
         depths = self._other_depths(fits)
-        return _rms(depths) if len(depths) >= LEAST_OTHER_STRETCHES else np.inf
+        return _rms(depths) if len(depths) >= MIN_OTHER_STRETCHES else np.inf
 
     @property
     def noise(self) -> float | None:
@@ -236,7 +236,7 @@ class Evidence:
             baseline = np.interp(time, time[known], baseline[known])
         else:
             baseline = np.full(len(time), np.median(self.stellar))
-        level = np.maximum(baseline + self.series.systematics, LEAST_LEVEL)
+        level = np.maximum(baseline + self.series.systematics, MIN_LEVEL)
         return (self.stellar - baseline) / level
 
     @cached_property
@@ -268,7 +268,7 @@ class Evidence:
         """Of each stretch's depth."""
         fits, errors = self._fits, np.full(len(self._centres), np.nan)
         quiet = np.flatnonzero(np.isfinite(fits.depth) & ~self._is_event)
-        if len(quiet) < LEAST_OTHER_STRETCHES:
+        if len(quiet) < MIN_OTHER_STRETCHES:
             return errors
         size = min(NEIGHBOURS, len(quiet))
 
@@ -279,7 +279,7 @@ class Evidence:
         white = np.sqrt(fits.variance) * np.maximum(usual, fits.scatter / ROUGH_SCATTER)
         white = np.maximum(white, SMALLEST_SIGMA)
         ratio = np.abs(fits.depth / white)[quiet]
-        most = MOST_COUNTED_SIGMA * MAD_TO_SIGMA * median_filter(ratio, size)
+        most = MAX_COUNTED_SIGMA * MAD_TO_SIGMA * median_filter(ratio, size)
         redness = np.sqrt(np.abs(uniform_filter1d(np.minimum(ratio, most) ** 2, size)))
         return np.maximum(white * everywhere(redness), SMALLEST_SIGMA)
 
@@ -352,5 +352,5 @@ def local_flux(signals: Sequence[Signal], series: Series) -> Floats:
 
 
 def _rms(values: Floats) -> float:
-    most = MOST_COUNTED_SIGMA * MAD_TO_SIGMA * exact_median(np.abs(values))
+    most = MAX_COUNTED_SIGMA * MAD_TO_SIGMA * exact_median(np.abs(values))
     return float(np.sqrt(np.mean(np.minimum(np.abs(values), most) ** 2)))

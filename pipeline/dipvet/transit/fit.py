@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
-from dipvet.optimise import Expansion, minimise
-from dipvet.physics import MAX_DUTY
-from dipvet.statistics import median
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.optimise import Expansion, minimise
+from dipvet.numerics.statistics import median
 from dipvet.transit.model import Transit
 
 # Places in a covariance. The shape's free parameters follow.
 DEPTH, EPOCH, PERIOD, DURATION, SHAPE = range(5)
 # A fit from a box needs about eight.
-MOST_STEPS = 15
+MAX_STEPS = 15
 # In log likelihood: a third of a sigma.
 TOLERANCE = 0.05
 # A step may move a contact by this share of the duration; further, the slopes no longer hold.
@@ -43,7 +43,7 @@ class FitData:
     precision_times: Callable[[Floats], Floats]  # C⁻¹v
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _as_dip(lost: float, is_log: bool) -> tuple[float, float]:
     """A share of the light in the units of the values, and the slope of that conversion."""
     if not (is_log and lost):
@@ -52,7 +52,7 @@ def _as_dip(lost: float, is_log: bool) -> tuple[float, float]:
     return -np.log(left), 1 / left
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, Floats]:
     """The dip in the units of the values, and how it grows with its depth."""
     dip, slope = np.empty(len(profile)), np.empty(len(profile))
@@ -62,7 +62,7 @@ def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, 
     return dip, slope
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _with_change(
     slopes: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
 ) -> tuple[np.ndarray, Floats]:
@@ -90,7 +90,7 @@ def fit_transit(
     transit: Transit,
     data: FitData,
     *,
-    steps: int = MOST_STEPS,
+    steps: int = MAX_STEPS,
     leash: Floats | None = None,
 ) -> tuple[Transit, Floats]:
     """The best transit near this one, and the covariance of its parameters.

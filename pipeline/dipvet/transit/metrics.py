@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.astronomy.geometry import in_ppm
 from dipvet.lightcurve import Floats
-from dipvet.physics import in_ppm
-from dipvet.results import Series, Signal
-from dipvet.statistics import clipped_sigma, robust_polynomial, robust_sigma
+from dipvet.numerics.statistics import clipped_sigma, robust_polynomial, robust_sigma
+from dipvet.results.signals import Series, Signal
 from dipvet.transit.evidence import CDPP_DAYS, FLANKS, Evidence, blank_evidence, evidence_for
 
 # Flanks of 13 hours would charge a spotted star for rotation that hides no transit.
@@ -24,7 +24,7 @@ NOISE_FLANKS = (1.0, *FLANKS)
 # The paper corrects outliers and flares before it folds; here they are held to this many sigma.
 OUTLIER_SIGMA = 5.0
 # The variance of fewer bins means nothing.
-LEAST_BINS = 2
+MIN_BINS = 2
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def fold_significance(
     """DSP. `place` counts durations from mid-transit; `residual` is the flux less the dip."""
     inside = np.abs(place) <= 0.5
     _, bins, counts = np.unique(np.rint(place[~inside]), return_inverse=True, return_counts=True)
-    if inside.sum() < 2 or len(counts) < LEAST_BINS:
+    if inside.sum() < 2 or len(counts) < MIN_BINS:
         return None
     means = np.bincount(bins, residual[~inside]) / counts
     variance = max(residual[inside].var(ddof=1) / inside.sum(), depth_error**2)

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
-from numba import njit
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.lanes import item
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.results import Signal
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import item
+from dipvet.results.signals import Signal
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 
 # Differences are taken over this share of the duration, or of a shape parameter's prior.
@@ -108,7 +108,7 @@ def signal_model(signal: Signal, time_bjd: Floats, exposures: Floats | float) ->
     return transit.depth * transit.profile(np.asarray(time_bjd, dtype=float), exposures)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _area(place: float, outlines: Floats, which: int) -> float:
     """An outline's integral from mid-transit to `place`, in half durations."""
     size = outlines.shape[2]
@@ -124,7 +124,7 @@ def _area(place: float, outlines: Floats, which: int) -> float:
     return math.copysign(area, place)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _mean(offset: float, exposure: float, duration: float, outlines: Floats, which: int) -> float:
     """An outline's height, averaged over one exposure."""
     middle, half = 2 * offset / duration, max(exposure, SHORTEST_EXPOSURE_DAYS) / duration
@@ -132,7 +132,7 @@ def _mean(offset: float, exposure: float, duration: float, outlines: Floats, whi
     return area / (2 * half)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _exposed(offsets: Floats, exposures: Floats, duration: float, outlines: Floats) -> Floats:
     profile = np.zeros(len(offsets))
     for i in range(len(offsets)):
@@ -141,7 +141,7 @@ def _exposed(offsets: Floats, exposures: Floats, duration: float, outlines: Floa
     return profile
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _with_slopes(
     offsets: Floats,
     cycles: np.ndarray,

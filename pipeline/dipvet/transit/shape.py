@@ -14,14 +14,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 from exoplanet_core.numpy.ops import quad_solution_vector
-from numba import njit
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
 
 # The quadratic law of a Sun-like star in Kepler's band.
 SOLAR_LIMB_DARKENING = (0.44, 0.23)
 # exoplanet-core hides no light at all at a distance of exactly zero.
-LEAST_DISTANCE = 1e-9
+MIN_DISTANCE = 1e-9
 # The share of the depth that the paper gives to the curved bottom.
 PAPER_ROUNDING = 0.1
 # Knots crowd at the contacts, where the curve bends most; straight lines between them then miss it
@@ -43,24 +43,24 @@ def _darkened_weights(darkening: float) -> Floats:
 
 def light_hidden(distance: Floats, radius: float) -> Floats:
     """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
-    distances = np.maximum(np.abs(distance.ravel()), LEAST_DISTANCE)
+    distances = np.maximum(np.abs(distance.ravel()), MIN_DISTANCE)
     integrals = quad_solution_vector(distances, np.full(len(distances), radius))
     return (1 - integrals @ limb_weights(*SOLAR_LIMB_DARKENING)).reshape(distance.shape)
 
 
-@njit(cache=True)
+@kernel()
 def _along_chords(x: Floats, ratios: Floats, grazings: Floats) -> tuple[Floats, Floats]:
     """A row for each shape: the disc's distance from the star's centre, and its radius."""
     distances, radii = np.empty_like(x), np.empty_like(x)
     for row in range(len(x)):
         for i in range(x.shape[1]):
             square = grazings[row] + (1 - grazings[row]) * x[row, i] ** 2
-            distances[row, i] = max((1 + ratios[row]) * math.sqrt(square), LEAST_DISTANCE)
+            distances[row, i] = max((1 + ratios[row]) * math.sqrt(square), MIN_DISTANCE)
             radii[row, i] = ratios[row]
     return distances, radii
 
 
-@njit(cache=True)
+@kernel()
 def _knots(flats: Floats) -> Floats:
     x = np.ones((len(flats), len(BOTTOM_KNOTS) + len(SIDE_KNOTS)))
     for row in range(len(flats)):
@@ -71,7 +71,7 @@ def _knots(flats: Floats) -> Floats:
     return x
 
 
-@njit(cache=True)
+@kernel()
 def _with_areas(x: Floats, heights: Floats) -> Floats:
     outlines = np.zeros((len(x), 3, x.shape[1]))
     for row in range(len(x)):

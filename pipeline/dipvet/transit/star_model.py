@@ -13,14 +13,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.noise_model import NoiseModel
 from dipvet.detrend.segment import Parts, Segment
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.statistics import has_settled, robust_sigma, weighted_products
+from dipvet.numerics.statistics import has_settled, robust_sigma, weighted_products
 from dipvet.transit.fit import (
     DEEPEST,
-    MOST_STEPS,
+    MAX_STEPS,
     FitData,
     dip_and_slope,
     fit_transit,
@@ -32,7 +32,7 @@ from dipvet.transit.shape import Shape
 # Enough for a noise peak; a real signal is fitted on in the reconstruction.
 FIRST_STEPS = 4
 # Nearly all signals rest within three.
-MOST_ROUNDS = 8
+MAX_ROUNDS = 8
 # A transit lasts this much longer than the box that fits it best.
 DURATION_OVER_BOX = 1.1
 
@@ -183,7 +183,7 @@ class StarModel:
             return fitted(unaware, FIRST_STEPS)[0]
 
         transit, covariance = (
-            fitted(seen_in, MOST_STEPS) if seen_in else fitted(self.data(), FIRST_STEPS)
+            fitted(seen_in, MAX_STEPS) if seen_in else fitted(self.data(), FIRST_STEPS)
         )
         return self.insert(Component(transit, before, covariance, leash))
 
@@ -208,7 +208,7 @@ class StarModel:
         It gives up once the newest dip is under `least_depth`, or `least_snr` times its error.
         """
         previous = robust_sigma(self.parts().residual)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             earlier = np.array([c.transit.depth for c in self.components.values()])
             for segment, dip in self.by_segment(self.dip()):
                 segment.refit(dip)
@@ -228,7 +228,7 @@ class StarModel:
             segment.refit_roughly(dip)
         self._refit_dips([key], FIRST_STEPS)
 
-    def _refit_dips(self, keys: Iterable[int], steps: int = MOST_STEPS) -> tuple[Floats, Floats]:
+    def _refit_dips(self, keys: Iterable[int], steps: int = MAX_STEPS) -> tuple[Floats, Floats]:
         """The shapes of these dips, then the depths of all."""
         for key in keys:
             old = self.components[key]

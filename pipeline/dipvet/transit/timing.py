@@ -18,7 +18,7 @@ from dipvet.transit.star_model import StarModel
 SHIFTS = np.linspace(-0.8, 0.8, 33)
 SPREADS = np.array([0.06, 0.12, 0.25])
 # Log odds of 20,000 to one: about one star of a campaign would wander by chance.
-LEAST_LOG_ODDS = 10.0
+MIN_LOG_ODDS = 10.0
 
 
 def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float) -> Transit | None:
@@ -43,7 +43,7 @@ def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float)
     priors = -((SHIFTS / SPREADS[:, None]) ** 2) / 2
     priors -= logsumexp(priors, axis=1, keepdims=True)
     evidence = [logsumexp(likelihood + prior, axis=1).sum() for prior in priors]
-    if max(evidence) - likelihood[:, len(SHIFTS) // 2].sum() < LEAST_LOG_ODDS:
+    if max(evidence) - likelihood[:, len(SHIFTS) // 2].sum() < MIN_LOG_ODDS:
         return None
     posterior = likelihood + priors[np.argmax(evidence)]
     peak = posterior.argmax(axis=1).clip(1, len(SHIFTS) - 2)
@@ -59,4 +59,4 @@ def with_own_times(model: StarModel, key: int, cycles: np.ndarray, noise: float)
         shifts=dict(zip(cycles.tolist(), (shifts - level - slope * cycles).tolist(), strict=True)),
     )
     # The events were shifted all together. Under sines, which tie them, that tells nothing of each.
-    return timed if np.sum(by_point(timed) - by_point(strict)) > LEAST_LOG_ODDS else None
+    return timed if np.sum(by_point(timed) - by_point(strict)) > MIN_LOG_ODDS else None

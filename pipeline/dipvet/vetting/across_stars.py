@@ -8,21 +8,21 @@ from itertools import product
 import numpy as np
 from scipy.special import pdtrc
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.template_choice import separation_deg
-from dipvet.ephemeris import Ephemeris
 from dipvet.lightcurve import Star
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 
 # About as long as a transit.
 EVENT_BIN_DAYS = 0.15
 # Signals with more events are not made by single moments, and would only blur the count.
-MOST_EVENTS_OF_A_GLITCH = 6
+MAX_EVENTS_OF_A_GLITCH = 6
 # A smaller run cannot show what is usual, and fewer stars can dip together by chance.
-LEAST_STARS, LEAST_STARS_PER_GLITCH = 20, 4
+MIN_STARS, MIN_STARS_PER_GLITCH = 20, 4
 # A campaign has 500 bins, so one run in 200 gets a false glitch.
 GLITCH_CHANCE = 1e-5
 # A weaker signal could not be seen again through a small share of its light.
-LEAST_PARENT_MES = 10.0
+MIN_PARENT_MES = 10.0
 # Light and crosstalk reach across a Kepler module, or a few dozen TESS pixels.
 MATCH_RADIUS_DEG = 1.0
 
@@ -32,7 +32,7 @@ Found = Sequence[tuple[Star, Signal]]
 def compare_stars(found: Found) -> list[Signal]:
     """The signals in the same order, with the evidence that only the others can give."""
     star_count = len({star.id for star, _ in found})
-    glitches = _glitch_bins(found) if star_count >= LEAST_STARS else None
+    glitches = _glitch_bins(found) if star_count >= MIN_STARS else None
     parents = _Parents(found)
     signals = []
     for star, signal in found:
@@ -54,7 +54,7 @@ def _glitch_bins(found: Found) -> set[int]:
     dips = {
         (star.id, round(time / EVENT_BIN_DAYS + side))
         for star, signal in found
-        if signal.events <= MOST_EVENTS_OF_A_GLITCH
+        if signal.events <= MAX_EVENTS_OF_A_GLITCH
         for time in signal.event_times_bjd
         for side in (-0.3, 0.3)
     }
@@ -68,7 +68,7 @@ def _glitch_bins(found: Found) -> set[int]:
         first, last = np.searchsorted(bins, [index - 70, index + 70])
         usual = stars[first:last].sum() / max(bins[last - 1] - bins[first] + 1, 70)
         # In a large run even a mild excess is significant; it must be large as well.
-        is_large = count >= max(LEAST_STARS_PER_GLITCH, 3 * usual)
+        is_large = count >= max(MIN_STARS_PER_GLITCH, 3 * usual)
         if is_large and pdtrc(count - 1, usual) < GLITCH_CHANCE:
             glitches.add(int(index))
     return glitches
@@ -80,7 +80,7 @@ class _Parents:
     def __init__(self, found: Found) -> None:
         self._by_period: dict[int, list[tuple[Star, Signal]]] = defaultdict(list)
         for star, signal in found:
-            if signal.events >= 3 and (signal.mes or 0) >= LEAST_PARENT_MES:
+            if signal.events >= 3 and (signal.mes or 0) >= MIN_PARENT_MES:
                 self._by_period[self._slot(signal.period_days)].append((star, signal))
 
     @staticmethod

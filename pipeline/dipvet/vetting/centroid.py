@@ -5,7 +5,7 @@ import numpy as np
 from dipvet.detrend.decorrelation import position_columns
 from dipvet.detrend.segment import Segment
 from dipvet.lightcurve import Floats
-from dipvet.statistics import high_pass, least_squares
+from dipvet.numerics.statistics import high_pass, least_squares
 
 # Slower than any transit, so a shift in transit survives.
 CENTROID_WINDOW_DAYS = 1.5

@@ -2,7 +2,7 @@
 
 import operator
 
-from dipvet.results import Check, Side, Signal
+from dipvet.results.signals import Check, Side, Signal
 from dipvet.settings import Cuts
 from dipvet.vetting.checks.base import Finding, Quantity, as_check
 

@@ -10,13 +10,13 @@ from statistics import NormalDist
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.search.series import LEAST_BOXES, SearchSeries
+from dipvet.search.series import MIN_BOXES, SearchSeries
 from dipvet.search.significance import consistent_score
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 
 # An event counts when it has this share of a typical full event's weight.
-LEAST_EVENT_WEIGHT = 0.05
+MIN_EVENT_WEIGHT = 0.05
 # For a signal with this many events, the rank of the other dip that measures the tail.
 RIVAL_DIPS = {1: 1, 2: 1, 3: 3, 4: 8, 5: 15}
 # A rare dip that is shorter is a blink, as a bad exposure or two make one.
@@ -132,13 +132,13 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     cycles, index = np.unique(transit.cycle(model.time[inside]), return_inverse=True)
     weights = np.bincount(index, (profile * response)[inside], len(cycles))
     losses = np.bincount(index, -(profile * series.weighted)[inside], len(cycles))
-    seen = weights > LEAST_EVENT_WEIGHT * (
+    seen = weights > MIN_EVENT_WEIGHT * (
         np.sort(weights)[3 * len(weights) // 4] if len(weights) else 0
     )
     seen &= weights > 0
     red_factor = 1.0
     # In data that hold only a few such boxes, the noise model is all there is to go by.
-    if model.span_days >= LEAST_BOXES * duration:
+    if model.span_days >= MIN_BOXES * duration:
         red_factor = max(float(series.scatter(duration)) / np.sqrt(box_response), 1.0)
         red_factor *= _tail_factor(
             _with_rivals(model, residual, transit), duration, int(seen.sum())

@@ -5,16 +5,16 @@ from statistics import NormalDist
 
 import numpy as np
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.numerics.statistics import median, robust_sigma
 from dipvet.search.series import SearchSeries
 from dipvet.search.significance import supported_loss
-from dipvet.statistics import median, robust_sigma
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.events import Events, box_duration
 
 # A fold with fewer separate boxes cannot measure its own scatter.
-LEAST_BOXES_FOR_SCATTER = 20
+MIN_BOXES_FOR_SCATTER = 20
 # A K2 campaign. Noise may pass for a second dip in one of so many folds.
 SEARCHED_STARS = 20_000
 
@@ -102,7 +102,7 @@ def scan_fold(
     best = np.flatnonzero(allowed)[np.argmax(significance[allowed])]
     rest = significance[allowed & away_from(phase[best])]
     fred = 1.0
-    if len(rest) >= 4 * LEAST_BOXES_FOR_SCATTER:
+    if len(rest) >= 4 * MIN_BOXES_FOR_SCATTER:
         fred = max(robust_sigma(rest), 1.0)
     elif len(rest):
         # Too few boxes for a scatter of their own: only a clear excess counts.

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
+from dipvet.astronomy.geometry import expected_duration_hours, planet_radius_earth
 from dipvet.lightcurve import Star
-from dipvet.physics import expected_duration_hours, planet_radius_earth
-from dipvet.results import Check, Signal, StabilityTrial, Verdict
+from dipvet.results.signals import Check, Signal, StabilityTrial, Verdict
 from dipvet.settings import Settings
 from dipvet.vetting.checks.base import outcome_of
 from dipvet.vetting.checks.registry import run_checks

@@ -9,10 +9,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import dipvet
 from dipvet.analysis import batch
-from dipvet.analysis.field import load_field, run_on_stars
+from dipvet.analysis.field import load_field
+from dipvet.analysis.pool import run_on_stars
+from dipvet.analysis.processes import one_thread
 from dipvet.analysis.star import analyse_star
-from dipvet.analysis.threads import one_thread
-from dipvet.display import MOST_ROWS_SHOWN
+from dipvet.display import MAX_ROWS_SHOWN
 from dipvet.readers.options import ReadOptions
 
 ODD_NAME = "<b>K2 & co\x1b[2J"
@@ -110,6 +111,6 @@ def test_names_from_files_are_never_markup_or_control_codes(targets):
 
 def test_a_long_table_is_cut_after_its_candidates(targets):
     many = type(targets)([*[dipvet.Target(id="quiet")] * 500, targets[0]])
-    assert len(cells(many)) == 1 + MOST_ROWS_SHOWN
+    assert len(cells(many)) == 1 + MAX_ROWS_SHOWN
     assert cells(many)[1][0] == targets[0].id
-    assert f"the first {MOST_ROWS_SHOWN} of" in repr(many)
+    assert f"the first {MAX_ROWS_SHOWN} of" in repr(many)

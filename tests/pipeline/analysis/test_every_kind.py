@@ -161,7 +161,7 @@ def test_one_transit_in_a_short_series_is_not_learnt_as_variability(span, durati
 
 
 def test_depths_are_corrected_for_other_stars_light():
-    analysis = analysed(noisy_curve(target_share=0.4), transit(depth=0.4 * 5e-3, ratio=0.07))
+    analysis = analysed(noisy_curve(crowding=0.4), transit(depth=0.4 * 5e-3, ratio=0.07))
     assert analysis.signals[0].depth_ppm == pytest.approx(5000, rel=0.03)
     assert any("corrected for crowding: 40.0%" in note for note in analysis.notes)
 

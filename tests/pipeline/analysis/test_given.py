@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dipvet.analysis.given import vet_star
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.binning import keep_points
-from dipvet.ephemeris import Ephemeris
 from dipvet.settings import Settings
 from tests.support.curves import START, failed, noisy_curve, transit, with_transits
 

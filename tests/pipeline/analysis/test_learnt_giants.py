@@ -5,8 +5,8 @@ import pytest
 
 from dipvet.analysis.proposals import Proposal
 from dipvet.analysis.trials import best_fitted
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.standard import StandardSegment
-from dipvet.ephemeris import Ephemeris
 from dipvet.search.views import stiff_views
 from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import StarModel

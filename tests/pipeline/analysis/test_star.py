@@ -8,9 +8,9 @@ from dipvet.analysis.star import analyse_star
 from dipvet.detrend.binning import keep_points
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError, SettingsError
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.settings import Settings
 from dipvet.simulate.recovery import run_trial, summarise
-from dipvet.statistics import robust_sigma
 from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
 
 METHODS = ["standard", "paper"]

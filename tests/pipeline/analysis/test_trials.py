@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dipvet.analysis.star import analyse_star
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.standard import StandardSegment
-from dipvet.ephemeris import Ephemeris
 from dipvet.settings import Settings
 from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
 

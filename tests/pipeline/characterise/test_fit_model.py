@@ -10,8 +10,8 @@ from dipvet.characterise.orbit import Orbits
 from dipvet.characterise.parameters import LOG_DEPTH, LOG_WIDTH, OUTWARD, LogPosterior
 from dipvet.characterise.priors import Priors
 from dipvet.detrend.preparation import detrend, prepare
-from dipvet.fitted import FitSettings
 from dipvet.lightcurve import Star
+from dipvet.results.fits import FitSettings
 from dipvet.settings import Settings
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import LimbDarkened
@@ -105,4 +105,4 @@ def test_limb_darkening_follows_the_star_and_the_band_and_crowding_has_an_error(
     assert priors("K2", 4500).u1 > priors("K2", 6200).u1 > priors("TESS", 6200).u1
     assert priors("K2", None).limb_spread > priors("K2", 5772).limb_spread
     assert priors("TESS", 5000).dilution_spread == 0
-    assert priors("TESS", 5000, target_share=0.5).dilution_spread == pytest.approx(0.1)
+    assert priors("TESS", 5000, crowding=0.5).dilution_spread == pytest.approx(0.1)

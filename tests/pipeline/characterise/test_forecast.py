@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.characterise.forecast import Published, choose, fitted, measured
-from dipvet.ephemeris import Ephemeris
-from dipvet.fitted import Interval
+from dipvet.results.fits import Interval
 from tests.support.fits import earth_before_the_sun
 
 PERIOD, EPOCH, LATER = 3.3, 2458325.0, 2461400.0

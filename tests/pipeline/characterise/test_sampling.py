@@ -23,7 +23,7 @@ def test_a_bent_ridge_with_a_long_tail_is_sampled_rightly():
 
 
 def test_walkers_that_never_meet_are_not_called_converged(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_BATCHES", 1)
+    monkeypatch.setattr(sampling, "MAX_BATCHES", 1)
 
     def log_density(points):
         return (

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.characterise.event_times import EventTimes
 from dipvet.characterise.variation import judge_times
-from dipvet.ephemeris import Ephemeris
 
 MINUTE, EPHEMERIS = 1 / 1440, Ephemeris(5.0, 2457000.0, 0.1)
 

@@ -8,7 +8,7 @@ from dipvet.detrend.edges import correct_edges
 from dipvet.detrend.fourier import fourier_columns, optimal_order, order_curve
 from dipvet.detrend.outliers import correct_outliers
 from dipvet.detrend.paper import PaperSegment
-from dipvet.statistics import least_squares, robust_fit
+from dipvet.numerics.statistics import least_squares, robust_fit
 from tests.support.curves import START, cadences, noisy_curve, transit, with_transits
 from tests.support.matrices import dense
 

@@ -11,7 +11,7 @@ from astropy.table import Table
 
 from dipvet.exports.latex import write_latex
 from dipvet.exports.tables import Column, write_csv, write_ecsv, write_votable
-from dipvet.fitted import Interval
+from dipvet.results.fits import Interval
 from tests.support.fits import fit_record
 
 COLUMNS = [

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dipvet.ephemeris import ROLL_CYCLE_DAYS
+from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.figures import events, folds, series, spectra, thinning
 from dipvet.figures.folding import fold_series
 from dipvet.figures.preview import preview
 from dipvet.figures.trials import snap_period
-from dipvet.results import Series, Signal, Spectrum
+from dipvet.results.signals import Series, Signal, Spectrum
 from dipvet.transit.model import signal_model
 from tests.support.curves import cadences
 from tests.support.figures import assert_well_made

@@ -6,9 +6,9 @@ from dipvet.catalogues.lookup import Lookup, with_parameters
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.lightcurve import Star
 from dipvet.mast.tic import as_stars
-from dipvet.pictures import Picture, Source
 from dipvet.pixels.examination import examine
 from dipvet.pixels.neighbours import SkyStar, neighbours_of
+from dipvet.results.difference_images import CentroidAnalysis, SourceOffset
 from tests.support.pixel_files import DEC, RA, curve_of, pixel_file, signal, tic_row
 
 STAR = Star(id="TIC 42", ra_deg=RA, dec_deg=DEC, magnitude=10.0)
@@ -37,9 +37,9 @@ def test_the_source_clears_far_stars_only_and_little_of_their_light_is_in_the_ap
     found = around(listed, picture)
     assert [each.standing for each in found.values()] == ["possible", "cleared", "cleared"]
     assert found["TIC 3"].eclipse_depth > 10 * found["TIC 1"].eclipse_depth
-    unplaced = Picture(seasons=picture.seasons, obstacle="Too weak.")
+    unplaced = CentroidAnalysis(seasons=picture.seasons, obstacle="Too weak.")
     assert {each.standing for each in around(listed, unplaced).values()} == {"possible"}
-    beyond = replace(picture, source=Source(0, 55, 4, 30, is_beyond=True))
+    beyond = replace(picture, source=SourceOffset(0, 55, 4, 30, is_beyond=True))
     assert around(listed, beyond)["TIC 3"].standing == "source"
 
 

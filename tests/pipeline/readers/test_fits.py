@@ -41,15 +41,15 @@ def test_bad_cadences_are_dropped_by_reason_but_outliers_stay(tmp_path):
 
 def test_only_raw_flux_still_holds_other_stars_light(tmp_path):
     file = k2_file(table={"CROWDSAP": 0.55})
-    assert read_one(tmp_path, file).target_share == 0.55
-    assert read_one(tmp_path, file, flux="PDCSAP_FLUX").target_share is None
+    assert read_one(tmp_path, file).crowding == 0.55
+    assert read_one(tmp_path, file, flux="PDCSAP_FLUX").crowding is None
 
 
 def test_a_momentum_dump_keeps_its_time_though_its_row_has_none(tmp_path):
     is_dump = np.arange(300) == 40
     file = k2_file(TIME=np.where(is_dump, np.nan, TIME), SAP_QUALITY=32 * is_dump)
     np.testing.assert_allclose(
-        read_one(tmp_path, file).upsets_bjd, [2454833 + TIME[40]], rtol=1e-12
+        read_one(tmp_path, file).pointing_losses_bjd, [2454833 + TIME[40]], rtol=1e-12
     )
 
 

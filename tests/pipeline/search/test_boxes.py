@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.search import spectrum
 from dipvet.search.peaks import refine
 from dipvet.search.series import SearchSeries

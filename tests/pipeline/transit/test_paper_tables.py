@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from dipvet.astronomy.geometry import central_duration_days, planet_radius_earth
 from dipvet.lightcurve import Star
-from dipvet.physics import central_duration_days, planet_radius_earth
 from dipvet.transit.metrics import cdpp, paper_depth_error
 
 EARTH_RADII_PER_JUPITER = 11.21

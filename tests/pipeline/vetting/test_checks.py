@@ -7,8 +7,8 @@ import pytest
 
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.star import analyse_star
+from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.detrend.binning import keep_points
-from dipvet.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.lightcurve import Star
 from dipvet.settings import Cuts, Settings, Thresholds
 from dipvet.vetting.across_stars import compare_stars
@@ -131,7 +131,7 @@ def test_noise_must_reach_higher_in_four_years_than_in_one_campaign(planet):
 
 @pytest.mark.parametrize(("late", "outcome"), [(0, "fail"), (0.4, "pass")])
 def test_dips_on_flagged_momentum_dumps_belong_to_the_spacecraft(late, outcome):
-    curve = noisy_curve(upsets_bjd=START + 1.3 + late + 2.5 * np.arange(16))
+    curve = noisy_curve(pointing_losses_bjd=START + 1.3 + late + 2.5 * np.arange(16))
     assert outcomes(strongest(transit(5, duration=0.07), curve=curve))["spacecraft"] == outcome
 
 

@@ -5,7 +5,7 @@ import re
 from dipvet_server.db.models.accounts import ROLES
 from tests.support.team import SITE
 
-LEAST_ROLES = {
+MIN_ROLES = {
     "anybody": """
         GET /sign-in, GET /join, GET /enter/{}, GET /favicon.ico, GET /static/vendor/plotly.js,
         GET ~/health, GET ~/ready, POST ~/sign-in, POST ~/join, POST ~/join/check""",
@@ -37,7 +37,7 @@ LEAST_ROLES = {
 }
 ENTERED = {
     route.strip().replace("~", "/api/v1"): role
-    for role, routes in LEAST_ROLES.items()
+    for role, routes in MIN_ROLES.items()
     for route in routes.split(",")
 }
 PARAMETER = re.compile(r"\{[^}]*\}")

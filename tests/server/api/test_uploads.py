@@ -66,7 +66,7 @@ ONE_FILE = {"files": ("a.csv", b"1")}
     ],
 )
 def test_a_refused_upload_leaves_nothing(api, data_dir, monkeypatch, request_options, named):
-    monkeypatch.setattr(multipart, "MOST_FILES", 2)
+    monkeypatch.setattr(multipart, "MAX_FILES", 2)
     assert named in api.post("/imports", **request_options).json()["error"]["message"]
     assert list((data_dir / "uploads").iterdir()) == []
     assert api.get("/imports").json()["items"] == []

@@ -9,8 +9,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import create_engine, inspect, text
 
-from dipvet import results
 from dipvet.errors import DipvetError
+from dipvet.results import signals
 from dipvet_server.db.engine import dispose_engines, get_engine
 from dipvet_server.db.migrate import alembic_config, current_revision, head_revision, migrate
 from dipvet_server.db.models.base import Base
@@ -46,7 +46,7 @@ def test_partial_indexes_hold_the_rows_that_the_models_say(sqlite_database):
 def test_every_field_of_a_signal_has_a_column():
     columns = {*Signal.__table__.columns.keys(), *SignalDetail.__table__.columns.keys()}
     in_other_tables = {"checks", "cuts", "fit", "fit_report", "timing", "transit_times"}
-    assert {entry.name for entry in fields(results.Signal)} - columns == in_other_tables
+    assert {entry.name for entry in fields(signals.Signal)} - columns == in_other_tables
 
 
 def test_an_older_database_is_copied_first(older):

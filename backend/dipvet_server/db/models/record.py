@@ -10,7 +10,7 @@ from typing import Literal, get_args
 from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, declared_attr, mapped_column, relationship
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
 

@@ -7,12 +7,12 @@ from typing import Any, Literal
 from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint, column, text, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from dipvet import results
+from dipvet.results import signals
 from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import Star
 
-METRICS = tuple(entry.name for entry in fields(results.Signal) if entry.metadata)
+METRICS = tuple(entry.name for entry in fields(signals.Signal) if entry.metadata)
 
 
 def _only(where: Any) -> dict[str, Any]:
@@ -51,14 +51,14 @@ class Check(Base):
     title: Mapped[str]
     value: Mapped[float | None]
     threshold: Mapped[float | None]
-    outcome: Mapped[results.Outcome] = mapped_column(Text)
-    meaning: Mapped[results.Verdict] = mapped_column(Text)
+    outcome: Mapped[signals.Outcome] = mapped_column(Text)
+    meaning: Mapped[signals.Verdict] = mapped_column(Text)
     sentence: Mapped[str]
     quantity: Mapped[str | None]
     unit: Mapped[str | None]
     # The signal's run, on a failed test only, so that a run's summary needs one small index.
     failed_in_run: Mapped[int | None]
-    passes: Mapped[results.Side | None] = mapped_column(Text)
+    passes: Mapped[signals.Side | None] = mapped_column(Text)
 
 
 class SignalDetail(Base):
@@ -77,7 +77,7 @@ class SignalDetail(Base):
 
 
 class Signal(Base):
-    """One dip of one analysis. `dipvet.results.Signal` explains the metrics."""
+    """One dip of one analysis. `dipvet.Signal` explains the metrics."""
 
     __tablename__ = "signals"
     __table_args__ = (
@@ -107,7 +107,7 @@ class Signal(Base):
     candidate_id: Mapped[int | None] = mapped_column(index=True)
     rank: Mapped[int]
     kind: Mapped[Literal["periodic", "single"]] = mapped_column(Text)
-    verdict: Mapped[results.Verdict] = mapped_column(Text)
+    verdict: Mapped[signals.Verdict] = mapped_column(Text)
     passes_cuts: Mapped[bool]
     rounding: Mapped[float]
 

@@ -19,7 +19,7 @@ from dipvet_server.services.record.votes import cast_votes
 from dipvet_server.services.shapes import Input
 
 # One transaction, during which SQLite makes every other writer wait.
-MOST_AT_ONCE = 5000
+MAX_AT_ONCE = 5000
 
 
 class BulkVote(Input):
@@ -41,9 +41,9 @@ BulkAction = Annotated[BulkVote | BulkTag, Field(discriminator="action")]
 def apply_to_many(session: Session, action: BulkVote | BulkTag, user: User) -> int:
     """Gives the number of candidates that changed."""
     selected = matching(session, action.filter, user, Candidate.id, Signal.id)
-    pairs = [(row[0], row[1]) for row in session.execute(selected.limit(MOST_AT_ONCE + 1))]
-    if len(pairs) > MOST_AT_ONCE:
-        raise Invalid(f"This selects more than {MOST_AT_ONCE:,} candidates. Narrow the filter.")
+    pairs = [(row[0], row[1]) for row in session.execute(selected.limit(MAX_AT_ONCE + 1))]
+    if len(pairs) > MAX_AT_ONCE:
+        raise Invalid(f"This selects more than {MAX_AT_ONCE:,} candidates. Narrow the filter.")
     if isinstance(action, BulkVote):
         return cast_votes(session, user, pairs, action.label, action.comment)
     return _retag(session, {pair[0] for pair in pairs}, action.tag, action.action == "tag", user)

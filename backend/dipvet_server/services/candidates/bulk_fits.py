@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.candidates.bulk_actions import MOST_AT_ONCE
+from dipvet_server.services.candidates.bulk_actions import MAX_AT_ONCE
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import matching
 from dipvet_server.services.errors import Invalid
@@ -20,9 +20,9 @@ class BulkFit(FitRequest):
 
 
 def fit_many(session: Session, wanted: BulkFit, user: User) -> Queued:
-    ids = session.scalars(_signals(session, wanted.filter, user).limit(MOST_AT_ONCE + 1)).all()
-    if len(ids) > MOST_AT_ONCE:
-        raise Invalid(f"This selects more than {MOST_AT_ONCE:,} candidates. Narrow the filter.")
+    ids = session.scalars(_signals(session, wanted.filter, user).limit(MAX_AT_ONCE + 1)).all()
+    if len(ids) > MAX_AT_ONCE:
+        raise Invalid(f"This selects more than {MAX_AT_ONCE:,} candidates. Narrow the filter.")
     request = FitRequest(**wanted.model_dump(include=set(FitRequest.model_fields)))
     return requests.request_fits(session, ids, request, again=wanted.again)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints, create_model, field_validator
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.record import Label, Priority
 from dipvet_server.services.record.tags import TagName
 from dipvet_server.services.shapes import RowId

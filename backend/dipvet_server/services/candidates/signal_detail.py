@@ -6,8 +6,8 @@ from pydantic import Field
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload
 
-from dipvet import results
 from dipvet.figures.star import SearchedStar
+from dipvet.results import signals
 from dipvet.settings import Settings
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models import stars
@@ -36,7 +36,7 @@ from dipvet_server.services.signals.views import (
 )
 from dipvet_server.services.stars.links import Link, external_links
 
-_MOST_OTHER_RUNS = 50
+_MAX_OTHER_RUNS = 50
 _BY_TOKEN = "Null when fetched by a triage token."
 _TESTS_OWN = "One sigma, as its test uses it. Null where none was stored."
 # All that a token shows of a signal. A verdict or score would give planted items away, and so would
@@ -62,7 +62,7 @@ _OTHER_RUNS = (
     .join_from(Signal, Run, Run.id == Signal.run_id)
     .where(Signal.candidate_id == bindparam("candidate"), Signal.id != bindparam("signal"))
     .order_by(Signal.id.desc())
-    .limit(_MOST_OTHER_RUNS)
+    .limit(_MAX_OTHER_RUNS)
 )
 
 
@@ -82,7 +82,7 @@ class SignalHead(MetricValues):
     id: int | None = Field(None, description=_BY_TOKEN)
     analysis_id: int | None = None
     candidate_id: int | None = None
-    verdict: results.Verdict | None = Field(None, description=_BY_TOKEN)
+    verdict: signals.Verdict | None = Field(None, description=_BY_TOKEN)
     passes_cuts: bool | None = None
     failed: list[str] = Field(default_factory=list, description="Names of the failed tests.")
 
@@ -122,9 +122,9 @@ class SignalView(SignalHead, Marks):
     links: list[Link] = Field(default_factory=list)
     provenance: Provenance | None = Field(None, description=_BY_TOKEN)
     fit: FitSummary | None = Field(None, description=f"The limb-darkened fit, if any. {_BY_TOKEN}")
-    checks: list[results.Check] = Field(default_factory=list)
-    cuts: list[results.Check] = Field(default_factory=list)
-    stability: list[results.StabilityTrial] = Field(default_factory=list)
+    checks: list[signals.Check] = Field(default_factory=list)
+    cuts: list[signals.Check] = Field(default_factory=list)
+    stability: list[signals.StabilityTrial] = Field(default_factory=list)
     other_runs: list[OtherRun] = Field(default_factory=list, description="Newest first.")
 
 

@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 from dipvet.figures.canvas import Figure
 from dipvet.figures.pixels import pixel_figures
 from dipvet.lightcurve import Mission
-from dipvet.pictures import Depth, Picture, Source
 from dipvet.pixels.neighbours import Neighbour, neighbours_of, search_radius
+from dipvet.results.difference_images import ApertureDepth, CentroidAnalysis, SourceOffset
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import LightCurve
 from dipvet_server.services.catalogues.parameters import pipeline_star
@@ -22,13 +22,13 @@ from dipvet_server.services.shapes import Shape
 from dipvet_server.services.signals.pictures import load_picture
 from dipvet_server.services.signals.rows import measured_signal
 
-_NO_PIXELS = Picture(obstacle="The star has no pixels.")
+_NO_PIXELS = CentroidAnalysis(obstacle="The star has no pixels.")
 
 
 class SeasonView(Shape):
     field: str
     events: int
-    source: Source | None = Field(description="By this season alone, if it can tell.")
+    source: SourceOffset | None = Field(description="By this season alone, if it can tell.")
     is_oriented: bool = Field(description="If not, east and north are only the image's axes.")
 
 
@@ -38,10 +38,12 @@ class PixelsView(Shape):
     )
     message: str | None = Field(description="Why the job failed.")
     seasons: list[SeasonView]
-    source: Source | None
+    source: SourceOffset | None
     obstacle: str | None = Field(description="Why there is no `source`.")
-    small: Depth | None = Field(description="The depth in the pixels on the star.")
-    large: Depth | None = Field(description="The depth in the aperture and a ring around it.")
+    small: ApertureDepth | None = Field(description="The depth in the pixels on the star.")
+    large: ApertureDepth | None = Field(
+        description="The depth in the aperture and a ring around it."
+    )
     radius_arcsec: float = Field(description="Within which neighbours are listed.")
     neighbours: list[Neighbour] | None = Field(
         description="Nearest first. Null if no catalogue covers this part of the sky."
@@ -56,7 +58,7 @@ class PixelFigures(Shape):
 
 @dataclass(frozen=True)
 class _Scene:
-    picture: Picture
+    picture: CentroidAnalysis
     mission: Mission
     neighbours: list[Neighbour] | None
 

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.catalogues.entries import Kind
 from dipvet.catalogues.matching import distinct_objects, match_ratio
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.catalogues import Catalogue, KnownMatch
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Signal

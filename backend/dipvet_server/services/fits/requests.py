@@ -6,7 +6,7 @@ from pydantic import Field
 from sqlalchemy import Select, delete, func, select
 from sqlalchemy.orm import Session
 
-from dipvet.fitted import LARGEST_SEED, MOST_DILUTION, why_not_fitted
+from dipvet.results.fits import LARGEST_SEED, MAX_DILUTION, why_not_fitted
 from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.signals import Signal
@@ -25,7 +25,7 @@ class FitRequest(Input):
     dilution: float = Field(
         0,
         ge=0,
-        le=MOST_DILUTION,
+        le=MAX_DILUTION,
         description="Other stars' share of the light, beyond the light curve's own correction.",
     )
     dilution_err: float = Field(0, ge=0, le=1, description="One sigma of that share.")

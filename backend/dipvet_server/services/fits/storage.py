@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session, undefer
 
 from dipvet.characterise.planet import with_star
 from dipvet.figures.star import SearchedStar
-from dipvet.fitted import Fit, FitReport, Posterior, Timing, TransitTime
-from dipvet.results import with_posterior
+from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime
+from dipvet.results.signals import with_posterior
 from dipvet_server.db import blobs
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.fits import LISTED, StoredFit

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
 from dipvet.exports.samples import write_samples, write_times
-from dipvet.fitted import Fit, FitReport, Posterior, Timing, TransitTime, why_not_fitted
+from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime, why_not_fitted
 from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job, JobState
 from dipvet_server.db.models.signals import Signal

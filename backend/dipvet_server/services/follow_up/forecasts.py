@@ -8,6 +8,7 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.entries import ObjectEntry
 from dipvet.catalogues.placing import Given
 from dipvet.characterise.forecast import (
@@ -19,7 +20,6 @@ from dipvet.characterise.forecast import (
     fitted,
     measured,
 )
-from dipvet.ephemeris import Ephemeris
 from dipvet_server.db.models.catalogues import Catalogue
 from dipvet_server.db.models.lists import SignalOrigin
 from dipvet_server.db.models.signals import Signal

@@ -31,9 +31,9 @@ from dipvet_server.services.shapes import RowId, Shape, Utc
 
 NO_OBSERVATORY = "No observatory is saved yet. A lead can add one on the Follow-up page."
 # A plan is worked out while the request waits. These keep that to seconds.
-MOST_CANDIDATES = 1000
-MOST_TRANSITS = 100_000  # looked at, counted once for each observatory
-MOST_OBSERVATIONS = 10_000
+MAX_CANDIDATES = 1000
+MAX_TRANSITS = 100_000  # looked at, counted once for each observatory
+MAX_OBSERVATIONS = 10_000
 
 
 class PlanQuery(CandidateFilter, ForecastQuery):
@@ -113,8 +113,8 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
     records = {each["id"]: each for each in records_of(session, [s.id for s in signals], user)}
     choices = forecasts_of(session, signals, start, only_measured=query.only_measured)
     periods = (choice.forecast.period for choice in choices.values() if choice.forecast)
-    if sum(query.days / period for period in periods) * len(sites) > MOST_TRANSITS:
-        raise _too_large(f"looks at {MOST_TRANSITS:,} transits")
+    if sum(query.days / period for period in periods) * len(sites) > MAX_TRANSITS:
+        raise _too_large(f"looks at {MAX_TRANSITS:,} transits")
     nights = {site: Nights(site, start, end) for site in sites}
     targets, observations = [], []
     for signal_id, record in records.items():
@@ -123,8 +123,8 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
         target.why_none = _cannot_be_planned(record, choice, query.sigmas, start)
         if not target.why_none:
             observations += _observations(target, choice, nights, query, (start, end))
-        if len(observations) > MOST_OBSERVATIONS:
-            raise _too_large(f"lists {MOST_OBSERVATIONS:,} observations")
+        if len(observations) > MAX_OBSERVATIONS:
+            raise _too_large(f"lists {MAX_OBSERVATIONS:,} observations")
         targets.append(target)
     observations.sort(key=lambda each: (each.start_utc, each.candidate_id, each.observatory_id))
     return Plan(
@@ -155,9 +155,9 @@ def _signals(session: Session, query: PlanQuery, user: User | None) -> Sequence[
         query = query.model_copy(update={"decision": ["planet_candidate"]})
     chosen = select_candidates(session, query, user).with_only_columns(Signal)
     chosen = chosen.options(selectinload(Signal.star), selectinload(Signal.detail))
-    signals = session.scalars(chosen.limit(MOST_CANDIDATES + 1)).all()
-    if len(signals) > MOST_CANDIDATES:
-        raise Invalid(f"A plan takes at most {MOST_CANDIDATES:,} candidates. Narrow the filter.")
+    signals = session.scalars(chosen.limit(MAX_CANDIDATES + 1)).all()
+    if len(signals) > MAX_CANDIDATES:
+        raise Invalid(f"A plan takes at most {MAX_CANDIDATES:,} candidates. Narrow the filter.")
     return signals
 
 

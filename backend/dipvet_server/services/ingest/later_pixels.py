@@ -30,7 +30,7 @@ from dipvet_server.services.ingest.uploads import read_apart
 from dipvet_server.services.lookup import find
 
 # A star's files take from ten megabytes to a gigabyte.
-MOST_STARS = 1000
+MAX_STARS = 1000
 
 Items = Iterator[lightcurve.LightCurve | Refusal]
 
@@ -44,11 +44,11 @@ class Host:
 def hosts_of(session: Session, chosen: CandidateFilter, user: User | None) -> list[Host]:
     """The stars of the candidates that a filter selects."""
     selected = matching(session, chosen, user, Candidate.star_id).distinct()
-    ids = session.scalars(selected.limit(MOST_STARS + 1)).all()
+    ids = session.scalars(selected.limit(MAX_STARS + 1)).all()
     if not ids:
         raise Invalid("No candidate is selected, so there are no pixels to fetch.")
-    if len(ids) > MOST_STARS:
-        raise Invalid(f"This selects more than {MOST_STARS:,} stars. Narrow the selection.")
+    if len(ids) > MAX_STARS:
+        raise Invalid(f"This selects more than {MAX_STARS:,} stars. Narrow the selection.")
     return [host_of(session, star_id) for star_id in sorted(ids)]
 
 

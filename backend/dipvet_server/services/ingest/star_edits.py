@@ -5,11 +5,11 @@ from dataclasses import replace
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
+from dipvet.astronomy.stellar import ERRORS
 from dipvet.lightcurve import Estimate
 from dipvet.readers.angles import parse_position
 from dipvet.readers.identifiers import catalogue_id
 from dipvet.readers.naming import star_name
-from dipvet.stellar import ERRORS
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.matching import match_star
 from dipvet_server.services.catalogues.parameters import fill_parameters, keep_star, pipeline_star

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.record import Label, Priority
 from dipvet_server.services.record.tags import TagName
 from dipvet_server.services.shapes import Input, RowId, Shape, Utc

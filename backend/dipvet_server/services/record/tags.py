@@ -15,7 +15,7 @@ from dipvet_server.db.models.tags import Tag
 from dipvet_server.services.record.visibility import visible
 from dipvet_server.services.shapes import Shape
 
-_MOST_LISTED = 500
+_MAX_LISTED = 500
 
 
 def _tidy(name: str) -> str:
@@ -83,6 +83,6 @@ def tags_in_use(session: Session, user: User) -> list[TagCount]:
         .where(Candidate.is_real, seen_by(user))
         .group_by(Tag.name)
         .order_by(count.desc(), Tag.name)
-        .limit(_MOST_LISTED)
+        .limit(_MAX_LISTED)
     )
     return [TagCount(name=name, count=number) for name, number in rows]

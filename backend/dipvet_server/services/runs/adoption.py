@@ -6,8 +6,8 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.ephemeris import Ephemeris
-from dipvet.results import Verdict
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.services.errors import Conflict
 from dipvet_server.services.runs.reruns import real_analysis

@@ -29,7 +29,7 @@ from dipvet_server.services.stars.links import Link, external_links
 from dipvet_server.services.stars.parameters import ParametersView, view_parameters
 from dipvet_server.services.stars.search import StarSearch, place_conditions, star_matches
 
-_MOST_ANALYSES = 100
+_MAX_ANALYSES = 100
 _NAMED = (
     select(*BRIEF_COLUMNS.values())
     .add_columns(Star.name.label("star_name"), Candidate.name.label("candidate_name"))
@@ -68,7 +68,7 @@ class StarDetail(StarView):
     links: list[Link]
     parameters: ParametersView
     light_curves: list[LightCurveView]
-    analyses: list[AnalysisDetail] = Field(description=f"The newest {_MOST_ANALYSES}.")
+    analyses: list[AnalysisDetail] = Field(description=f"The newest {_MAX_ANALYSES}.")
 
 
 def find_analysis(session: Session, analysis_id: int) -> Analysis:
@@ -112,7 +112,7 @@ def star_detail(session: Session, star_id: int) -> StarDetail:
         .where(Analysis.star_id == star.id, Run.is_real)
         .options(selectinload(Analysis.run))
         .order_by(Analysis.id.desc())
-        .limit(_MOST_ANALYSES)
+        .limit(_MAX_ANALYSES)
     )
     return StarDetail(
         **dict(StarView.model_validate(star)),

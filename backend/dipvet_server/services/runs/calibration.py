@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet_server.db.models.runs import Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.runs.injections import start_injection_run

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.ephemerides import (
     LONGEST_PERIOD_DAYS,
     SHORTEST_PERIOD_DAYS,
@@ -16,7 +17,6 @@ from dipvet.catalogues.ephemerides import (
 )
 from dipvet.catalogues.placing import Given
 from dipvet.catalogues.rows import rounding_of
-from dipvet.ephemeris import Ephemeris
 from dipvet_server.db.models.lists import SignalOrigin
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.signals import Signal

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.pictures import Picture
+from dipvet.results.difference_images import CentroidAnalysis
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.pixels import SignalPicture
 from dipvet_server.db.models.runs import Analysis, Run
@@ -51,7 +51,10 @@ def last_job(session: Session, analysis_id: int) -> Job | None:
 
 
 def store_examination(
-    session: Session, analysis: Analysis, pictures: Sequence[Picture], curve_ids: Sequence[int]
+    session: Session,
+    analysis: Analysis,
+    pictures: Sequence[CentroidAnalysis],
+    curve_ids: Sequence[int],
 ) -> None:
     """One picture for each signal, in rank order. Does not commit."""
     session.execute(select(Star.id).filter_by(id=analysis.star_id).with_for_update(key_share=True))

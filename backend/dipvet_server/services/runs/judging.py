@@ -7,9 +7,10 @@ from typing import Any
 from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session, joinedload
 
-from dipvet import lightcurve, results
+from dipvet import lightcurve
 from dipvet.analysis.sources import with_picture
-from dipvet.pictures import Picture
+from dipvet.results import signals
+from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
 from dipvet_server.db.models.lists import SignalOrigin
@@ -79,14 +80,14 @@ def rejudge_stars(session: Session, star_ids: Iterable[int]) -> None:
         follow_stars(session, stars[start : start + 1000])
 
 
-def judge_with_pictures(session: Session, pictures: Mapping[int, Picture]) -> None:
+def judge_with_pictures(session: Session, pictures: Mapping[int, CentroidAnalysis]) -> None:
     """Judge these signals by what the pixels show of each. Does not commit."""
     _judge_batch(session, list(pictures), {}, pictures)
 
 
 def _measured(
     session: Session, *conditions: ColumnElement[bool]
-) -> dict[int, tuple[lightcurve.Star, results.Signal]]:
+) -> dict[int, tuple[lightcurve.Star, signals.Signal]]:
     query = select(Signal).where(*conditions).options(*_WITH_STAR_AND_DETAIL)
     # In an order that does not depend on which worker was quicker.
     query = query.order_by(Signal.analysis_id, Signal.rank).execution_options(yield_per=500)
@@ -97,7 +98,7 @@ def _judge_batch(
     session: Session,
     ids: Sequence[int],
     evidence: Mapping[int, Any],
-    pictures: Mapping[int, Picture] | None = None,
+    pictures: Mapping[int, CentroidAnalysis] | None = None,
 ) -> None:
     stars = select(Star.id).where(Star.id.in_(select(Signal.star_id).where(Signal.id.in_(ids))))
     session.execute(stars.order_by(Star.name).with_for_update(key_share=True)).all()

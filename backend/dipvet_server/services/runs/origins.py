@@ -11,10 +11,11 @@ from typing import Any
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
-from dipvet import lightcurve, results
+from dipvet import lightcurve
 from dipvet.analysis.beside import Held
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.placing import Given
-from dipvet.ephemeris import Ephemeris
+from dipvet.results import signals as results
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.lists import OriginKind, SignalOrigin
 from dipvet_server.db.models.runs import Analysis, Run

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import LightCurve, Star

@@ -10,7 +10,7 @@ from dipvet_server.services.shapes import Input
 
 Group = TypeVar("Group", Settings, Cuts, Thresholds)
 
-_MOST_MASKS = 200
+_MAX_MASKS = 200
 
 
 def _changes_model(group: type, **overrides: Any) -> Any:
@@ -36,7 +36,7 @@ else:
         Settings,
         cuts=CutsChanges,
         thresholds=ThresholdsChanges,
-        masked_bjd=Annotated[tuple[tuple[float, float], ...], Field(max_length=_MOST_MASKS)],
+        masked_bjd=Annotated[tuple[tuple[float, float], ...], Field(max_length=_MAX_MASKS)],
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from sqlalchemy import BindParameter, bindparam, func, select
 from sqlalchemy.orm import Session
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Check, Signal
 from dipvet_server.services.errors import NotFound

@@ -8,8 +8,8 @@ from pydantic import Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from dipvet.fitted import QUANTITIES
-from dipvet.results import Verdict
+from dipvet.results.fits import QUANTITIES
+from dipvet.results.signals import Verdict
 from dipvet.settings import Settings
 from dipvet_server.db.models.signals import Check
 from dipvet_server.services.errors import Invalid

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Integer, bindparam, case, delete, func, select, update
 from sqlalchemy.orm import Session
 
-from dipvet.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.runs import REAL_KINDS, Analysis, Run

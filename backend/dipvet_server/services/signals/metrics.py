@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from dipvet.fitted import QUANTITIES
-from dipvet.results import Signal
+from dipvet.results.fits import QUANTITIES
+from dipvet.results.signals import Signal
 from dipvet_server.db.models.fits import LISTED
 from dipvet_server.services.shapes import Shape
 

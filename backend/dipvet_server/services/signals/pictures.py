@@ -8,16 +8,21 @@ import numpy as np
 from sqlalchemy import delete, insert
 from sqlalchemy.orm import Session
 
-from dipvet.pictures import Depth, Picture, SeasonPicture, Source
+from dipvet.results.difference_images import (
+    ApertureDepth,
+    CentroidAnalysis,
+    DifferenceImage,
+    SourceOffset,
+)
 from dipvet_server.db import blobs
 from dipvet_server.db.models.pixels import SignalPicture
 
 _ARRAYS = ("mean", "loss", "error", "aperture", "fold_hours", "folds", "to_sky")
-_PARTS = (("source", Source), ("small", Depth), ("large", Depth))
+_PARTS = (("source", SourceOffset), ("small", ApertureDepth), ("large", ApertureDepth))
 
 
 def store_pictures(
-    session: Session, pictures: Mapping[int, Picture], light_curve_ids: Sequence[int]
+    session: Session, pictures: Mapping[int, CentroidAnalysis], light_curve_ids: Sequence[int]
 ) -> None:
     """By signal, in place of any earlier ones. Does not commit."""
     rows = [
@@ -29,21 +34,21 @@ def store_pictures(
         session.connection().execute(insert(SignalPicture), rows)
 
 
-def load_picture(session: Session, signal_id: int) -> Picture | None:
+def load_picture(session: Session, signal_id: int) -> CentroidAnalysis | None:
     if (row := session.get(SignalPicture, signal_id, populate_existing=True)) is None:
         return None
     arrays, facts, seasons = blobs.unpack(row.data), row.facts, []
     for place, season in enumerate(facts["seasons"]):
         values = season | {n: arrays[f"{n}.{place}"].reshape(season[n]) for n in _ARRAYS}
         values["aperture"], values["target"] = values["aperture"] > 0, tuple(season["target"])
-        values["source"] = season["source"] and Source(**season["source"])
-        seasons.append(SeasonPicture(**values))
+        values["source"] = season["source"] and SourceOffset(**season["source"])
+        seasons.append(DifferenceImage(**values))
     parts: dict[str, Any] = {name: facts[name] and kind(**facts[name]) for name, kind in _PARTS}
     parts["seasons"] = tuple(seasons)
-    return Picture(**facts | parts)
+    return CentroidAnalysis(**facts | parts)
 
 
-def _packed(picture: Picture) -> dict[str, Any]:
+def _packed(picture: CentroidAnalysis) -> dict[str, Any]:
     """Among the facts, each array's shape stands in its place."""
     facts, arrays = asdict(picture), {}
     for place, season in enumerate(facts["seasons"]):

@@ -8,8 +8,9 @@ import numpy as np
 from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session, joinedload
 
-from dipvet import results
 from dipvet.figures.preview import preview
+from dipvet.results import signals as results
+from dipvet.results.signals import OrderCurve, Series, Spectrum
 from dipvet_server.db import blobs
 from dipvet_server.db.models.runs import Analysis, AnalysisArrays
 from dipvet_server.db.models.signals import Check, Signal, SignalDetail
@@ -26,7 +27,7 @@ from dipvet_server.services.signals.rows import (
     signal_values,
 )
 
-_SERIES = tuple(entry.name for entry in fields(results.Series))
+_SERIES = tuple(entry.name for entry in fields(Series))
 _SUMMARY = (
     "fourier_order",
     "templates_used",
@@ -46,9 +47,9 @@ _SIGNALS = (
 
 @dataclass(frozen=True)
 class Arrays:
-    series: results.Series
-    spectra: tuple[results.Spectrum, ...]  # in the order of the signals
-    order_curve: results.OrderCurve
+    series: Series
+    spectra: tuple[Spectrum, ...]  # in the order of the signals
+    order_curve: OrderCurve
 
 
 def store_result(
@@ -102,12 +103,12 @@ def load_arrays(session: Session, analysis_id: int) -> Arrays:
     arrays.setdefault("exposures", np.full(len(arrays["time_bjd"]), stored.exposure_days))
     spectra = sum(name.startswith("power.") for name in arrays)
     return Arrays(
-        results.Series(**{n: arrays[n] for n in _SERIES}),
+        Series(**{n: arrays[n] for n in _SERIES}),
         tuple(
-            results.Spectrum(period_days=arrays[f"period.{i}"], power=arrays[f"power.{i}"])
+            Spectrum(period_days=arrays[f"period.{i}"], power=arrays[f"power.{i}"])
             for i in range(spectra)
         ),
-        results.OrderCurve(order=arrays["order"], rms_ppm=arrays["order_rms"]),
+        OrderCurve(order=arrays["order"], rms_ppm=arrays["order_rms"]),
     )
 
 

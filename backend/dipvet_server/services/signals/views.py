@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import AliasPath, Field
 
-from dipvet.results import Verdict
+from dipvet.results.signals import Verdict
 from dipvet_server.db.models.runs import AnalysisState, RunKind
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.shapes import PageText, Shape, Utc

@@ -10,8 +10,8 @@ from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.barycentre import in_bjd
-from dipvet.stellar import all_estimates, with_estimates
+from dipvet.astronomy.barycentre import in_bjd
+from dipvet.astronomy.stellar import all_estimates, with_estimates
 from dipvet_server.db import blobs
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.stars import Field, LightCurve, LightCurveArrays, Star
@@ -68,8 +68,10 @@ def pack_curve(curve: lightcurve.LightCurve) -> PackedCurve:
     for name in _MEASURED:
         if name in arrays:
             digest.update(name.encode() + arrays[name].tobytes())
-    if curve.target_share:
-        arrays["target_share"] = np.array([curve.target_share])
+    if (losses := arrays.pop("pointing_losses_bjd", None)) is not None:
+        arrays["upsets_bjd"] = losses
+    if curve.crowding:
+        arrays["target_share"] = np.array([curve.crowding])
     if curve.clock != "bjd":
         arrays["clock"] = np.array([_CLOCKS.index(curve.clock)])
     arrays |= {_REGRESSOR + name: values for name, values in curve.regressors.items()}
@@ -125,10 +127,11 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
             regressors = {name.removeprefix(_REGRESSOR): arrays.pop(name) for name in names}
             curve = lightcurve.LightCurve(
                 clock=clock,
+                pointing_losses_bjd=arrays.pop("upsets_bjd", None),
                 regressors=regressors,
                 star=pipeline_star(star),
                 field=field,
-                target_share=None if share is None else float(share[0]),
+                crowding=None if share is None else float(share[0]),
                 notes=tuple(row.notes),
                 **{name: getattr(row, name) for name in _DESCRIPTION},
                 **arrays,  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from dipvet import lightcurve
-from dipvet.stellar import all_estimates, conflicts, estimates_used
+from dipvet.astronomy.stellar import all_estimates, conflicts, estimates_used
 from dipvet_server.services.shapes import Shape
 
 

@@ -8,7 +8,7 @@ import { readingNotes } from "./report.js";
 
 // A preview sends the file once more, so a larger one is previewed only when asked.
 const EAGER_BYTES = 50e6;
-const MOST_LISTED = 200;
+const MAX_LISTED = 200;
 
 const joined = (names) => (names.includes("none") ? "none" : names.filter(Boolean).join("+"));
 
@@ -52,7 +52,7 @@ export class StagedFiles {
   async show(files) {
     this.#files = files;
     const megabytes = files.reduce((sum, file) => sum + file.size, 0) / 1e6;
-    const names = files.slice(0, MOST_LISTED).map((file, index) => [index, file.name]);
+    const names = files.slice(0, MAX_LISTED).map((file, index) => [index, file.name]);
     const chooser = el(
       "label.muted",
       { hidden: files.length < 2 },

@@ -1,12 +1,12 @@
 // Draws thousands of plain points as one path instead of one SVG element each. That is as fast as
 // WebGL, but needs no graphics context (browsers blank the oldest of a few) and prints as vectors.
-const LEAST_POINTS = 40;
+const MIN_POINTS = 40;
 
 function isCloud(trace, layout) {
   const axes = [trace.xaxis ?? "x", trace.yaxis ?? "y"];
   const linear = axes.every((axis) => layout[axis.replace(/^./, "$&axis")]?.type !== "log");
   const plain = trace.mode === "markers" && !trace.customdata && !trace.error_y;
-  return linear && plain && trace.meta?.role === "data" && trace.x.length >= LEAST_POINTS;
+  return linear && plain && trace.meta?.role === "data" && trace.x.length >= MIN_POINTS;
 }
 
 /** The outermost points, which stay a trace so that the axes fit and pad the cloud as before. */

@@ -6,7 +6,7 @@ import { number, plural } from "../lib/format.js";
 import { drawImages, neighbourTable, sourceFinding } from "./parts.js";
 
 const POLL_MS = 1000;
-const MOST_ROWS = 200;
+const MAX_ROWS = 200;
 
 function seasonChoice({ seasons }, onChoice) {
   const titles = seasons.map(({ field, events, source }, place) => {
@@ -65,7 +65,7 @@ export async function pixelsTab(node, view, context) {
     pixels.seasons.length > 1 && seasonChoice(pixels, (place) => drawImages(images, view, place)),
     images,
     pixels.neighbours
-      ? neighbourTable(pixels, MOST_ROWS)
+      ? neighbourTable(pixels, MAX_ROWS)
       : el("p.muted", "No catalogue of this star's neighbours is stored."),
     context.report,
     hasRole("lead") && fetchForm(view, again),

@@ -20,7 +20,7 @@ from dipvet.readers.photometry import Brightness, Photometry
 from dipvet.readers.scales import SCALE_WORDS
 
 # Cameras that expose together are set this far apart (9 ms), as time must rise.
-_LEAST_STEP_DAYS = 1e-7
+_MIN_STEP_DAYS = 1e-7
 _SEASON_COLUMNS = {"TESS": "sector", "Kepler": "quarter", "K2": "campaign"}
 
 
@@ -76,8 +76,8 @@ def _curve(
         **companions,
         regressors=regressors,
         clock=points.clock,
-        upsets_bjd=points.upsets,
-        target_share=brightness.target_share,
+        pointing_losses_bjd=points.upsets,
+        crowding=brightness.crowding,
         pixels=kept_pixels(photometry.pixels, rows, time, mission, field),
         mission=mission,
         field=field,
@@ -110,7 +110,7 @@ def _merged(
     pieces["series"] = [np.full(len(each.rows), float(n)) for n, each in enumerate(stretch)]
     order = np.argsort(np.concatenate(pieces["time_bjd"]), kind="stable")
     arrays = {name: np.concatenate(piece)[order] for name, piece in pieces.items()}
-    ramp = _LEAST_STEP_DAYS * np.arange(len(order))
+    ramp = _MIN_STEP_DAYS * np.arange(len(order))
     arrays["time_bjd"] = np.maximum.accumulate(arrays["time_bjd"] - ramp) + ramp
     return np.concatenate([each.rows for each in stretch])[order], arrays
 

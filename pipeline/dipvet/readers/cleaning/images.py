@@ -10,9 +10,9 @@ from dipvet.lightcurve import Floats, Mission, Pixels
 from dipvet.readers.cleaning.exposures import exposures_of
 
 # A star ten pixels away puts under a ten-thousandth of its light on a pixel of the target.
-MOST_SIDE = 21
+MAX_SIDE = 21
 # A pixel or a pointing that is missing more often than this is left out, and not interpolated.
-LEAST_KNOWN = 0.8
+MIN_KNOWN = 0.8
 
 
 def kept_pixels(
@@ -23,8 +23,8 @@ def kept_pixels(
         return None
     down, across = (
         slice(
-            start := int(np.clip(np.median(at) - MOST_SIDE // 2, 0, max(size - MOST_SIDE, 0))),
-            start + MOST_SIDE,
+            start := int(np.clip(np.median(at) - MAX_SIDE // 2, 0, max(size - MAX_SIDE, 0))),
+            start + MAX_SIDE,
         )
         for at, size in zip(np.nonzero(raw.aperture), raw.aperture.shape, strict=True)
     )
@@ -60,7 +60,7 @@ def _filled(time: Floats, values: np.ndarray) -> np.ndarray:
     known = np.abs(series) < 1e30
     for place in np.flatnonzero(~known.all(axis=0)):
         has = known[:, place]
-        is_worth = has.mean() >= LEAST_KNOWN
+        is_worth = has.mean() >= MIN_KNOWN
         series[:, place] = np.interp(time, time[has], series[has, place]) if is_worth else np.nan
     return series.reshape(values.shape)
 

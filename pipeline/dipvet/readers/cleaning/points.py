@@ -110,7 +110,7 @@ class Points:
         kept = []
         for series in found:
             rows = self.cadences.without_repeats(series.rows, self._values)
-            if len(rows) < grouping.LEAST_POINTS:
+            if len(rows) < grouping.MIN_SERIES_POINTS:
                 self.cadences.drop_rows("too few points in their series", rows)
             elif len(found) > 1 and np.ptp(self._values[rows]) == 0:
                 self.cadences.drop_rows("constant flux in their series", rows)

@@ -15,8 +15,8 @@ from dipvet.readers.photometry import Scale
 from dipvet.readers.text.table import one_line
 
 # Fewer points have no level to speak of.
-LEAST_POINTS = 5
-_SAMPLE_ROWS, _MOST_WORDS = 1000, 20
+MIN_SERIES_POINTS = 5
+_SAMPLE_ROWS, _MAX_WORDS = 1000, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def find_series(columns: Columns, names: Sequence[str], rows: np.ndarray) -> lis
             for series in found
             for label, places in grouped(labels[series.rows]).items()
         ]
-        stranded = sum(len(each.rows) for each in finer if len(each.rows) < LEAST_POINTS)
+        stranded = sum(len(each.rows) for each in finer if len(each.rows) < MIN_SERIES_POINTS)
         if len(finer) > len(found) and stranded < 0.2 * len(rows):
             found = finer
     return _within_limit(found)
@@ -78,7 +78,7 @@ def unheeded_labels(columns: Columns, found: list[Series]) -> list[str]:
         sample = sample[:: max(1, len(sample) // _SAMPLE_ROWS)]
         cells = columns.of_rows(sample).labels(name)
         words, counts = np.unique(cells[cells != ""], return_counts=True)
-        if 1 < len(words) <= _MOST_WORDS and np.sort(counts)[-2] > 0.05 * len(sample):
+        if 1 < len(words) <= _MAX_WORDS and np.sort(counts)[-2] > 0.05 * len(sample):
             notes.append(
                 f"Assumed that {name} ({one_line(', '.join(words[:3]))[:60]}) tells no stars or "
                 "series apart. If it does, name it with --columns star=NAME or series=NAME."

@@ -11,7 +11,7 @@ from dipvet.lightcurve import Star
 from dipvet.readers import limits
 from dipvet.readers.angles import position_in
 from dipvet.readers.cleaning.roles import choose_list
-from dipvet.readers.cleaning.series import LEAST_POINTS, grouped
+from dipvet.readers.cleaning.series import MIN_SERIES_POINTS, grouped
 from dipvet.readers.columns import Columns, plain_name
 from dipvet.readers.identifiers import catalogue_id
 from dipvet.readers.options import ReadOptions
@@ -71,7 +71,7 @@ def _groups(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, np.nda
     if 0 < len(filled) == count and filled[0] == 0:
         # Merged cells name a star only in its first row.
         labels = labels[filled[np.searchsorted(filled, np.arange(len(labels)), "right") - 1]]
-    if count * LEAST_POINTS > len(labels) and not is_chosen:
+    if count * MIN_SERIES_POINTS > len(labels) and not is_chosen:
         return {}
     if count > limits.MAX_STARS:
         raise ReadError(f"It holds more stars than the limit of {limits.MAX_STARS:,}. Split it.")

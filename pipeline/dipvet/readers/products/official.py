@@ -1,7 +1,7 @@
 """The missions' own light curves: Kepler, K2, TESS SPOC and TESS-SPOC."""
 
 from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin, target_share
+from dipvet.readers.headers import crowding, fits_origin
 from dipvet.readers.photometry import Brightness, Photometry
 
 
@@ -30,7 +30,7 @@ def describe(file: FitsFile) -> Photometry | None:
             "quality": columns.find("SAP_QUALITY") or "QUALITY",
         },
         brightness=[
-            Brightness("SAP_FLUX", "SAP_FLUX_ERR", is_raw=True, target_share=target_share(file)),
+            Brightness("SAP_FLUX", "SAP_FLUX_ERR", is_raw=True, crowding=crowding(file)),
             Brightness("PDCSAP_FLUX", "PDCSAP_FLUX_ERR", is_raw=False),
         ],
         origin=origin,

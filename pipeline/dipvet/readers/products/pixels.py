@@ -10,7 +10,7 @@ from dipvet.lightcurve import Floats, Pixels, Star
 from dipvet.pixels.apertures import choose_aperture, sky_pixels
 from dipvet.readers.astrometry import Place, sky_frame
 from dipvet.readers.fits_file import FitsFile, header_number
-from dipvet.readers.headers import fits_origin, target_share
+from dipvet.readers.headers import crowding, fits_origin
 from dipvet.readers.options import TIME_FORMATS
 from dipvet.readers.photometry import Brightness, Mask, Origin, Photometry
 
@@ -33,7 +33,7 @@ def describe(file: FitsFile) -> Photometry | None:
     )
     aperture = _marked(stored.data if stored else None, images)
     if aperture.any():
-        product, share = "target pixels", target_share(file)
+        product, share = "target pixels", crowding(file)
         note = f"SAP_FLUX is FLUX summed over the file's aperture of {aperture.sum()} pixels."
         if columns.has("FLUX_BKG"):
             sky = columns.values("FLUX_BKG")[:, aperture].sum(1, dtype=np.float64)
@@ -64,7 +64,7 @@ def describe(file: FitsFile) -> Photometry | None:
             "background": "SAP_BKG",
             "quality": "QUALITY",
         },
-        brightness=[Brightness("SAP_FLUX", "SAP_FLUX_ERR", is_raw=True, target_share=share)],
+        brightness=[Brightness("SAP_FLUX", "SAP_FLUX_ERR", is_raw=True, crowding=share)],
         origin=origin,
         time_offset=time_offset,
         notes=[note],

@@ -10,7 +10,7 @@ from dipvet.readers.times import BTJD
 # Until sector 55 it took the bit that the mission has for stray light.
 _LAST_SECTOR_WITH_OLD_BIT, _OLD_BIT, _NEW_BIT = 55, 1 << 12, 1 << 30
 # Flagged points are usually twice as noisy as the rest. This much noisier, they are not worth it.
-_MOST_NOISE_RATIO = 5
+_MAX_NOISE_RATIO = 5
 
 
 def describe(file: FitsFile) -> Photometry | None:
@@ -51,7 +51,7 @@ def _weigh_low_precision(photometry: Photometry, error: str | None) -> None:
     low, rest = (np.abs(np.diff(flux[np.isfinite(flux) & each])) for each in (is_low, ~is_low))
     is_known = low.size > 1 and rest.size > 1 and np.median(rest) > 0
     ratio = max(float(np.median(low) / np.median(rest)), 1) if is_known else np.inf
-    if ratio > _MOST_NOISE_RATIO or not error:
+    if ratio > _MAX_NOISE_RATIO or not error:
         photometry.unusable["low precision"] = is_low
         return
     columns.derive(error, columns.numbers(error) * np.where(is_low, ratio, 1))

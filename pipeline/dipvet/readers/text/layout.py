@@ -18,7 +18,7 @@ _COMMENT_MARKS = ("#", "%", "\\", "//", "!")
 _NO_TABLE = "It has no rows of numbers separated by commas, semicolons, tabs or spaces."
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 4 << 20
-_MOST_LINES_ABOVE = 5000
+_MAX_LINES_ABOVE = 5000
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_ ]*|d|days?|h|hrs?|hours?|min|minutes|s|sec|seconds|m?mag|ppm|ppt|%|e-?/s"
@@ -91,7 +91,7 @@ def find_layout(lines: Lines) -> Layout:
         is_wide = len(cells) >= max(2, width - 1)
         return is_wide and seen["number"] >= max(1, numbers_per_word * seen["text"])
 
-    first = next((p for p in range(min(len(content), _MOST_LINES_ABOVE)) if is_data(p, 4)), None)
+    first = next((p for p in range(min(len(content), _MAX_LINES_ABOVE)) if is_data(p, 4)), None)
     if first is None:
         raise ReadError(_NO_TABLE)
     # A first row with one spoilt cell is still data, and must not be taken for the header.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dipvet.results import Check, Outcome, Side, Signal, Verdict
+from dipvet.results.signals import Check, Outcome, Side, Signal, Verdict
 from dipvet.settings import Thresholds
 from dipvet.vetting.subject import Subject
 

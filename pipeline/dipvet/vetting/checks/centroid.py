@@ -3,10 +3,10 @@
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.results import Signal
+from dipvet.numerics.statistics import robust_sigma
+from dipvet.results.signals import Signal
 from dipvet.search.series import SearchSeries
 from dipvet.settings import Thresholds
-from dipvet.statistics import robust_sigma
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import (

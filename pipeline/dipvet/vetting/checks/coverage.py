@@ -6,7 +6,7 @@ From the ground nearly every event is cut short, so only an excess over chance c
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import (
@@ -19,11 +19,11 @@ from dipvet.vetting.checks.base import (
 from dipvet.vetting.subject import Subject
 
 # An event is poorly covered if less than this share of it, or of either flank, was exposed.
-LEAST_COVERAGE = 0.6
+MIN_COVERAGE = 0.6
 # A flank is as long as the transit, and at least this many exposures.
 FLANK_EXPOSURES = 6
 # If chance alone leaves more of the events poorly covered, the test can tell nothing.
-MOST_USUAL_SHARE = 0.5
+MAX_USUAL_SHARE = 0.5
 SHARE = Quantity("Signal from events at gaps", "share", "at most")
 
 
@@ -33,13 +33,13 @@ def _is_poorly_covered(model: StarModel, times: Floats, duration: float) -> np.n
     exposed = np.append(0, np.cumsum(model.exposures))
     covered = np.diff(exposed[np.searchsorted(model.time, bounds + times)], axis=0)
     # Part of an exposure more or less is only where the cadences happen to fall.
-    return np.any(covered <= LEAST_COVERAGE * np.diff(bounds, axis=0) - model.exposure_days, axis=0)
+    return np.any(covered <= MIN_COVERAGE * np.diff(bounds, axis=0) - model.exposure_days, axis=0)
 
 
 def measure(subject: Subject) -> Measured:
     model, events, duration = subject.model, subject.events, subject.transit.duration
     usual = _is_poorly_covered(model, model.time, duration).mean()
-    if events.mes <= 0 or usual > MOST_USUAL_SHARE:
+    if events.mes <= 0 or usual > MAX_USUAL_SHARE:
         return {}
     # A poor event that adds nothing to the signal cannot have caused it.
     signal = np.maximum(events.depths, 0) * events.weights

@@ -3,8 +3,8 @@
 One that could not may well be real: a white dwarf's eclipse, or that of a giant in the background.
 """
 
-from dipvet.physics import MAX_DUTY, central_duration_days
-from dipvet.results import Signal
+from dipvet.astronomy.geometry import MAX_DUTY, central_duration_days
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

@@ -1,6 +1,6 @@
 """Is the dip an echo of a stronger signal? `across_stars` looks for one when a run ends."""
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

@@ -2,7 +2,7 @@
 
 import math
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, stored
 
@@ -14,7 +14,7 @@ VISIBLE_SIGMA = 3.0
 # With an error this many times the white noise's, it is the star that hides the events.
 VARIABLE_RED_FACTOR = 2.0
 # A fitted dip that is so much shallower than its events is only the tip of a wave.
-MOST_EXCESS = 3.0
+MAX_EXCESS = 3.0
 
 SHORTFALL = Quantity("Short of the fit by", "σ", "at most")
 EXCESS = Quantity("Deeper than the fit, beyond its error", "times", "at most")
@@ -32,8 +32,8 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
         cause = "The star varies too fast" if is_variable else "The data are too noisy"
         return Finding(None, f"{cause} for these events to be seen: they show {shown}.")
     sentence = f"Against their own baselines the events show {shown}."
-    if fitted > 0 and (excess := (local - limit * error) / fitted) > MOST_EXCESS:
-        return Finding(True, sentence, excess, MOST_EXCESS, EXCESS)
+    if fitted > 0 and (excess := (local - limit * error) / fitted) > MAX_EXCESS:
+        return Finding(True, sentence, excess, MAX_EXCESS, EXCESS)
     return Finding(shortfall > limit, sentence, shortfall, limit, SHORTFALL)
 
 

@@ -1,6 +1,6 @@
 """Do odd and even events differ, as a binary's two eclipses do?"""
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

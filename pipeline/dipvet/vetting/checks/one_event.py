@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dipvet.results import Signal
-from dipvet.search.significance import LEAST_POINTS
+from dipvet.results.signals import Signal
+from dipvet.search.significance import MIN_POINTS
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,
@@ -38,9 +38,9 @@ def measure(subject: Subject) -> Measured:
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     share, ratio = stored(signal, "event_share"), stored(signal, "mean_over_median")
-    if 0 < (points := signal.points_in_transit) < LEAST_POINTS:
+    if 0 < (points := signal.points_in_transit) < MIN_POINTS:
         return Finding(
-            True, f"The dip rests on {points} of the data's points.", points, LEAST_POINTS, POINTS
+            True, f"The dip rests on {points} of the data's points.", points, MIN_POINTS, POINTS
         )
     if signal.events < 2 or share is None or ratio is None:
         return Finding(None, "There is only one event.")

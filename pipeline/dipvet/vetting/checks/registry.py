@@ -4,7 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
-from dipvet.results import Check, Signal
+from dipvet.results.signals import Check, Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Measured, as_check
 from dipvet.vetting.subject import Subject

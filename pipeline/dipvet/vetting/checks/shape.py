@@ -6,8 +6,8 @@ or beyond the limb. That alone is no fault in a small planet, so the radius rati
 
 import numpy as np
 
-from dipvet.physics import impact_parameter, radius_ratio
-from dipvet.results import Signal
+from dipvet.astronomy.geometry import impact_parameter, radius_ratio
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.transit.fit import SHAPE
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, nearby_shapes, signal_shape
@@ -22,7 +22,7 @@ from dipvet.vetting.subject import Subject
 
 GRAZING = Quantity("Impact parameter + radius ratio", "", "at most")
 # The exposure smears any shorter dip into a V, and a small error in it decides the fitted shape.
-LEAST_EXPOSURES = 2.0
+MIN_EXPOSURES = 2.0
 
 
 def measure(subject: Subject) -> Measured:
@@ -36,7 +36,7 @@ def measure(subject: Subject) -> Measured:
 
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
-    if (stored(signal, "exposures_in_dip") or np.inf) < LEAST_EXPOSURES:
+    if (stored(signal, "exposures_in_dip") or np.inf) < MIN_EXPOSURES:
         return Finding(None, "The dip lasts under two exposures, too short to show its shape.")
     shape, ratio = signal_shape(signal), radius_ratio(signal.depth_ppm)
     # A trapezoid's fill falls by about as much as its ingress, whose error older results hold.

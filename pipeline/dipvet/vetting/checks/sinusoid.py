@@ -8,9 +8,9 @@ import numpy as np
 
 from dipvet.detrend.pulsations import line_columns
 from dipvet.lightcurve import Floats
-from dipvet.results import Signal
+from dipvet.numerics.statistics import median
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.statistics import median
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import (
@@ -27,13 +27,13 @@ SINE_NEIGHBOURS = 25
 # The cycles in each period that a wave is sought with.
 MULTIPLES = np.array([0.5, 1, 2])
 # Fewer cycles cannot be told from the slow changes that every star shows.
-LEAST_CYCLES = 8
+MIN_CYCLES = 8
 # A pulsation can be found at a multiple of its period; narrower dips have no such rival.
 HIGHEST_HARMONIC = 9
 # A turning star shows its spots in harmonics up to this one; the disc averages higher ones away.
 HIGHEST_SPOT_HARMONIC = 4
 # No harmonic holds over two thirds of a transit, even of the broadest one at a long cadence.
-MOST_WAVE_OVER_DIP = 0.8
+MAX_WAVE_OVER_DIP = 0.8
 HEIGHT = Quantity("Sine over nearby ones", "×", "at most")
 BESIDE_WAVE = Quantity("Dip beside a fitted wave", "σ", "at least")
 
@@ -59,9 +59,7 @@ class SineSpectrum:
         heights = []
         for multiple in MULTIPLES:
             index = round(multiple / transit.period * self._index_per_frequency)
-            if multiple * self._span / transit.period < LEAST_CYCLES or index >= len(
-                self._amplitude
-            ):
+            if multiple * self._span / transit.period < MIN_CYCLES or index >= len(self._amplitude):
                 continue
             reach = min(self._reach, int(0.75 * index))
             usual = median(self._amplitude[index - reach : index + reach])
@@ -108,7 +106,7 @@ def measure(subject: Subject) -> Measured:
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     height, limit = stored(signal, "sine_height"), limits.max_sine_significance
     left = stored(signal, "mes_beside_waves")
-    if (stored(signal, "wave_over_dip") or 0) > MOST_WAVE_OVER_DIP:
+    if (stored(signal, "wave_over_dip") or 0) > MAX_WAVE_OVER_DIP:
         wave = "One sine in step with the period explains the data as well as the dip"
     elif height is None:
         return Finding(None, "The data hold too few cycles to look for a sine at this period.")

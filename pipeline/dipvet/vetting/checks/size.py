@@ -1,7 +1,7 @@
 """Is the companion too large for a planet?"""
 
-from dipvet.physics import radius_ratio
-from dipvet.results import Signal
+from dipvet.astronomy.geometry import radius_ratio
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

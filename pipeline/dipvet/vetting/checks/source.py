@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, stored
 
 OFFSET = Quantity("Offset from the target", "″", "at most")
 LARGE_DEPTH = Quantity("Depth in the large aperture", "ppm", "at most")
 # More pixels can only dilute a dip on the target. This allows for a sky that was misjudged.
-MOST_DEEPENING = 2.0
+MAX_DEEPENING = 2.0
 _DIRECTIONS = (
     *("north", "north-east", "east", "south-east"),
     *("south", "south-west", "west", "north-west"),
@@ -49,8 +49,8 @@ def _depths(signal: Signal, limits: Thresholds) -> Finding | None:
     )
     if small is None or small_error is None or large is None or large_error is None:
         return None
-    error = math.hypot(MOST_DEEPENING * small_error, large_error)
-    limit = MOST_DEEPENING * max(small, 0) + limits.max_source_sigma * error
+    error = math.hypot(MAX_DEEPENING * small_error, large_error)
+    limit = MAX_DEEPENING * max(small, 0) + limits.max_source_sigma * error
     sentence = (
         f"The dip is {small:,.0f} ± {small_error:,.0f} ppm deep in a small aperture and "
         f"{large:,.0f} ± {large_error:,.0f} in a large one."

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.detrend.decorrelation import best_position, roll_coordinates
-from dipvet.ephemeris import ROLL_CYCLE_DAYS
-from dipvet.results import Signal
+from dipvet.numerics.statistics import high_pass
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.statistics import high_pass
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import (
@@ -22,11 +22,11 @@ from dipvet.vetting.subject import Subject
 # Thrusters skip cycles, so the roll repeats at up to this multiple, and only this exactly.
 LONGEST_ROLL_MULTIPLE, ROLL_TOLERANCE = 12, 0.004
 # In the roll's own scatter. The dips that it makes all lie at one end; a planet's only lean there.
-LEAST_ROLL_OFFSET = 0.6
+MIN_ROLL_OFFSET = 0.6
 # The pointing, and with it the flux, is disturbed for this long around a momentum dump.
 UPSET_REACH_DAYS = 1.5 / 24
 # A real transit that happens to hold an upset still has much of its signal further from it.
-MOST_AT_UPSETS = 0.8
+MAX_AT_UPSETS = 0.8
 # Chance seldom puts more there, so a dip that needs more to reach the least MES is suspect.
 CHANCE_AT_UPSETS = 0.5
 ROLL = Quantity("Dips follow the roll by", "σ", "at most")
@@ -52,13 +52,17 @@ def pointing_sigma(model: StarModel, transit: Transit) -> float | None:
 
 def _share_at_upsets(subject: Subject) -> float | None:
     model, transit = subject.model, subject.transit
-    flagged = [s.curve.upsets_bjd for s in model.segments if s.curve.upsets_bjd is not None]
+    flagged = [
+        s.curve.pointing_losses_bjd
+        for s in model.segments
+        if s.curve.pointing_losses_bjd is not None
+    ]
     if not flagged or subject.events.mes <= 0:
         return None
     upsets = np.sort(np.concatenate(flagged))
     before, after = (np.searchsorted(upsets, model.time + s * UPSET_REACH_DAYS) for s in (-1, 1))
     is_near = after > before
-    if is_near.mean() > MOST_AT_UPSETS / 2:
+    if is_near.mean() > MAX_AT_UPSETS / 2:
         return None
     # Each point's part in the matched filter. A plain residual would hide an event that is missing.
     lost = model.dip_of(transit) - model.values - model.dip()
@@ -75,7 +79,7 @@ def measure(subject: Subject) -> Measured:
 
 def _roll(signal: Signal, limits: Thresholds) -> Finding:
     sigma, points = stored(signal, "pointing_sigma"), signal.points_in_transit or 0
-    limit = max(limits.max_pointing_sigma, round(LEAST_ROLL_OFFSET * points**0.5, 1))
+    limit = max(limits.max_pointing_sigma, round(MIN_ROLL_OFFSET * points**0.5, 1))
     if sigma is None:
         return Finding(
             None, "There is no K2 pointing, flagged upset or other star to compare with."
@@ -97,7 +101,7 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
         # Of two events, one is left to stand alone.
         least = limits.min_single_mes if signal.events == 2 else limits.min_mes
         spare = 1 - least / max(signal.mes or 0, 1)
-        limit = round(min(max(spare, CHANCE_AT_UPSETS), MOST_AT_UPSETS), 2)
+        limit = round(min(max(spare, CHANCE_AT_UPSETS), MAX_AT_UPSETS), 2)
         findings.append(Finding(share > limit, sentence, share, limit, AT_UPSETS))
     if (share := stored(signal, "shared_events")) is not None:
         sentence, limit = (

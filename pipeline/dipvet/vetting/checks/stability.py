@@ -1,6 +1,6 @@
 """Does the dip keep its depth when the detrending is changed?"""
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

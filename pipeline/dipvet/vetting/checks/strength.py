@@ -1,6 +1,6 @@
 """Is the dip deep enough for its noise, and for the number of trials that found it?"""
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.search.significance import raised_for_trials
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (

@@ -1,6 +1,6 @@
 """Does the dip stand clear of everything else in its fold?"""
 
-from dipvet.results import Signal
+from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,

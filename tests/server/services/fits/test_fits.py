@@ -12,7 +12,7 @@ from sqlalchemy import func, select
 
 from dipvet.analysis.fitting import StarFitter
 from dipvet.errors import AnalysisError
-from dipvet.fitted import Timing, TransitTime
+from dipvet.results.fits import Timing, TransitTime
 from dipvet_server.db.backups import restore_backup, write_backup
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.fits import StoredFit

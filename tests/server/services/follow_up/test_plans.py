@@ -121,7 +121,7 @@ def test_what_cannot_be_planned_has_its_reason(team, monkeypatch):
     def note():
         return team.viewer.get(f"/signals/{signal}/transits")["note"]
 
-    monkeypatch.setattr(plans, "MOST_OBSERVATIONS", 2)
+    monkeypatch.setattr(plans, "MAX_OBSERVATIONS", 2)
     assert "fewer days" in str(team.viewer.get("/plan", 422, id=row["id"], **SOON))
     change(Signal, signal, period_days=900.0)
     assert "does not transit" in why()

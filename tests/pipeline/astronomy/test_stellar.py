@@ -1,7 +1,7 @@
 import pytest
 
+from dipvet.astronomy.stellar import HEADER, conflicts, estimates_used, with_estimates
 from dipvet.lightcurve import Estimate, Star
-from dipvet.stellar import HEADER, conflicts, estimates_used, with_estimates
 
 STAR = Star(id="TIC 1", radius_sun=1.32)
 LISTED = Estimate("radius_sun", 2.62, 0.13, "toi.csv", "list")

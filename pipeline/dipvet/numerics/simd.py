@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from dipvet.numerics.kernels import kernel
 
 VECTOR_BYTES = 64
 SINGLE_LANES, DOUBLE_LANES = VECTOR_BYTES // 4, VECTOR_BYTES // 8
@@ -96,7 +98,7 @@ def item(_typing: Any, array: Any, place: Any) -> Any:
     return array.dtype(array, place), emit
 
 
-@njit(cache=True)
+@kernel()
 def aligned(count: int, like: np.ndarray) -> np.ndarray:
     """Room that starts on a whole vector, so that no load straddles two lines of the cache."""
     room = np.empty(count + VECTOR_BYTES, like.dtype)
@@ -155,12 +157,12 @@ def lanes_of(_typing: Any, like: Any) -> Any:
     return types.intp(like), emit
 
 
-@njit(cache=True)
+@kernel()
 def in_whole_vectors(count: int, like: np.ndarray) -> int:
     return -(-count // lanes_of(like)) * lanes_of(like)
 
 
-@njit(cache=True)
+@kernel()
 def four_rows(
     left: np.ndarray,
     own: int,

@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
-from dipvet.display import Table, Tabular, number
-from dipvet.docstrings import with_fields
+from dipvet.display import Tabular, TextTable, number, with_fields
 from dipvet.errors import DipvetError
-from dipvet.fitted import Fit, FitReport, Posterior, Timing, TransitTime
 from dipvet.lightcurve import Floats, Star
-from dipvet.pictures import Picture
+from dipvet.results.difference_images import CentroidAnalysis
+from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime
 
 Verdict = Literal["candidate", "false_positive", "false_alarm"]
 Outcome = Literal["pass", "fail", "not_evaluated"]
@@ -186,8 +185,8 @@ class Signal:
         checks = [(check.title, check.outcome, check.sentence) for check in self.checks]
         caption = f"Signal {self.rank}: {self.verdict}"
         return (
-            Table(caption, ("Metric", "Value", "Unit"), metrics, numeric=("Value",)).html()
-            + Table("Automatic tests", ("Test", "Outcome", "Finding"), checks).html()
+            TextTable(caption, ("Metric", "Value", "Unit"), metrics, numeric=("Value",)).html()
+            + TextTable("Automatic tests", ("Test", "Outcome", "Finding"), checks).html()
             + (self.fit._repr_html_() if self.fit else "")
         )
 
@@ -306,10 +305,10 @@ class Analysis(Tabular):
     min_period_days: float
     max_period_days: float
     notes: tuple[str, ...]
-    pictures: tuple[Picture, ...] = ()
+    pictures: tuple[CentroidAnalysis, ...] = ()
     samples: dict[int, dict[str, Floats]] = field(default_factory=dict)
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         searched = f"{self.min_period_days:.2f} to {self.max_period_days:.1f} d"
         rows = [signal_row(signal) for signal in self.signals]
         return signal_table(f"{self.star.id}, searched from {searched}", rows)
@@ -337,9 +336,9 @@ def signal_row(signal: Signal, remark: str = "") -> list[str]:
     return [str(signal.rank), period, *numbers, verdict + remark]
 
 
-def signal_table(caption: str, rows: Sequence[Sequence[str]], *first: str) -> Table:
+def signal_table(caption: str, rows: Sequence[Sequence[str]], *first: str) -> TextTable:
     """Rows from `signal_row`, after the columns headed `first`."""
-    return Table(caption, (*first, *SIGNAL_NUMBERS, "Verdict"), rows, SIGNAL_NUMBERS)
+    return TextTable(caption, (*first, *SIGNAL_NUMBERS, "Verdict"), rows, SIGNAL_NUMBERS)
 
 
 def _rounded(value: float | None, unit: str) -> str:

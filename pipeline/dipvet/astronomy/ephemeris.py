@@ -18,7 +18,7 @@ PERIOD_TOLERANCE = 0.002
 # The relative error of a period that states none; typical of one campaign.
 UNSTATED_PERIOD_ERROR = 1e-4
 # An event matches a prediction only if chance would do so less than one time in ten.
-MOST_PREDICTED_PHASE = 0.1
+MAX_PREDICTED_PHASE = 0.1
 
 
 class Timed(Protocol):
@@ -99,7 +99,7 @@ class Ephemeris:
         allowed += 3 * abs(apart) * min(each._relative_error() for each in periodic)
         off_beat = abs((apart + beat / 2) % beat - beat / 2)
         if len(periodic) == 1:
-            return Fraction(1) if off_beat <= allowed < MOST_PREDICTED_PHASE * beat / 2 else None
+            return Fraction(1) if off_beat <= allowed < MAX_PREDICTED_PHASE * beat / 2 else None
         if (ratio := period_ratio(self.period, other.period)) is None:
             return None
         allowed += abs(apart * (self.period / other.period / ratio - 1))

@@ -5,7 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dipvet.statistics import central_range, exact_median, median_in, robust_trend, running_median
+from dipvet.numerics.statistics import (
+    central_range,
+    exact_median,
+    median_in,
+    robust_trend,
+    running_median,
+)
 
 
 @settings(max_examples=50)

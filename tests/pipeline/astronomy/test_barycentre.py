@@ -7,7 +7,7 @@ from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 from astropy.utils import iers
 
-from dipvet.barycentre import in_bjd
+from dipvet.astronomy.barycentre import in_bjd
 from dipvet.lightcurve import LightCurve, Star
 
 STAR = Star(id="Example-1", ra_deg=97.64, dec_deg=29.67)

@@ -45,11 +45,11 @@ def in_bjd(curve: LightCurve) -> LightCurve:
     note = (
         f"{assumption} They were converted to BJD in TDB, by up to {86400 * max(abs(shift)):.0f} s."
     )
-    upsets = curve.upsets_bjd
+    upsets = curve.pointing_losses_bjd
     return replace(
         curve,
         time_bjd=curve.time_bjd + shift,
-        upsets_bjd=None if upsets is None else upsets + _shift(upsets, curve),
+        pointing_losses_bjd=None if upsets is None else upsets + _shift(upsets, curve),
         clock="bjd",
         notes=(*(old for old in curve.notes if not old.startswith(assumption)), note),
     )

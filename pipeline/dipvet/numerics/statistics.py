@@ -1,11 +1,20 @@
 """Estimates that a few wild points cannot move."""
 
 import numpy as np
-from numba import njit
 from scipy.linalg import lapack
 
-from dipvet.lanes import DOUBLE_LANES, item, larger, largest, load, repeated, store, where_below
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
+from dipvet.numerics.simd import (
+    DOUBLE_LANES,
+    item,
+    larger,
+    largest,
+    load,
+    repeated,
+    store,
+    where_below,
+)
 
 # A Gaussian's sigma over its median absolute deviation.
 MAD_TO_SIGMA = 1.4826
@@ -14,11 +23,11 @@ SIGMA_TOLERANCE, MAX_REWEIGHTINGS = 1e-3, 30
 # Plenty for a trend's few coefficients. They measure its scatter to 4%, so it may rest sooner.
 TREND_SAMPLES, TREND_TOLERANCE = 1000, 0.01
 # Where points are sparse a running median takes this many, however far apart.
-LEAST_MEDIAN_POINTS = 15
+MIN_MEDIAN_POINTS = 15
 # Noise-free input must not divide by zero.
 SMALLEST_SIGMA = 1e-12
 # Among so few values, comparing each with all others finds the median sooner than partitioning.
-MOST_RANKED = 32
+MAX_RANKED = 32
 _HUGE = 1e300
 
 
@@ -97,7 +106,7 @@ def robust_fit(columns: Floats, values: Floats, tolerance: float = SIGMA_TOLERAN
     return coefficients
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def weighted_products(rows: Floats, weights: Floats) -> Floats:
     """rows · diag(weights) · rowsᵀ, for rows too few to be worth BLAS's copying."""
     products = np.empty((len(rows), len(rows)))
@@ -134,7 +143,7 @@ def running_mean(time: Floats, values: Floats, window_days: float) -> Floats:
     return _running_mean(time, columns, window_days / 2).reshape(values.shape)
 
 
-@njit(cache=True)
+@kernel()
 def _running_mean(time: Floats, columns: Floats, reach: float) -> Floats:
     count, width = columns.shape
     means, sums, first, last = np.empty((count, width)), np.zeros(width), 0, 0
@@ -156,7 +165,7 @@ def high_pass(time: Floats, values: Floats, window_days: float) -> Floats:
     return values - running_mean(time, running_mean(time, values, window_days), window_days)
 
 
-@njit(cache=True)
+@kernel()
 def median_in(values: Floats, scratch: Floats) -> float:
     """numpy's median for kernels that take thousands: it allocates nothing and seldom branches.
 
@@ -165,7 +174,7 @@ def median_in(values: Floats, scratch: Floats) -> float:
     for i in range(len(values)):
         scratch[i] = values[i]
     middle, low, high = len(values) // 2, 0, len(values)
-    while high - low > MOST_RANKED:
+    while high - low > MAX_RANKED:
         pivot = scratch[(low + high) // 2]
         below = _gather(scratch, low, high, pivot, False)
         if below == low:
@@ -183,7 +192,7 @@ def median_in(values: Floats, scratch: Floats) -> float:
     return (lower + upper) / 2
 
 
-@njit(cache=True)
+@kernel()
 def _ranked(values: Floats, low: int, high: int, rank: int) -> tuple[float, float]:
     """The values that would stand before `rank` and at it, were this range sorted."""
     store(values, high, repeated(_HUGE, values))
@@ -198,7 +207,7 @@ def _ranked(values: Floats, low: int, high: int, rank: int) -> tuple[float, floa
     return largest(lower), largest(upper)
 
 
-@njit(cache=True)
+@kernel()
 def _gather(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
     """Move the values under the pivot to the front of the range, and return where they end."""
     end = np.uint64(low)
@@ -214,14 +223,14 @@ def running_median(time: Floats, values: Floats, window_days: float) -> Floats:
     return np.interp(time, *_window_medians(time, values, window_days))
 
 
-@njit(cache=True)
+@kernel()
 def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[Floats, Floats]:
     knots, levels, count, i = np.empty(len(time)), np.empty(len(time)), 0, 0
     scratch, first, last = np.empty(len(time) + DOUBLE_LANES), 0, 0
     while True:
         first = _first_from(time, time[i] - window_days / 2, first)
         last = _first_from(time, time[i] + window_days / 2, last)
-        lacking = max(LEAST_MEDIAN_POINTS - (last - first) + 1, 0) // 2
+        lacking = max(MIN_MEDIAN_POINTS - (last - first) + 1, 0) // 2
         knots[count] = time[i]
         window = values[max(first - lacking, 0) : last + lacking]
         levels[count] = median_in(window, scratch)
@@ -231,7 +240,7 @@ def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[F
         i = max(_first_from(time, time[i] + window_days / 10, i) - 1, i + 1)
 
 
-@njit(cache=True)
+@kernel()
 def _first_from(time: Floats, moment: float, start: int) -> int:
     while start < len(time) and time[np.uint64(start)] < moment:
         start += 1

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.kernels import kernel
 
 # The first step is nearly a Gauss-Newton one, as both callers start close to the minimum.
 FIRST_DAMPING = 0.3
@@ -58,7 +58,7 @@ def minimise(
     return point, here
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _step(
     point: Floats,
     score: Floats,

@@ -4,22 +4,19 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from dipvet.display import Table, Tabular
-from dipvet.docstrings import with_fields
+from dipvet.display import Tabular, TextTable, with_fields
 from dipvet.errors import SettingsError
 from dipvet.lightcurve import Floats
 
-LARGEST_SEED, MOST_DILUTION = 2**32 - 1, 0.99
+LARGEST_SEED, MAX_DILUTION = 2**32 - 1, 0.99
 # A weaker dip says nothing of its shape.
-LEAST_MES_TO_FIT = 4.0
+MIN_MES_TO_FIT = 4.0
 
 
 def why_not_fitted(mes: float | None) -> str | None:
-    if (mes or 0) >= LEAST_MES_TO_FIT:
+    if (mes or 0) >= MIN_MES_TO_FIT:
         return None
-    return (
-        f"a dip needs a MES of {LEAST_MES_TO_FIT:g} to have a shape, and this has {mes or 0:.1f}."
-    )
+    return f"a dip needs a MES of {MIN_MES_TO_FIT:g} to have a shape, and this has {mes or 0:.1f}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +38,7 @@ class FitSettings:
     dilution_err: float = 0.0
 
     def __post_init__(self) -> None:
-        limits = {"seed": LARGEST_SEED, "dilution": MOST_DILUTION, "dilution_err": 1}
+        limits = {"seed": LARGEST_SEED, "dilution": MAX_DILUTION, "dilution_err": 1}
         for name, most in limits.items():
             if not 0 <= (value := getattr(self, name)) <= most:
                 raise SettingsError(f"{name} must lie between 0 and {most}, not {value}.")
@@ -136,13 +133,13 @@ class Fit(Tabular):
         "Temperature", "K", "In equilibrium, for a black planet that spreads its heat evenly."
     )
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         rows = [
             (about["title"], str(value), about["unit"])
             for name, about in QUANTITIES.items()
             if (value := getattr(self, name))
         ]
-        return Table("Transit fit: median and 68%", ("Quantity", "Value", "Unit"), rows)
+        return TextTable("Transit fit: median and 68%", ("Quantity", "Value", "Unit"), rows)
 
 
 QUANTITIES = {entry.name: entry.metadata for entry in fields(Fit)}

@@ -9,7 +9,7 @@ from dipvet.lightcurve import Floats, Mission
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceOffset:
     """Arcseconds from the target. `error` is one sigma along either axis."""
 
     east: float
@@ -28,7 +28,7 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SeasonPicture:
+class DifferenceImage:
     """Images are (row, column) in e⁻/s, and NaN in pixels that were not read."""
 
     field: str
@@ -43,24 +43,24 @@ class SeasonPicture:
     to_sky: Floats  # from columns and rows to arcseconds east and north
     is_oriented: bool  # if not, `to_sky` gives only the scale
     target: tuple[float, float]  # column and row
-    source: Source | None  # by this season alone, if it can tell
+    source: SourceOffset | None  # by this season alone, if it can tell
 
 
 @dataclass(frozen=True)
-class Depth:
+class ApertureDepth:
     ppm: float
     error_ppm: float
     pixels: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Picture:
+class CentroidAnalysis:
     """Where the pixels cannot be trusted there is an `obstacle`, in words, and no `source`."""
 
-    seasons: tuple[SeasonPicture, ...] = ()
-    source: Source | None = None
+    seasons: tuple[DifferenceImage, ...] = ()
+    source: SourceOffset | None = None
     obstacle: str | None = None
     is_saturated: bool = False
     # In the pixels on the star, and in the aperture with a ring around it.
-    small: Depth | None = None
-    large: Depth | None = None
+    small: ApertureDepth | None = None
+    large: ApertureDepth | None = None

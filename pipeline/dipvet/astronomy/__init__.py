@@ -1,0 +1,1 @@
+"""Time systems, ephemerides, and what a transit and its star imply."""

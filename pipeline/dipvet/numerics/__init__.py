@@ -1,0 +1,1 @@
+"""Compiled kernels, robust statistics and a minimiser. Nothing here knows of stars."""
