@@ -18,8 +18,8 @@ import numpy as np
 from astropy.io import fits
 
 from benchmarks import usual_recipes as usual
+from dipvet.analysis.batch import run_on_stars
 from dipvet.analysis.field import load_field
-from dipvet.analysis.pool import run_on_stars
 from dipvet.analysis.star import analyse_star
 from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions

@@ -16,9 +16,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dipvet.analysis.batch import find_transits
+    from dipvet.analysis.batch import Target, find_transits
     from dipvet.analysis.listed import vet_ephemerides
-    from dipvet.analysis.targets import Target
     from dipvet.errors import DipvetError
     from dipvet.results.fits import Fit, FitSettings
     from dipvet.results.signals import Analysis, Check, Signal

@@ -89,7 +89,7 @@ class LightCurve:
     clock: Clock = "bjd"
     # Flagged momentum dumps and losses of pointing, whose own cadences are gone. Of any length.
     pointing_losses_bjd: Floats | None = None
-    # The star's share of the light in the aperture, where the flux is not yet corrected for it.
+    # CROWDSAP: the star's fraction of the light in the aperture, if the flux is not corrected yet.
     crowding: float | None = None
     pixels: Pixels | None = None  # those that the flux was summed from
     mission: Mission = "other"

@@ -68,45 +68,49 @@ class Thresholds:
         DipvetError: A value is out of its range.
     """
 
-    min_mes: float = _number(7.1, "Strength", "Least depth over its error (MES).", 0, 1000)
+    min_mes: float = _number(7.1, "Strength", "Minimum depth over its error (MES).", 0, 1000)
     min_single_mes: float = _number(
-        20.0, "Strength of a single event", "Least MES of a dip that is seen only once.", 0, 1000
+        20.0, "Strength of a single event", "Minimum MES of a dip that is seen only once.", 0, 1000
     )
     max_local_shortfall_sigma: float = _number(
-        3.0, "Local depth", "Most, in sigma, that it may fall short of the fitted depth.", 0, 1000
+        3.0, "Local depth", "Maximum shortfall from the fitted depth, in sigma.", 0, 1000
     )
     min_uniqueness: float = _number(
-        0.0, "Uniqueness", "Least margin, in sigma, over the fold's other features.", -100, 100
+        0.0, "Uniqueness", "Minimum margin, in sigma, over the fold's other features.", -100, 100
     )
     max_event_share: float = _number(
-        0.88, "Strongest event", "Most that one of three or more events may give of the MES.", 0, 2
+        0.88, "Strongest event", "Maximum SES over MES, with three or more events.", 0, 2
     )
     max_mean_over_median: float = _number(
-        1.5, "Mean over median depth", "Most that the mean depth may exceed the median.", 1, 100
+        1.5, "Mean over median depth", "Maximum ratio of the events' mean and median depth.", 1, 100
     )
     max_sine_significance: float = _number(
-        6.0, "Sinusoid", "Most that a sine as large as the dip may exceed nearby ones.", 0, 1000
+        6.0,
+        "Sinusoid",
+        "Maximum height, over nearby periods, of a sine as large as the dip.",
+        0,
+        1000,
     )
     max_poorly_covered: float = _number(
-        0.5, "Coverage", "The share of events at gaps must stay below this.", 0, 1
+        0.5, "Coverage", "The fraction of events at gaps must stay below this.", 0, 1
     )
     max_pointing_sigma: float = _number(
-        5.0, "Pointing", "Most that dips on a roll period may follow the pointing.", 0, 1000
+        5.0, "Pointing", "Maximum correlation, in sigma, of dips with K2's roll.", 0, 1000
     )
     max_shared_events: float = _number(
-        0.5, "Shared events", "The share of events where many stars dip must be lower.", 0, 1
+        0.5, "Shared events", "The fraction of events where many stars dip must be lower.", 0, 1
     )
     max_duration_ratio: float = _number(
-        1.7, "Duration", "Most that the duration may exceed a central transit's.", 0, 100
+        1.7, "Duration", "Maximum duration over that of a central transit.", 0, 100
     )
     max_odd_even_sigma: float = _number(
-        3.0, "Odd and even depth", "Most that their depths may differ, in sigma.", 0, 1000
+        3.0, "Odd and even depth", "Maximum difference of their depths, in sigma.", 0, 1000
     )
     max_odd_even_time_sigma: float = _number(
-        10.0, "Odd and even time", "Most that their times may differ, in sigma.", 0, 1000
+        10.0, "Odd and even time", "Maximum difference of their times, in sigma.", 0, 1000
     )
     max_secondary_margin: float = _number(
-        0.0, "Secondary", "Most, in sigma, that a second dip may clear the noise by.", -100, 100
+        0.0, "Secondary", "Maximum lead of a second dip over the noise, in sigma.", -100, 100
     )
     max_grazing: float = _number(
         1.04, "V shape", "Largest impact parameter plus radius ratio.", 0, 10
@@ -116,13 +120,13 @@ class Thresholds:
         0.3, "Size ratio", "Largest radius over the star's, used when that is unknown.", 0, 1
     )
     max_centroid_pixels: float = _number(
-        1.5, "Centroid", "Furthest, less three sigma, that the dip's source may lie.", 0, 100
+        1.5, "Centroid", "Maximum offset of the dip's source in pixels, less three sigma.", 0, 100
     )
     max_source_sigma: float = _number(
-        4.0, "Source", "Furthest, in sigma, that the pixels may put a dip from its star.", 0, 1000
+        4.0, "Source", "Maximum offset in the difference image, in sigma.", 0, 1000
     )
     min_stable_depth: float = _number(
-        0.5, "Stability", "Least share of the depth that every variation must keep.", 0, 1
+        0.5, "Stability", "Minimum fraction of the depth that every other detrending keeps.", 0, 1
     )
 
     def __post_init__(self) -> None:
@@ -144,7 +148,7 @@ class Settings:
 
     Raises:
         DipvetError: A value is out of its range or not among its choices, the longest period does
-            not exceed the shortest, or a masked stretch ends before it starts.
+            not exceed the shortest, or a masked interval ends before it starts.
     """
 
     method: Method = field(
@@ -168,14 +172,16 @@ class Settings:
     fourier_order: int | None = _number(
         None, "Fourier order", "Freedom of the variability model; empty chooses per star.", 1, 600
     )
-    template_count: int = _number(400, "Templates", "Most template stars per field.", 0, 400)
+    template_count: int = _number(
+        400, "Templates", "Maximum number of template stars per field.", 0, 400
+    )
     template_choice: TemplateChoice = field(
         default="all",
         metadata={"title": "Template set", "description": "Which of the templates to use."},
     )
     masked_bjd: tuple[tuple[float, float], ...] = field(
         default=(),
-        metadata={"title": "Masked stretches", "description": "Start and end of data to ignore."},
+        metadata={"title": "Masked intervals", "description": "Start and end of data to ignore."},
     )
     cuts: Cuts = field(default_factory=Cuts)
     thresholds: Thresholds = field(default_factory=Thresholds)
@@ -195,4 +201,6 @@ class Settings:
             )
         for start, end in self.masked_bjd:
             if not (math.isfinite(start) and math.isfinite(end) and start < end):
-                raise SettingsError(f"A masked stretch must end after it starts: {start} to {end}.")
+                raise SettingsError(
+                    f"A masked interval must end after it starts: {start} to {end}."
+                )

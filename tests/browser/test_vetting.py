@@ -153,7 +153,7 @@ def test_a_rerun_stands_beside_the_original_and_can_be_adopted(page, site):
     page.get_by_role("button", name="Rerun", exact=True).click()
 
     original, rerun = page.locator(".result").nth(0), page.locator(".result").nth(1)
-    expect(rerun).to_contain_text("Fourier order: 9 · Masked stretches: 1")
+    expect(rerun).to_contain_text("Fourier order: 9 · Masked intervals: 1")
     expect(original).to_contain_text("Current")
     expect(page.locator(".result .js-plotly-plot")).to_have_count(2)
     assert site.get(f"/candidates/{candidate['id']}")["signal"]["id"] == candidate["signal"]["id"]

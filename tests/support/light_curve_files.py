@@ -5,7 +5,8 @@ import io
 import numpy as np
 from astropy.io import fits
 
-from dipvet.readers.reading import ReadOptions, read_path
+from dipvet.readers.options import ReadOptions
+from dipvet.readers.reading import read_path
 
 KEPLER_STEP_DAYS = 0.0204336
 

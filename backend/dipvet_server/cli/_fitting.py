@@ -8,7 +8,7 @@ import typer
 from dipvet.errors import DipvetError
 
 if TYPE_CHECKING:
-    from dipvet.analysis.targets import Target
+    from dipvet.analysis.batch import Target
     from dipvet.results.fits import FitSettings
 
 _PANEL = "The limb-darkened fit"

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from dipvet.analysis.batch import Target, signal_rows
 from dipvet.analysis.fitting import NOT_FITTED
-from dipvet.analysis.targets import Target, signal_rows
 from dipvet.astronomy.stellar import conflicts, estimates_used
 from dipvet.display import printable
 from dipvet.lightcurve import Star

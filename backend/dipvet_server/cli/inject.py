@@ -36,8 +36,8 @@ def command(
     options = read_options(columns, time_format)
     shared.check_writable(json_file)
 
+    from dipvet.analysis.batch import run_on_stars
     from dipvet.analysis.field import load_field
-    from dipvet.analysis.pool import run_on_stars
     from dipvet.simulate.recovery import run_trial, summarise
 
     field = load_field(paths, templates, settings, options)

@@ -13,7 +13,7 @@ from dipvet_server.cli._data_folder import DataDir, use_data_dir
 from dipvet_server.cli._reading import Columns, Position, StarName, TimeFormat, read_options
 
 if TYPE_CHECKING:
-    from dipvet.analysis.targets import Target
+    from dipvet.analysis.batch import Target
     from dipvet.catalogues.ephemerides import EphemerisList
 
 _MAX_ABSENT_SHOWN = 20

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 from sqlalchemy.orm import Session
 
-from dipvet.analysis.beside import vet_beside
+from dipvet.analysis.given import vet_with_fixed
 from dipvet.analysis.sources import located
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
@@ -46,12 +46,12 @@ def work(job: Analysis) -> None:
         return
     curves, truth = _alter(job, curves)
     if job.given:
-        result = vet_beside(curves, templates, settings, [item.task for item in items])
+        result = vet_with_fixed(curves, templates, settings, [item.task for item in items])
     else:
         result = analyse_star(curves, templates, settings)
         items = origins.after_search(result, items)
         if len(items) > len(result.signals):
-            vetted = vet_beside(curves, templates, settings, [item.task for item in items])
+            vetted = vet_with_fixed(curves, templates, settings, [item.task for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Nothing is planted in pixels, so they can speak only of the flux as observed.
     pixel_ids = persist(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []

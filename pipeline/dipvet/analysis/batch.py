@@ -1,27 +1,108 @@
-"""Search many stars without a server."""
+"""Search many stars without a server, in one process or several, and show the results."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
+from multiprocessing.context import BaseContext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
-from dipvet.analysis.pool import Work, run_on_stars
-from dipvet.analysis.processes import one_thread
+from dipvet.analysis.processes import keep_to_one_thread, one_thread
 from dipvet.analysis.sources import neighbours
 from dipvet.analysis.star import analyse_star
-from dipvet.analysis.targets import Target, Targets
 from dipvet.astronomy.stellar import conflicts
 from dipvet.catalogues.matching import best_match
+from dipvet.catalogues.placing import Given
+from dipvet.detrend.templates import Templates
+from dipvet.display import Tabular, TextTable
 from dipvet.errors import DipvetError
 from dipvet.figures.notebook import with_figures
+from dipvet.lightcurve import LightCurve
+from dipvet.pixels.neighbours import Neighbour
 from dipvet.readers.options import ReadOptions, TimeFormatName
 from dipvet.results.fits import FitSettings
-from dipvet.results.signals import Analysis
+from dipvet.results.signals import SIGNAL_NUMBERS, Analysis, Signal, signal_row, signal_table
 from dipvet.settings import Settings
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
+
+Result = TypeVar("Result")
+Work = Callable[..., Result]
+
+
+class Signals(Tabular, tuple[Signal, ...]):
+    def _table(self) -> TextTable:
+        return signal_table(f"Signals: {len(self)}", [signal_row(signal) for signal in self])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Target(Tabular):
+    """A star with its analysis, or a star or file with the reason why it has none.
+
+    Attributes:
+        id: The star's name, such as "EPIC 247887989"; the file's, if it names no star.
+        analysis: The `Analysis`, with the light curve and spectra; None if the target failed.
+        error: Why it failed, or None.
+        notes: Which columns were read, which points dropped, and what was assumed.
+        known: For each signal, what the catalogues call it, or None if it is new. Empty without
+            catalogues.
+        given: For each signal, the ephemeris as its list gave it: `name`, `row`, `period_days`,
+            `epoch_bjd`, `duration_hours` and their errors. Empty after a search.
+        neighbours: For each signal, the stars around the target, each with its `name`,
+            `separation_arcsec`, the `eclipse_depth` that it would need, and its `standing`:
+            "source", "possible", "cleared" or "too_faint". Empty without a Gaia or TIC table.
+    """
+
+    id: str
+    analysis: Analysis | None = None
+    error: str | None = None
+    notes: tuple[str, ...] = ()
+    known: tuple[str | None, ...] = ()
+    given: tuple[Given, ...] = ()
+    neighbours: tuple[tuple[Neighbour, ...], ...] = ()
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Each `Signal`, strongest first or in the order given. Empty if the target failed."""
+        return Signals(self.analysis.signals if self.analysis else ())
+
+    def _table(self) -> TextTable:
+        caption = self.id if self.signals else f"{self.id}: {_why_empty(self)}"
+        return signal_table(caption, signal_rows(self))
+
+
+class Targets(Tabular, list[Target]):
+    def _table(self) -> TextTable:
+        rows = []
+        # A long table is cut short, so what needs a look comes first.
+        for target in sorted(self, key=lambda t: (not _candidates(t), not t.error)):
+            blank = [""] * len(SIGNAL_NUMBERS) + [_why_empty(target)]
+            rows += [[target.id, *row] for row in signal_rows(target) or [blank]]
+        found, failed = sum(map(_candidates, self)), sum(bool(target.error) for target in self)
+        caption = f"Targets: {len(self)}, failed: {failed}, candidates: {found}"
+        return signal_table(caption, rows, "Star")
+
+
+def signal_rows(target: Target) -> list[list[str]]:
+    remarks = [f"; known: {name}" if name else "; new" for name in target.known]
+    remarks = remarks or [""] * len(target.signals)
+    for place, given in enumerate(target.given):
+        if given.name and given.name not in remarks[place]:
+            remarks[place] = f"; listed as {given.name}{remarks[place]}"
+    return list(map(signal_row, target.signals, remarks))
+
+
+def _candidates(target: Target) -> int:
+    return sum(signal.verdict == "candidate" for signal in target.signals)
+
+
+def _why_empty(target: Target) -> str:
+    return f"failed: {target.error}" if target.error else "no signal"
 
 
 def find_transits(
@@ -139,3 +220,56 @@ def _compared(targets: list[Target], settings: Settings) -> list[Target]:
         return replace(analysis, signals=signals)
 
     return [replace(t, analysis=judged(t.analysis)) if t.analysis else t for t in targets]
+
+
+_templates: Templates | None = None
+
+
+def _process_context() -> BaseContext:
+    """Python's own spawning runs the caller's script again in each process; loky's does not."""
+    if sys.platform == "linux":
+        return multiprocessing.get_context("fork")
+    from loky.backend import get_context
+
+    return get_context("loky")
+
+
+def _start_process(templates: Templates) -> None:
+    global _templates
+    _templates = templates
+    keep_to_one_thread()
+
+
+def _attempt(
+    work: Work[Result], curves: list[LightCurve], templates: Templates | None, arguments: tuple
+) -> Result | DipvetError:
+    try:
+        return work(curves, templates or _templates, *arguments)
+    except DipvetError as error:
+        return error
+    except Exception as error:
+        # One star's surprise must not cost the results of thousands of others.
+        return DipvetError(f"unexpected {type(error).__name__}: {error}")
+
+
+def run_on_stars(
+    work: Work[Result], field: Field, tasks: Sequence[tuple[str, tuple]], jobs: int
+) -> Iterator[Result | DipvetError]:
+    """work(curves, templates, *arguments) for each (star id, arguments), in order."""
+    if min(jobs, len(tasks)) <= 1:
+        for star_id, arguments in tasks:
+            yield _attempt(work, field.stars[star_id], field.templates, arguments)
+        return
+    pool = ProcessPoolExecutor(
+        min(jobs, len(tasks)), _process_context(), _start_process, (field.templates,)
+    )
+    try:
+        curves = [field.stars[star_id] for star_id, _ in tasks]
+        count = len(tasks)
+        yield from pool.map(_attempt, [work] * count, curves, [None] * count, [a for _, a in tasks])
+    except BrokenProcessPool as error:
+        raise DipvetError(
+            "A search process died, perhaps out of memory; try fewer jobs."
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -4,32 +4,34 @@ from functools import cached_property
 
 import numpy as np
 
-from dipvet.analysis.prewhitening import Find
+from dipvet.analysis.prewhitening import Detection
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import in_ppm
-from dipvet.detrend.fourier import order_curve
-from dipvet.detrend.outliers import correct_outliers
-from dipvet.detrend.segment import Segment
+from dipvet.detrend.fourier import correct_outliers, order_curve
+from dipvet.detrend.noise_model import Segment
 from dipvet.lightcurve import Floats
 from dipvet.results.signals import OrderCurve, Series, Signal, StabilityTrial
-from dipvet.search.rare import least_period
+from dipvet.search.boxes import min_allowed_period
 from dipvet.settings import Method
 from dipvet.transit import metrics
 from dipvet.transit.fit import DEPTH, DURATION, EPOCH, PERIOD
 from dipvet.transit.model import Transit, shape_record
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.centroid import steadied_centroid
 from dipvet.vetting.checks.registry import measure_all
-from dipvet.vetting.events import Events, Residual, events_of
-from dipvet.vetting.fold import FoldFeatures, scan_fold
-from dipvet.vetting.parity import compare_odd_even
-from dipvet.vetting.stability import TrialName, varied_depths
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.diagnostics import (
+    FittedSignal,
+    TrialName,
+    compare_odd_even,
+    detrended_centroid,
+    varied_depths,
+)
+from dipvet.vetting.events import EventStatistics, Residual, events_of
+from dipvet.vetting.model_shift import ModelShift, model_shift
 
 # No sensible threshold makes a weaker signal a candidate, and the variations cost three fits.
 MIN_MES_FOR_STABILITY = 6.5
-# An ingress lasts less than a cadence, so χ² is no parabola in time and its curvature promises
-# too much. Injections put 61% within the plain error, and two thirds within this one.
+# An ingress lasts less than a cadence, so χ² is no parabola in time and its curvature understates
+# the error. Injections put 61% within the plain error, and two thirds within this one.
 TIMING_ERROR_FACTOR = 1.15
 _VARIATIONS: dict[TrialName, tuple[str, str]] = {
     "lower_order": ("a lower Fourier order", ""),
@@ -43,7 +45,7 @@ class Description:
     def __init__(self, model: StarModel, method: Method, other_product: list[Segment]) -> None:
         self._model, self._method, self._other_product = model, method, other_product
         self._parts, self._residual = model.parts(), Residual.of(model)
-        self._centroid = np.vstack([steadied_centroid(part) for part in model.segments])
+        self._centroid = np.vstack([detrended_centroid(part) for part in model.segments])
 
     def series(self) -> Series:
         model, parts = self._model, self._parts
@@ -75,20 +77,20 @@ class Description:
 
     def order_curve(self) -> OrderCurve:
         """For the first light curve, to well beyond the order that it was given."""
-        calm = self._parts.variability + correct_outliers(self._parts.residual)
-        first, stellar = self._model.by_segment(calm)[0]
+        without_outliers = self._parts.variability + correct_outliers(self._parts.residual)
+        first, stellar = self._model.by_segment(without_outliers)[0]
         highest = round(1.5 * first.fourier_order)
         return order_curve(first.time, stellar, first.curve.exposure_days, highest)
 
-    def signal(self, find: Find) -> Signal:
+    def signal(self, detection: Detection) -> Signal:
         """Everything but the rank and the judgement."""
-        model, component = self._model, self._model.components[find.key]
+        model, component = self._model, self._model.components[detection.key]
         transit, before = component.transit, component.before()
-        events = events_of(model, find.key)
-        fold = scan_fold(model, self._residual.series, transit, events.box_response)
-        if fold and find.secondary is not None:
-            second = model.transit(find.secondary)
-            fold = fold.with_secondary(second, events_of(model, find.secondary))
+        events = events_of(model, detection.key)
+        fold = model_shift(model, self._residual.series, transit, events.box_response)
+        if fold and detection.secondary is not None:
+            second = model.transit(detection.secondary)
+            fold = fold.with_secondary(second, events_of(model, detection.secondary))
         points = int(np.sum(np.abs(transit.offset(model.time)) <= transit.duration / 2))
         covariance = events.red_factor**2 * component.covariance
         errors = np.sqrt(np.abs(covariance.diagonal()))
@@ -96,8 +98,8 @@ class Description:
         if self._method == "paper":
             rms = np.mean([segment.rms(dip) for segment, dip in model.by_segment(model.dip())])
             depth_error = 1e6 * metrics.paper_depth_error(float(rms), points)
-        parity = compare_odd_even(model, transit, events)
-        subject = Subject(
+        odd_even = compare_odd_even(model, transit, events)
+        fitted = FittedSignal(
             model=model,
             parts=self._parts,
             centroid=self._centroid,
@@ -105,14 +107,16 @@ class Description:
             covariance=covariance,
             residual=self._residual,
             events=events,
-            fold=fold,
-            parity=parity,
+            model_shift=fold,
+            odd_even=odd_even,
         )
-        least = None
+        min_period = None
         if len(events.cycles) in (1, 2):
-            least = least_period(model.time, events.times, transit.duration, model.exposure_days)
-        ephemeris = _reported(transit, events, covariance, least)
-        second_dip = None if ephemeris.is_single else fold
+            min_period = min_allowed_period(
+                model.time, events.times, transit.duration, model.exposure_days
+            )
+        ephemeris = _reported(transit, events, covariance, min_period)
+        secondary = None if ephemeris.is_single else fold
         ingress, rounding = transit.shape.contact()
         return Signal(
             rank=0,
@@ -129,35 +133,39 @@ class Description:
             rounding=rounding,
             depth_before_ppm=1e6 * before.depth,
             duration_before_hours=24 * float(before.duration),
-            snr=find.detection().snr,
-            spd=find.detection().spd,
+            snr=detection.statistics().snr,
+            spd=detection.statistics().spd,
             mes=events.mes,
             events=len(events.cycles),
             points_in_transit=points,
-            min_period_days=least,
-            odd_depth_ppm=in_ppm(parity.depths[0]) if parity else None,
-            even_depth_ppm=in_ppm(parity.depths[1]) if parity else None,
-            secondary_phase=_phase(second_dip, transit, ephemeris) if second_dip else None,
-            secondary_depth_ppm=in_ppm(second_dip.secondary_depth) if second_dip else None,
-            stability=self._stability(find, events) if events.mes > MIN_MES_FOR_STABILITY else (),
+            min_period_days=min_period,
+            odd_depth_ppm=in_ppm(odd_even.depths[0]) if odd_even else None,
+            even_depth_ppm=in_ppm(odd_even.depths[1]) if odd_even else None,
+            secondary_phase=_phase(secondary, transit, ephemeris) if secondary else None,
+            secondary_depth_ppm=in_ppm(secondary.secondary_depth) if secondary else None,
+            stability=self._stability(detection, events)
+            if events.mes > MIN_MES_FOR_STABILITY
+            else (),
             event_times_bjd=tuple(events.times.tolist()),
-            evidence=measure_all(subject) | shape_record(transit.shape),
+            evidence=measure_all(fitted) | shape_record(transit.shape),
         )
 
     @cached_property
     def _varied(self) -> dict[TrialName, tuple[Floats, Floats]]:
         return varied_depths(self._model, self._other_product)
 
-    def _stability(self, find: Find, events: Events) -> tuple[StabilityTrial, ...]:
-        index, trials = list(self._model.components).index(find.key), []
+    def _stability(
+        self, detection: Detection, events: EventStatistics
+    ) -> tuple[StabilityTrial, ...]:
+        index, trials = list(self._model.components).index(detection.key), []
         for name, (change, why_not) in _VARIATIONS.items():
             depth = mes = None
             sentence = why_not
             if name in self._varied and np.isfinite(self._varied[name][0][index]):
                 found, error = (values[index] for values in self._varied[name])
                 depth, mes = in_ppm(found), float(found / error / events.red_factor)
-                share = found / self._model.transit(find.key).depth
-                sentence = f"With {change} the dip keeps {share:.0%} of its depth."
+                fraction = found / self._model.transit(detection.key).depth
+                sentence = f"With {change} the dip keeps {fraction:.0%} of its depth."
             trials.append(
                 StabilityTrial(
                     name=name, outcome="not_evaluated", depth_ppm=depth, mes=mes, sentence=sentence
@@ -167,22 +175,22 @@ class Description:
 
 
 def _reported(
-    transit: Transit, events: Events, covariance: Floats, least: float | None
+    transit: Transit, events: EventStatistics, covariance: Floats, min_period: float | None
 ) -> Ephemeris:
     """The ephemeris from the first observed transit, with its errors.
 
-    One event has only a least period. Two have their separation, even if a fraction was fitted.
+    One event has only a minimum period. Two have their separation, even if a fraction was fitted.
     """
     first = int(events.cycles[0]) if len(events.cycles) else 0
     timing = TIMING_ERROR_FACTOR**2 * covariance[EPOCH : PERIOD + 1, EPOCH : PERIOD + 1]
     if transit.shifts:
-        # The mean ephemeris is no better than a line through the wandering times.
+        # The mean ephemeris is no better than a line through the varying times.
         line = np.vander(events.cycles, 2, increasing=True)
         timing = timing + np.var(list(transit.shifts.values())) * np.linalg.inv(line.T @ line)
     to_first, is_single = np.array([1, first]), transit.is_single or len(events.cycles) == 1
     multiple = int(events.cycles[1]) - first if len(events.cycles) == 2 else 1
     return Ephemeris(
-        float(least if least and is_single else multiple * transit.period),
+        float(min_period if min_period and is_single else multiple * transit.period),
         float(transit.epoch + first * transit.period),
         transit.duration,
         is_single=is_single,
@@ -191,5 +199,5 @@ def _reported(
     )
 
 
-def _phase(fold: FoldFeatures, transit: Transit, reported: Ephemeris) -> float:
+def _phase(fold: ModelShift, transit: Transit, reported: Ephemeris) -> float:
     return float((fold.secondary_box.epoch - reported.epoch) % transit.period / reported.period)

@@ -13,15 +13,15 @@ import numpy as np
 
 from dipvet.characterise.planet import with_star
 from dipvet.characterise.priors import Priors
-from dipvet.detrend.binning import BIN_DAYS
-from dipvet.detrend.preparation import detrend, prepare, split_products, usable
+from dipvet.detrend.cadences import BIN_DAYS
+from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
 from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
 from dipvet.results.signals import Analysis, Signal, with_posterior
 from dipvet.settings import Settings
-from dipvet.transit.evidence import secondary_of
+from dipvet.transit.local_flux import secondary_of
 from dipvet.transit.model import Transit, signal_transit
 from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import Component, StarModel
@@ -83,7 +83,7 @@ class StarFitter:
         """The star with its dips, and the key of each signal's rank."""
         if in_bins not in self._models:
             settings = replace(self.settings, method="standard")
-            prepared = usable(prepare(curves, self.templates, settings, in_bins=in_bins))
+            prepared = drop_too_short(prepare(curves, self.templates, settings, in_bins=in_bins))
             model, keys = StarModel(detrend(prepared, settings), LimbDarkened(), 0.0), {}
             for signal in self.signals:
                 if signal.events and signal.depth_ppm > 0:

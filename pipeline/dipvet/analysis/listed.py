@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dipvet.analysis.batch import analyse_field
+from dipvet.analysis.batch import Target, Targets, analyse_field
 from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.processes import one_thread
-from dipvet.analysis.targets import Target, Targets
 from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
 from dipvet.catalogues.placing import Observed, Placement, place_rows, why_absent
 from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from dipvet.detrend.template_choice import separation_deg
+from dipvet.astronomy.geometry import separation_deg
 from dipvet.lightcurve import LightCurve, Mission, Pixels, Star
 from dipvet.pixels.examination import examine
 from dipvet.pixels.neighbours import REACH_ARCSEC, Neighbour, SkyStar, neighbours_of

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.analysis.description import Description
-from dipvet.analysis.prewhitening import RECIPES, Find, Prewhitening, Recipe
+from dipvet.analysis.prewhitening import METHODS, Detection, Prewhitening, SearchMethod
 from dipvet.analysis.processes import keep_freed_memory
 from dipvet.analysis.sources import located, pixels_of, without_spare_cut_outs
-from dipvet.detrend.binning import BIN_DAYS
-from dipvet.detrend.preparation import detrend, prepare, split_products, usable
+from dipvet.detrend.cadences import BIN_DAYS
+from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
@@ -26,7 +26,7 @@ from dipvet.vetting.verdict import judge
 MIN_BINS_IN_TRANSIT = 2.5
 
 # Puts dips into a detrended star. Returns the fitted star, and the dips to list, in order.
-Finder = Callable[[StarModel, Grid, Recipe], tuple[StarModel, list[Find]]]
+DipFinder = Callable[[StarModel, Grid, SearchMethod], tuple[StarModel, list[Detection]]]
 
 
 def analyse_star(
@@ -34,60 +34,67 @@ def analyse_star(
 ) -> Analysis:
     """Search all light curves of one star together. Raises `AnalysisError` if it cannot."""
 
-    def search(model: StarModel, grid: Grid, recipe: Recipe) -> tuple[StarModel, list[Find]]:
-        return Prewhitening(model, grid, recipe).run(settings.max_signals)
+    def search(
+        model: StarModel, grid: Grid, method: SearchMethod
+    ) -> tuple[StarModel, list[Detection]]:
+        return Prewhitening(model, grid, method).run(settings.max_signals)
 
-    return analyse(curves, templates, settings, search, most=settings.max_signals)
+    return analyse(curves, templates, settings, search, max_signals=settings.max_signals)
 
 
 def analyse(
     curves: Sequence[LightCurve],
     templates: Templates | None,
     settings: Settings,
-    finder: Finder,
+    finder: DipFinder,
     *,
-    most: int | None = None,
+    max_signals: int | None = None,
     in_bins: bool = True,
 ) -> Analysis:
-    """With `most`, only so many dips are listed, and false alarms yield to the others."""
+    """With `max_signals`, only so many dips are listed, and false alarms yield to the others."""
     keep_freed_memory()
-    star, recipe = curves[0].star, RECIPES[settings.method]
+    star, method = curves[0].star, METHODS[settings.method]
 
     # 1. Templates, matched to the star's cadences.
     searched, spare = split_products(without_spare_cut_outs(curves))
-    prepared = usable(prepare(searched, templates, settings, in_bins=in_bins))
+    prepared = drop_too_short(prepare(searched, templates, settings, in_bins=in_bins))
     span = prepared[-1].curve.time_bjd[-1] - prepared[0].curve.time_bjd[0]
     exposure = min(entry.curve.exposure_days for entry in prepared)
     limits = settings.min_period_days, settings.max_period_days
-    grid = plan_grid(span, exposure, *limits, recipe.box_widths)
+    grid = plan_grid(span, exposure, *limits, method.box_widths)
 
     # 2-5. Position and background terms, variability, the robust joint fit, the edges.
     with _stage("detrend"):
-        model = StarModel(detrend(prepared, settings), recipe.shape, recipe.tolerance)
+        model = StarModel(detrend(prepared, settings), method.shape, method.tolerance)
 
     # 6-7. BLS with successive prewhitening; each signal is reconstructed before the next search.
     with _stage("search"):
-        model, finds = finder(model, grid, recipe)
+        model, detections = finder(model, grid, method)
 
     with _stage("vetting"):
         other = prepare(split_products(spare)[0], templates, settings, in_bins=in_bins)
         description = Description(model, settings.method, detrend(other, settings))
-        series, signals = description.series(), {find: description.signal(find) for find in finds}
-        if most:
-            finds.sort(key=lambda find: _standing(judge(signals[find], star, settings)))
-            del finds[most:]
-        measured = measure_locally([signals[find] for find in finds], series)
+        series, signals = (
+            description.series(),
+            {detection: description.signal(detection) for detection in detections},
+        )
+        if max_signals:
+            detections.sort(
+                key=lambda detection: _listing_order(judge(signals[detection], star, settings))
+            )
+            del detections[max_signals:]
+        measured = measure_locally([signals[detection] for detection in detections], series)
 
     was_binned = exposure > 1.5 * min(curve.exposures.min() for curve in searched)
     if in_bins and was_binned and any(map(_is_smeared_by_bins, measured.signals)):
-        return analyse(curves, templates, settings, finder, most=most, in_bins=False)
+        return analyse(curves, templates, settings, finder, max_signals=max_signals, in_bins=False)
     analysis = Analysis(
         star=star,
         signals=tuple(
             judge(replace(signal, rank=rank), star, settings)
             for rank, signal in enumerate(measured.signals, start=1)
         ),
-        spectra=tuple(find.detection().spectrum for find in finds),
+        spectra=tuple(detection.statistics().spectrum for detection in detections),
         series=series,
         order_curve=description.order_curve(),
         fourier_order=model.segments[0].fourier_order,
@@ -101,7 +108,7 @@ def analyse(
     return located(analysis, pixels_of(curves), settings)
 
 
-def _standing(signal: Signal) -> float:
+def _listing_order(signal: Signal) -> float:
     """Real dips keep their order; false alarms follow, the nearest to a candidate first."""
     return 2 - signal.score if signal.verdict == "false_alarm" else 0
 

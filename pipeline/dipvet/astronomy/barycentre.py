@@ -15,7 +15,7 @@ import numpy as np
 from dipvet.lightcurve import Clock, Floats, LightCurve
 
 # Each clock's name, and the most by which it differs from BJD.
-_WORDS: dict[Clock, tuple[str, str]] = {
+_CLOCKS: dict[Clock, tuple[str, str]] = {
     "bjd_utc": ("BJD in UTC", "70 s"),
     "hjd_tt": ("HJD in TT", "5 s"),
     "hjd_utc": ("HJD in UTC", "75 s"),
@@ -27,7 +27,7 @@ _KNOT_DAYS = 0.5
 
 def clock_note(curve: LightCurve) -> str:
     """What a reader tells of times that are not yet BJD."""
-    name, error = _WORDS[curve.clock]
+    name, error = _CLOCKS[curve.clock]
     outcome = (
         "They are converted to BJD in TDB for the search."
         if _can_convert(curve)
@@ -40,16 +40,16 @@ def in_bjd(curve: LightCurve) -> LightCurve:
     """The light curve in BJD, if its star's position allows that; else as it is."""
     if curve.clock == "bjd" or not _can_convert(curve):
         return curve
-    assumption = _assumption(_WORDS[curve.clock][0])
+    assumption = _assumption(_CLOCKS[curve.clock][0])
     shift = _shift(curve.time_bjd, curve)
     note = (
         f"{assumption} They were converted to BJD in TDB, by up to {86400 * max(abs(shift)):.0f} s."
     )
-    upsets = curve.pointing_losses_bjd
+    losses = curve.pointing_losses_bjd
     return replace(
         curve,
         time_bjd=curve.time_bjd + shift,
-        pointing_losses_bjd=None if upsets is None else upsets + _shift(upsets, curve),
+        pointing_losses_bjd=None if losses is None else losses + _shift(losses, curve),
         clock="bjd",
         notes=(*(old for old in curve.notes if not old.startswith(assumption)), note),
     )
@@ -71,11 +71,11 @@ def _shift(time: Floats, curve: LightCurve) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # years whose leap seconds are unknown
         if curve.clock != "hjd_tt":
-            atomic_ahead = erfa.dat(*erfa.jd2cal(knots, 0))
-            shift += (atomic_ahead + erfa.TTMTAI) / erfa.DAYSEC
+            tai_minus_utc = erfa.dat(*erfa.jd2cal(knots, 0))
+            shift += (tai_minus_utc + erfa.TTMTAI) / erfa.DAYSEC
         if curve.clock != "bjd_utc":
-            from_sun, from_barycentre = (place["p"] for place in erfa.epv00(knots, shift))
-            place = from_barycentre if curve.clock == "jd_utc" else from_barycentre - from_sun
-            towards = erfa.s2c(*np.radians([curve.star.ra_deg or 0, curve.star.dec_deg or 0]))
-            shift += place @ towards / erfa.DC
+            from_sun, from_barycentre = (position["p"] for position in erfa.epv00(knots, shift))
+            position = from_barycentre if curve.clock == "jd_utc" else from_barycentre - from_sun
+            direction = erfa.s2c(*np.radians([curve.star.ra_deg or 0, curve.star.dec_deg or 0]))
+            shift += position @ direction / erfa.DC
     return np.interp(time, knots, shift)

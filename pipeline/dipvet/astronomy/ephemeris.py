@@ -13,7 +13,7 @@ from dipvet.lightcurve import Floats
 ROLL_CYCLE_DAYS = 0.245164
 # Searches mistake a period for up to this multiple or fraction of it.
 LARGEST_MULTIPLE = 5
-# Periods this close count as equal whatever their errors: lists round them, and transits wander.
+# Periods this close are equal whatever their errors: lists round them, and TTVs bias them.
 PERIOD_TOLERANCE = 0.002
 # The relative error of a period that states none; typical of one campaign.
 UNSTATED_PERIOD_ERROR = 1e-4
@@ -42,7 +42,7 @@ class Timed(Protocol):
 class Ephemeris:
     """Transits at `epoch` (BJD) plus whole periods. All values and errors are in days.
 
-    A single event has one transit, and its `period` is only the least that the data allow.
+    A single event has one transit, and its `period` is only the minimum that the data allow.
     """
 
     period: float

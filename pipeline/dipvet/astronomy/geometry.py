@@ -48,3 +48,16 @@ def impact_parameter(ratio: float, ingress_fraction: float) -> float:
     if flat >= 1:
         return 0.0
     return math.sqrt(max(((1 - ratio) ** 2 - flat * (1 + ratio) ** 2) / (1 - flat), 0))
+
+
+def separation_deg(first: Star, second: Star) -> float:
+    """Good for small angles; infinite when a position is unknown."""
+    if first.ra_deg is None or first.dec_deg is None:
+        return math.inf
+    if second.ra_deg is None or second.dec_deg is None:
+        return math.inf
+    north = first.dec_deg - second.dec_deg
+    if abs(north) > 10:
+        return abs(north)
+    east = (first.ra_deg - second.ra_deg + 180) % 360 - 180
+    return math.hypot(east * math.cos(math.radians(first.dec_deg)), north)

@@ -15,7 +15,7 @@ WORDS = {
     "mass_sun": ("mass", "M☉", ".3g"),
     "teff_k": ("temperature", "K", ".0f"),
 }
-# Catalogues differ by about this share as a matter of course, whatever errors they state.
+# Catalogues differ by about this fraction as a matter of course, whatever errors they state.
 USUAL_SPREAD = {"radius_sun": 0.15, "mass_sun": 0.25, "teff_k": 0.06}
 
 

@@ -20,7 +20,7 @@ from dipvet.results.fits import MIN_MES_TO_FIT, FitSettings, Posterior, TransitT
 from dipvet.transit.fit import fit_transit
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.events import Events, Residual, measure_events
+from dipvet.vetting.events import EventStatistics, Residual, measure_events
 
 # A contact may move by (least + free / signal-to-noise) lengths of the dip, up to the most. That is
 # over five sigma, and lets a weak box become a V.
@@ -102,7 +102,7 @@ def _round(model: StarModel, key: int, priors: Priors, rng: np.random.Generator)
     exposure = float(np.median(model.exposures))
     each = events.mes / np.sqrt(len(events.cycles))
     wide = Likelihood.of(model, key, _reach(transit, exposure, each))
-    narrow = wide.narrowed(_reach(transit, exposure, events.mes))
+    narrow = wide.subset(_reach(transit, exposure, events.mes))
     posterior = LogPosterior(narrow, transit, _middle(events), priors)
     guesses = posterior.first_guesses(events.mes, 4 * WALKERS, rng)
     if len(guesses) < WALKERS:
@@ -120,7 +120,7 @@ def _reach(transit: Transit, exposure: float, strength: float) -> float:
     return reach if transit.is_single else min(reach, transit.period / 2)
 
 
-def _middle(events: Events) -> int:
+def _middle(events: EventStatistics) -> int:
     return round(float(np.average(events.cycles, weights=events.weights)))
 
 

@@ -21,7 +21,7 @@ from dipvet.characterise.orbit import expose
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.search.series import MIN_BOXES
-from dipvet.transit.fit import DEEPEST
+from dipvet.transit.fit import MAX_DEPTH
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.events import Residual, box_duration, measure_events
@@ -74,7 +74,7 @@ class Likelihood:
             windows.append(Window(cycle, offsets[points], exposures[points], pull, precision))
         return cls(windows, reach, model.is_log)
 
-    def narrowed(self, reach: float) -> "Likelihood":
+    def subset(self, reach: float) -> "Likelihood":
         """The same for dips that keep within a shorter reach, and quicker."""
         reach = min(reach, self.reach)
         return Likelihood([each.within(reach) for each in self.windows], reach, self.is_log)
@@ -122,7 +122,7 @@ def _redness(model: StarModel, residual: Residual, transit: Transit) -> float:
     if model.span_days < MIN_BOXES * duration:
         return 1.0
     response = measure_events(model, residual, transit).box_response
-    return max(float(residual.series.scatter(duration) / np.sqrt(response)), 1.0)
+    return max(float(residual.series.red_factor(duration) / np.sqrt(response)), 1.0)
 
 
 @kernel(fastmath=True, error_model="numpy")
@@ -147,7 +147,7 @@ def _by_event(
         expose(outlines[trial % len(outlines)], moved, exposures, lost)
         for i in range(len(order)):
             is_dark = is_log and lost[i] != 0
-            dip[order[i]] = -np.log1p(-min(lost[i], DEEPEST)) if is_dark else lost[i]
+            dip[order[i]] = -np.log1p(-min(lost[i], MAX_DEPTH)) if is_dark else lost[i]
         start, corner = 0, 0
         for number, size in enumerate(sizes):
             own, total = dip[start : start + size], 0.0

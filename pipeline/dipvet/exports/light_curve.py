@@ -11,7 +11,7 @@ from dipvet.exports.fit_columns import FIT_COLUMNS, fit_cells
 from dipvet.lightcurve import Mission, Star
 from dipvet.readers.times import BKJD, BTJD
 from dipvet.results.signals import Series, Signal
-from dipvet.transit.evidence import local_flux
+from dipvet.transit.local_flux import locally_detrended
 
 
 def light_curve_fits(
@@ -46,7 +46,7 @@ def light_curve_fits(
     }
     primary.header.update({key: value for key, value in cards.items() if value is not None})
     arrays = {
-        "FLUX": local_flux(signals, series),
+        "FLUX": locally_detrended(signals, series),
         "FLUX_ERR": series.flux_err,
         "RAW_FLUX": series.raw,
         "SYSTEMATICS": series.systematics,

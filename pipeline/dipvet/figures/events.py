@@ -9,7 +9,7 @@ from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
 from dipvet.figures.thinning import binned, cloud, extremes, robust_scatter
 from dipvet.lightcurve import Floats
-from dipvet.transit.evidence import MIN_LEVEL
+from dipvet.transit.local_flux import MIN_LEVEL
 
 EVENTS_PER_PAGE = 24
 _COLUMNS = 6

@@ -12,7 +12,7 @@ from dipvet.figures.trials import best_box, related_signals, trial_duration, wit
 from dipvet.lightcurve import Floats
 from dipvet.results.signals import Series, Signal
 from dipvet.transit.baselines import Flags
-from dipvet.transit.evidence import Dips, Evidence, known_dips
+from dipvet.transit.local_flux import Dips, LocalFlux, known_dips
 from dipvet.transit.model import signal_model
 
 # The evidence, or what is left by the variability model that was fitted with the transits.
@@ -40,8 +40,8 @@ class Fold:
         return 24 * self.ephemeris.duration
 
     @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.series, self.dips, self.masked)
+    def evidence(self) -> LocalFlux:
+        return LocalFlux(self.series, self.dips, self.masked)
 
     @cached_property
     def hours(self) -> Floats:

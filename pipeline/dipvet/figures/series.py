@@ -12,7 +12,7 @@ from dipvet.figures.folding import Fold
 from dipvet.figures.thinning import broken_line, cloud
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.results.signals import OrderCurve, Series, Signal
-from dipvet.transit.evidence import local_flux
+from dipvet.transit.local_flux import locally_detrended
 
 _MAX_POINTS = 4000
 _MAX_EVENTS = 150
@@ -21,7 +21,7 @@ _MAX_EVENTS = 150
 def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = None) -> Figure:
     """The flux as evidence, with the events of `fold` marked, and those of the other signals."""
     offset = _offset(series.time_bjd)
-    flux_ppm = fold.all_ppm if fold else 1e6 * (local_flux(signals, series) - 1)
+    flux_ppm = fold.all_ppm if fold else 1e6 * (locally_detrended(signals, series) - 1)
     others = fold.removed if fold else signals
     floor = np.array([-1.15 * each.depth_ppm for each in signals])
     inside = fold.in_transit if fold else np.zeros(flux_ppm.size, dtype=bool)

@@ -1,9 +1,9 @@
-"""The processor's vector registers, for numba kernels.
+"""SIMD vectors for numba kernels.
 
-numba vectorises only long inner loops, and keeps their sums in memory. Folds and filters have short
-ones, and run faster with a few sums held in registers. A vector supports + - * and /. It has 64
-bytes on every processor: where registers are narrower, LLVM spreads it over several.
-Arrays must be C-contiguous, places count through the flattened array, and nothing checks bounds.
+numba vectorises only long inner loops, and keeps their sums in memory. Phase folding and the Kalman
+filter have short ones, and run faster with a few sums held in registers. A vector supports + - * /.
+It has 64 bytes on every processor: where registers are narrower, LLVM spreads it over several.
+Arrays must be C-contiguous, an index counts through the flattened array, and no bounds are checked.
 """
 
 import operator
@@ -41,17 +41,17 @@ def _instruction(define: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(define)
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any, place: Any, count: int) -> Any:
+def _address(context: Any, builder: Any, array: Any, value: Any, index: Any, count: int) -> Any:
     if array.layout != "C":
         raise TypeError("Vectors need a C-contiguous array.")
-    start = builder.gep(context.make_array(array)(context, builder, value).data, [place])
+    start = builder.gep(context.make_array(array)(context, builder, value).data, [index])
     element = context.get_value_type(array.dtype)
     return builder.bitcast(start, ir.VectorType(element, count).as_pointer())
 
 
 @_instruction
-def load(_typing: Any, array: Any, place: Any, like: Any) -> Any:
-    """The values from `place` on, in the precision of the array `like`, which may be higher."""
+def load(_typing: Any, array: Any, index: Any, like: Any) -> Any:
+    """The values from `index` on, in the precision of the array `like`, which may be higher."""
     vector = Vector(like.dtype)
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -60,20 +60,20 @@ def load(_typing: Any, array: Any, place: Any, like: Any) -> Any:
         is_same = array.dtype == vector.dtype
         return loaded if is_same else builder.fpext(loaded, context.get_value_type(vector))
 
-    return vector(array, place, like), emit
+    return vector(array, index, like), emit
 
 
 @_instruction
-def store(_typing: Any, array: Any, place: Any, vector: Any) -> Any:
+def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         address = _address(context, builder, array, values[0], values[1], vector.count)
         builder.store(values[2], address, align=1)
 
-    return types.void(array, place, Vector(array.dtype)), emit
+    return types.void(array, index, Vector(array.dtype)), emit
 
 
 @_instruction
-def repeated(_typing: Any, number: Any, like: Any) -> Any:
+def broadcast(_typing: Any, number: Any, like: Any) -> Any:
     """One number in every lane, in the precision of the array `like`."""
     vector = Vector(like.dtype)
 
@@ -88,26 +88,26 @@ def repeated(_typing: Any, number: Any, like: Any) -> Any:
 
 
 @_instruction
-def item(_typing: Any, array: Any, place: Any) -> Any:
-    """One value, without numba's test for a place that counts from the end."""
+def item(_typing: Any, array: Any, index: Any) -> Any:
+    """One value, without numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         address = _address(context, builder, array, values[0], values[1], 1)
         return builder.extract_element(builder.load(address, align=1), cgutils.int32_t(0))
 
-    return array.dtype(array, place), emit
+    return array.dtype(array, index), emit
 
 
 @kernel()
 def aligned(count: int, like: np.ndarray) -> np.ndarray:
-    """Room that starts on a whole vector, so that no load straddles two lines of the cache."""
-    room = np.empty(count + VECTOR_BYTES, like.dtype)
-    skipped = -np.int64(room.ctypes.data) % VECTOR_BYTES // room.itemsize
-    return room[skipped : skipped + count]
+    """An empty array that starts on a whole vector, so that no load straddles two cache lines."""
+    buffer = np.empty(count + VECTOR_BYTES, like.dtype)
+    skipped = -np.int64(buffer.ctypes.data) % VECTOR_BYTES // buffer.itemsize
+    return buffer[skipped : skipped + count]
 
 
 @_instruction
-def larger(_typing: Any, one: Any, other: Any) -> Any:
+def maximum(_typing: Any, one: Any, other: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values, flags=_FAST), *values)
 
@@ -132,7 +132,7 @@ def _reduced(builder: Any, vector: Any, operation: str, *start: float) -> Any:
 
 
 @_instruction
-def largest(_typing: Any, vector: Any) -> Any:
+def reduce_max(_typing: Any, vector: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _reduced(builder, values[0], "fmax")
 
@@ -140,7 +140,7 @@ def largest(_typing: Any, vector: Any) -> Any:
 
 
 @_instruction
-def summed(_typing: Any, vector: Any) -> Any:
+def reduce_sum(_typing: Any, vector: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _reduced(builder, values[0], "fadd", -0.0)
 
@@ -148,7 +148,7 @@ def summed(_typing: Any, vector: Any) -> Any:
 
 
 @_instruction
-def lanes_of(_typing: Any, like: Any) -> Any:
+def lane_count(_typing: Any, like: Any) -> Any:
     """How many of this array's values fill a vector, as a constant that the compiler knows."""
 
     def emit(context: Any, _builder: Any, _signature: Any, _values: Any) -> Any:
@@ -158,12 +158,13 @@ def lanes_of(_typing: Any, like: Any) -> Any:
 
 
 @kernel()
-def in_whole_vectors(count: int, like: np.ndarray) -> int:
-    return -(-count // lanes_of(like)) * lanes_of(like)
+def padded_length(count: int, like: np.ndarray) -> int:
+    """`count`, rounded up to whole vectors."""
+    return -(-count // lane_count(like)) * lane_count(like)
 
 
 @kernel()
-def four_rows(
+def product_block(
     left: np.ndarray,
     own: int,
     stride: int,
@@ -173,13 +174,13 @@ def four_rows(
     height: int,
 ) -> tuple[Any, Any, Any, Any]:
     """A block of leftᵀ · right: four columns from `own` by a vector from `other`, `height` down."""
-    a = b = c = d = repeated(0, left)
+    a = b = c = d = broadcast(0, left)
     for _ in range(height):
         shared = load(right, other, left)
-        a += shared * repeated(item(left, own), left)
-        b += shared * repeated(item(left, own + 1), left)
-        c += shared * repeated(item(left, own + 2), left)
-        d += shared * repeated(item(left, own + 3), left)
+        a += shared * broadcast(item(left, own), left)
+        b += shared * broadcast(item(left, own + 1), left)
+        c += shared * broadcast(item(left, own + 2), left)
+        d += shared * broadcast(item(left, own + 3), left)
         own, other = own + stride, other + other_stride
     return a, b, c, d
 

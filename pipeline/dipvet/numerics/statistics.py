@@ -1,26 +1,25 @@
-"""Estimates that a few wild points cannot move."""
+"""Robust statistics, linear least squares and running filters."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.numerics.simd import (
     DOUBLE_LANES,
+    broadcast,
     item,
-    larger,
-    largest,
     load,
-    repeated,
+    maximum,
+    reduce_max,
     store,
     where_below,
 )
 
 # A Gaussian's sigma over its median absolute deviation.
 MAD_TO_SIGMA = 1.4826
-# The paper's rule for when reweighting stops, and a bound that it seldom meets.
+# Kovacs (2020) stops reweighting when σ changes by under 0.1%; the bound is seldom reached.
 SIGMA_TOLERANCE, MAX_REWEIGHTINGS = 1e-3, 30
-# Plenty for a trend's few coefficients. They measure its scatter to 4%, so it may rest sooner.
+# Enough for a trend's few coefficients. They give its scatter to 4%, hence the looser tolerance.
 TREND_SAMPLES, TREND_TOLERANCE = 1000, 0.01
 # Where points are sparse a running median takes this many, however far apart.
 MIN_MEDIAN_POINTS = 15
@@ -46,7 +45,7 @@ def exact_median(values: Floats) -> float:
     return float(ordered[middle] + ordered[: len(values) - middle].max()) / 2
 
 
-def central_range(values: Floats, tail: float) -> tuple[float, float]:
+def quantile_range(values: Floats, tail: float) -> tuple[float, float]:
     """numpy's quantiles at `tail` and at 1 - `tail`, several times faster."""
     ordered, (whole, part) = np.sort(values), divmod(tail * (len(values) - 1), 1)
     outer, inner = int(whole), min(int(whole) + 1, len(values) - 1)
@@ -54,8 +53,8 @@ def central_range(values: Floats, tail: float) -> tuple[float, float]:
     return float(low), float((1 - part) * ordered[~outer] + part * ordered[~inner])
 
 
-def middle_of(one: Floats, two: Floats, three: Floats) -> Floats:
-    """The median of each three values."""
+def median_of_three(one: Floats, two: Floats, three: Floats) -> Floats:
+    """Element by element."""
     return np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), three))
 
 
@@ -72,24 +71,20 @@ def cauchy_weights(residuals: Floats, sigma: float) -> Floats:
     return sigma**2 / (sigma**2 + residuals**2)
 
 
-def has_settled(sigma: float, previous: float, tolerance: float = SIGMA_TOLERANCE) -> bool:
-    """The paper's stopping rule: the scatter changed by under 0.1%."""
+def has_converged(sigma: float, previous: float, tolerance: float = SIGMA_TOLERANCE) -> bool:
+    """Whether the scatter changed by less than this fraction."""
     return abs(sigma - previous) < tolerance * sigma
 
 
 def least_squares(columns: Floats, values: Floats, weights: Floats | None = None) -> Floats:
     """Coefficients of a linear fit whose columns may be nearly collinear."""
     weighted = columns if weights is None else columns * weights[:, None]
-    return _solved(weighted.T @ columns, weighted.T @ values)
+    return _solve_normal(weighted.T @ columns, weighted.T @ values)
 
 
-def _solved(gram: Floats, sums: Floats) -> Floats:
-    ridged = gram.copy()
-    ridged.flat[:: len(gram) + 1] = (1 + 1e-12) * gram.diagonal() + 1e-300
-    _, coefficients, failed = lapack.dposv(ridged, sums)
-    if failed:
-        raise np.linalg.LinAlgError("the columns of a fit cannot be told apart")
-    return coefficients
+def _solve_normal(gram: Floats, sums: Floats) -> Floats:
+    ridge = np.diag(1e-12 * gram.diagonal() + 1e-300)
+    return np.asarray(np.linalg.solve(gram + ridge, sums), float)
 
 
 def robust_fit(columns: Floats, values: Floats, tolerance: float = SIGMA_TOLERANCE) -> Floats:
@@ -97,10 +92,10 @@ def robust_fit(columns: Floats, values: Floats, tolerance: float = SIGMA_TOLERAN
     rows, weights, previous = np.array([*columns.T, values], float), np.ones(len(values)), np.inf
     for _ in range(MAX_REWEIGHTINGS):
         products = weighted_products(rows, weights)
-        coefficients = _solved(products[:-1, :-1], products[-1, :-1])
+        coefficients = _solve_normal(products[:-1, :-1], products[-1, :-1])
         residuals = values - coefficients @ rows[:-1]
         sigma = robust_sigma(residuals)
-        if has_settled(sigma, previous, tolerance):
+        if has_converged(sigma, previous, tolerance):
             break
         weights, previous = cauchy_weights(residuals, sigma), sigma
     return coefficients
@@ -144,15 +139,15 @@ def running_mean(time: Floats, values: Floats, window_days: float) -> Floats:
 
 
 @kernel()
-def _running_mean(time: Floats, columns: Floats, reach: float) -> Floats:
+def _running_mean(time: Floats, columns: Floats, half_window: float) -> Floats:
     count, width = columns.shape
     means, sums, first, last = np.empty((count, width)), np.zeros(width), 0, 0
     for i in range(count):
-        while last < count and time[last] <= time[i] + reach:
+        while last < count and time[last] <= time[i] + half_window:
             for k in range(width):
                 sums[k] += columns[last, k]
             last += 1
-        while time[first] < time[i] - reach:
+        while time[first] < time[i] - half_window:
             for k in range(width):
                 sums[k] -= columns[first, k]
             first += 1
@@ -176,14 +171,14 @@ def median_in(values: Floats, scratch: Floats) -> float:
     middle, low, high = len(values) // 2, 0, len(values)
     while high - low > MAX_RANKED:
         pivot = scratch[(low + high) // 2]
-        below = _gather(scratch, low, high, pivot, False)
+        below = _partition(scratch, low, high, pivot, False)
         if below == low:
-            below = _gather(scratch, low, high, pivot, True)
+            below = _partition(scratch, low, high, pivot, True)
             if middle < below:
                 low, high = max(middle - 1, low), middle + 1
                 break
         low, high = (low, below) if middle < below else (below, high)
-    lower, upper = _ranked(scratch, low, high, middle - low)
+    lower, upper = _order_statistics(scratch, low, high, middle - low)
     if len(values) % 2:
         return upper
     if middle == low:
@@ -193,22 +188,22 @@ def median_in(values: Floats, scratch: Floats) -> float:
 
 
 @kernel()
-def _ranked(values: Floats, low: int, high: int, rank: int) -> tuple[float, float]:
+def _order_statistics(values: Floats, low: int, high: int, rank: int) -> tuple[float, float]:
     """The values that would stand before `rank` and at it, were this range sorted."""
-    store(values, high, repeated(_HUGE, values))
-    lower = upper = repeated(-_HUGE, values)
-    zero, one = repeated(0, values), repeated(1, values)
+    store(values, high, broadcast(_HUGE, values))
+    lower = upper = broadcast(-_HUGE, values)
+    zero, one = broadcast(0, values), broadcast(1, values)
     for start in range(low, high, DOUBLE_LANES):
         own, under = load(values, start, values), zero
         for i in range(low, high):
-            under += where_below(repeated(item(values, i), values), own, one, zero)
-        lower = larger(lower, where_below(under, repeated(rank - 0.5, values), own, lower))
-        upper = larger(upper, where_below(under, repeated(rank + 0.5, values), own, upper))
-    return largest(lower), largest(upper)
+            under += where_below(broadcast(item(values, i), values), own, one, zero)
+        lower = maximum(lower, where_below(under, broadcast(rank - 0.5, values), own, lower))
+        upper = maximum(upper, where_below(under, broadcast(rank + 0.5, values), own, upper))
+    return reduce_max(lower), reduce_max(upper)
 
 
 @kernel()
-def _gather(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
+def _partition(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
     """Move the values under the pivot to the front of the range, and return where they end."""
     end = np.uint64(low)
     for i in range(end, np.uint64(high)):
@@ -228,8 +223,8 @@ def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[F
     knots, levels, count, i = np.empty(len(time)), np.empty(len(time)), 0, 0
     scratch, first, last = np.empty(len(time) + DOUBLE_LANES), 0, 0
     while True:
-        first = _first_from(time, time[i] - window_days / 2, first)
-        last = _first_from(time, time[i] + window_days / 2, last)
+        first = _first_index_from(time, time[i] - window_days / 2, first)
+        last = _first_index_from(time, time[i] + window_days / 2, last)
         lacking = max(MIN_MEDIAN_POINTS - (last - first) + 1, 0) // 2
         knots[count] = time[i]
         window = values[max(first - lacking, 0) : last + lacking]
@@ -237,17 +232,17 @@ def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[F
         count += 1
         if i == len(time) - 1:
             return knots[:count], levels[:count]
-        i = max(_first_from(time, time[i] + window_days / 10, i) - 1, i + 1)
+        i = max(_first_index_from(time, time[i] + window_days / 10, i) - 1, i + 1)
 
 
 @kernel()
-def _first_from(time: Floats, moment: float, start: int) -> int:
-    while start < len(time) and time[np.uint64(start)] < moment:
+def _first_index_from(time: Floats, when: float, start: int) -> int:
+    while start < len(time) and time[np.uint64(start)] < when:
         start += 1
     return start
 
 
-def widened(values: Floats) -> Floats:
-    """The largest of each value and its two neighbours."""
+def dilated(values: Floats) -> Floats:
+    """The maximum of each value and its two neighbours."""
     padded = np.concatenate([values[-1:], values, values[:1]])
     return np.maximum(values, np.maximum(padded[:-2], padded[2:]))

@@ -18,8 +18,8 @@ import numpy as np
 from dipvet.lightcurve import Floats, Mission
 from dipvet.pixels.cameras import Mask, to_sky
 from dipvet.pixels.steadying import Steady
-from dipvet.transit.baselines import MIN_IN_FLANKS, MIN_PER_FLANK, MIN_PROFILE_SQUARED
-from dipvet.transit.evidence import Dips
+from dipvet.transit.baselines import MIN_BASELINE_POINTS, MIN_POINTS_PER_SIDE, MIN_PROFILE_SQUARED
+from dipvet.transit.local_flux import Dips
 
 # Each flank is this many widths of the dip long, and holds at least this many exposures.
 FLANK_WIDTHS, FLANK_EXPOSURES = 2.0, 5
@@ -135,7 +135,9 @@ def _fit_events(season: Steady, dips: Dips, clear: Mask) -> _Events | None:
     _, event = np.unique(dips.ephemeris.cycle(season.time[rows]), return_inverse=True)
     before, after = (np.bincount(event, side * offset[rows] >= half) for side in (-1, 1))
     deepest = dips.profile.at(np.zeros(1), np.array([exposure]))[0]
-    is_whole = (np.minimum(before, after) >= MIN_PER_FLANK) & (before + after >= MIN_IN_FLANKS)
+    is_whole = (np.minimum(before, after) >= MIN_POINTS_PER_SIDE) & (
+        before + after >= MIN_BASELINE_POINTS
+    )
     is_whole &= np.bincount(event, shape**2) > MIN_PROFILE_SQUARED * deepest**2
     if not is_whole.any():
         return None

@@ -20,7 +20,7 @@ from dipvet.results.difference_images import (
     SourceOffset,
 )
 from dipvet.results.signals import Signal
-from dipvet.transit.evidence import Dips, known_dips, secondary_of
+from dipvet.transit.local_flux import Dips, known_dips, secondary_of
 
 # Among fewer events, one asteroid or one jolt cannot be told from the rest.
 MIN_EVENTS = 3

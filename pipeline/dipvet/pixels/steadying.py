@@ -14,7 +14,7 @@ import numpy as np
 from dipvet.lightcurve import Floats, Pixels
 from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, high_pass, running_median
 from dipvet.pixels.cameras import Mask
-from dipvet.transit.evidence import Dips
+from dipvet.transit.local_flux import Dips
 
 # K2's roll keeps to one track for about this long, and a stretch needs points for all its terms.
 STRETCH_DAYS, MIN_POINTS_PER_TERM = 6.0, 12

@@ -73,12 +73,12 @@ class Signal:
         kind: "periodic", or "single" for a dip that is seen once.
         verdict: "candidate"; "false_positive" for a real dip that is no planet; or "false_alarm".
         {fields}
-        rounding: The share of the depth that the curved bottom takes.
+        rounding: The fraction of the depth that the curved bottom takes.
         checks: Each automatic test, as a `Check`. These set the verdict.
         cuts: Each of the paper's survey cuts, as a `Check`.
         stability: The depth and MES after each change to the detrending or the data.
         event_times_bjd: The middle of each transit that has data.
-        evidence: The measurements behind the tests. Its keys may change in any release.
+        evidence: The test statistics, by name. Its keys may change in any release.
         fit: The limb-darkened `Fit`. None, as are the next three, unless one was asked for and
             the dip is strong enough.
         fit_report: Whether the fit `converged`, its `independent_samples` and `r_hat`, the names
@@ -90,7 +90,7 @@ class Signal:
     rank: int
     kind: Literal["periodic", "single"]
     period_days: float = _metric(
-        "Period", "d", "Time between transits; for a single event, the least the data allow."
+        "Period", "d", "Time between transits; for a single event, the minimum that the data allow."
     )
     period_err_days: float | None = _optional("Period error", "d", "One sigma.")
     epoch_bjd: float = _metric("Epoch", "BJD", "Middle of the first observed transit (TDB).")
@@ -100,7 +100,7 @@ class Signal:
     local_depth_ppm: float | None = _optional(
         "Local depth",
         "ppm",
-        "Depth of the events against their own flanks, with no transit model in the detrending.",
+        "Depth in the locally detrended flux, with no transit model in the detrending.",
     )
     local_depth_err_ppm: float | None = _optional(
         "Local depth error", "ppm", "One sigma, from the same measurement at other phases."
@@ -110,7 +110,7 @@ class Signal:
     ingress_fraction: float = _metric(
         "Ingress", "", "Ingress over total duration (T12/T14): 0 is a box, 0.5 a V."
     )
-    rounding: float  # share of the depth that the curved bottom takes
+    rounding: float
     depth_before_ppm: float | None = _optional(
         "Depth before", "ppm", "Depth in the detrended flux, before signal reconstruction."
     )
@@ -121,22 +121,24 @@ class Signal:
         "SNR", "", "Height of the BLS peak over the scatter of the flattened spectrum."
     )
     spd: float | None = _optional(
-        "SPD", "", "Share of the spectrum above 30% of the peak; small means one clear peak."
+        "SPD", "", "Fraction of the spectrum above 30% of the peak; small means one clear peak."
     )
     dsp: float | None = _optional(
         "DSP", "", "Local depth over the scatter of the fold in bins as long as the transit."
     )
-    mes: float | None = _optional("MES", "", "Depth over its error, correlated noise included.")
+    mes: float | None = _optional(
+        "MES", "", "Multiple-event statistic: depth over its error, correlated noise included."
+    )
     events: int = _metric("Events", "", "Transits with data.")
     points_in_transit: int = _metric("Points in transit", "", "From first to last contact.")
     min_period_days: float | None = _optional(
-        "Least period", "d", "With one or two events: the shortest period that the data allow."
+        "Minimum period", "d", "With one or two events: the shortest period that the data allow."
     )
     rms_ppm: float | None = _optional(
-        "RMS", "ppm", "Scatter of the points about stiff baselines from their flanks."
+        "RMS", "ppm", "Scatter of the points in the locally detrended flux."
     )
     cdpp_ppm: float | None = _optional(
-        "CDPP", "ppm", "The depth that noise gives a stretch of 6.5 hours."
+        "CDPP", "ppm", "Combined differential photometric precision over 6.5 hours."
     )
     odd_depth_ppm: float | None = _optional("Odd depth", "ppm", "First, third, ... transits.")
     even_depth_ppm: float | None = _optional("Even depth", "ppm", "Second, fourth, ... transits.")
@@ -164,7 +166,7 @@ class Signal:
     cuts: tuple[Check, ...] = ()
     stability: tuple[StabilityTrial, ...] = ()
     event_times_bjd: tuple[float, ...] = ()
-    # The measurements behind the checks, kept so that new thresholds need no new search.
+    # Kept so that new thresholds need no new search.
     evidence: dict[str, float | str | None] = field(default_factory=dict)
     fit: Fit | None = None
     fit_report: FitReport | None = None
@@ -196,7 +198,7 @@ class Signal:
         Args:
             name: One figure in place of the page's first screen, such as "transit", "events" or
                 "pixels"; after a fit, "fit", "corner", "timing" or "river".
-            model: Draw what the variability model leaves, in place of the evidence.
+            model: Draw the flux less the variability model, in place of the locally detrended flux.
 
         Raises:
             DipvetError: If no figure has this name, or if the signal is a copy or was not

@@ -2,8 +2,8 @@
 
 The data become running sums on an even grid. Folding at any period is then adding contiguous
 slices of those sums, and any box is the difference of two entries: both suit vectors. A box's
-power is lost light over its error, s / √(r (1 - r / R)), for the weighted loss s and the weight r
-inside it, and the total weight R.
+power is its depth over its error, s / √(r (1 - r / R)), with s and r as in `series`, and R the
+total weight.
 
 Neighbouring periods drift apart only slowly. So, as in the fast folding algorithm (Staelin 1969),
 short runs of cycles are folded once for a whole group of periods, and each period adds up the runs.
@@ -16,10 +16,19 @@ import numpy as np
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
-from dipvet.numerics.simd import SINGLE_LANES, aligned, item, larger, largest, load, repeated, store
+from dipvet.numerics.simd import (
+    SINGLE_LANES,
+    aligned,
+    broadcast,
+    item,
+    load,
+    maximum,
+    reduce_max,
+    store,
+)
 from dipvet.search.grid import Band
 
-# Of one point. A box that holds less would divide by rounding errors.
+# In units of one point's weight. A box with less would divide by rounding errors.
 MIN_WEIGHT = 0.05
 # Cells that the first and last period of a group may drift apart over the data; bounds the memory.
 MAX_GROUP_DRIFT = 96
@@ -30,11 +39,11 @@ CYCLE_OVER_RUN = 2.0
 class BoxSearch:
     """One band of periods. `weighted` is weight × (flux - mean), so that a dip is negative.
 
-    `scatter` is the noise of a box of each width over what the weights predict.
+    `red_factors` holds one for each width of the band.
     """
 
     def __init__(
-        self, time: Floats, weighted: Floats, weight: Floats, band: Band, scatter: Floats
+        self, time: Floats, weighted: Floats, weight: Floats, band: Band, red_factors: Floats
     ) -> None:
         self._band, self._start = band, float(time[0])
         index = ((time - time[0]) / band.step_days + 0.5).astype(np.int64)
@@ -47,7 +56,7 @@ class BoxSearch:
             + 4 * SINGLE_LANES
         )
         self._sums = _gridded(index, weighted, weight, size + 1)
-        self._gains = (1 / scatter**2).astype(np.float32)
+        self._gains = (1 / red_factors**2).astype(np.float32)
 
     def power(self) -> Floats:
         """The signal-to-noise of the best box at each period of the band."""
@@ -64,17 +73,21 @@ class BoxSearch:
 
 @kernel(error_model="numpy")
 def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> np.ndarray:
-    """Two rows: the lost light and the weight of all points before each cell, in a mean point's."""
+    """Two rows: s and r of all points before each cell, in units of the mean weight."""
     # Weights near one keep the sums within what float32 resolves.
     sums, unit = np.empty((2, size + SINGLE_LANES), np.float32), len(weight) / weight.sum()
-    loss, total, cell, root = 0.0, 0.0, 0, np.sqrt(unit)
+    numerator, total, cell, root = 0.0, 0.0, 0, np.sqrt(unit)
     for point in range(len(index) + 1):
         end = index[point] + 1 if point < len(index) else size + 1
         for start in range(cell, end, SINGLE_LANES):
-            store(sums, start, repeated(loss, sums))
-            store(sums, sums.shape[1] + start, repeated(total, sums))
+            store(sums, start, broadcast(numerator, sums))
+            store(sums, sums.shape[1] + start, broadcast(total, sums))
         if point < len(index):
-            loss, total, cell = loss - weighted[point] * root, total + weight[point] * unit, end
+            numerator, total, cell = (
+                numerator - weighted[point] * root,
+                total + weight[point] * unit,
+                end,
+            )
     return sums
 
 
@@ -82,32 +95,36 @@ def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> 
 def _scan(
     sums: np.ndarray, cells: int, periods: Floats, widths: np.ndarray, gains: np.ndarray
 ) -> Floats:
-    room = _whole(_phases(periods[-1]) + widths[-1])
-    folded, starts = aligned(2 * room, sums), np.empty(int(cells / periods[0]) + 1, np.int64)
-    power, first, share = np.empty(len(periods)), 0, 1 / sums[1, cells]
+    capacity = _padded(_phases(periods[-1]) + widths[-1])
+    folded, starts = aligned(2 * capacity, sums), np.empty(int(cells / periods[0]) + 1, np.int64)
+    power, first, inverse_total = np.empty(len(periods)), 0, 1 / sums[1, cells]
     while first < len(periods):
         last = _group_end(periods, first, cells)
         low, high = periods[first], periods[last]
         runs, middles, stride = folded, power[:0], 0
         if last > first:
-            stride = _whole(_phases(high) + widths[-1] + (cells / low + 1) * (high - low) + 1)
+            stride = _padded(_phases(high) + widths[-1] + (cells / low + 1) * (high - low) + 1)
             runs, middles = _fold_runs(sums, cells, low, high, stride, starts)
         for p in range(first, last + 1):
             phases = _phases(periods[p])
-            length = _whole(phases + widths[-1])
+            length = _padded(phases + widths[-1])
             if stride:
                 for i in range(len(middles)):
                     starts[i] = 2 * i * stride + np.int32(middles[i] * (periods[p] - low) + 0.5)
-                _add_runs(runs, stride, starts, len(middles), length, folded, room)
+                _add_runs(runs, stride, starts, len(middles), length, folded, capacity)
             else:
-                _fold(sums, cells, periods[p], starts, length, folded, room)
-            best = repeated(0, folded)
+                _fold(sums, cells, periods[p], starts, length, folded, capacity)
+            best = broadcast(0, folded)
             for w in range(len(widths)):
-                own = _squares(folded, room, phases - SINGLE_LANES, item(widths, w), share)
+                own = _squares(
+                    folded, capacity, phases - SINGLE_LANES, item(widths, w), inverse_total
+                )
                 for j in range(0, phases - SINGLE_LANES, SINGLE_LANES):
-                    own = larger(own, _squares(folded, room, j, item(widths, w), share))
-                best = larger(best, own * repeated(item(gains, w), folded))
-            power[p] = np.sqrt(largest(best))
+                    own = maximum(
+                        own, _squares(folded, capacity, j, item(widths, w), inverse_total)
+                    )
+                best = maximum(best, own * broadcast(item(gains, w), folded))
+            power[p] = np.sqrt(reduce_max(best))
         first = last + 1
     return power
 
@@ -118,14 +135,14 @@ def _every_box(
 ) -> np.ndarray:
     """The signed square of the power of each width, at each start in the fold."""
     phases, starts = _phases(period), np.empty(int(cells / period) + 1, np.int64)
-    room, squares = _whole(phases + widths[-1]), np.empty((len(widths), phases), np.float32)
-    folded = aligned(2 * room, sums)
-    _fold(sums, cells, period, starts, room, folded, room)
+    capacity, squares = _padded(phases + widths[-1]), np.empty((len(widths), phases), np.float32)
+    folded = aligned(2 * capacity, sums)
+    _fold(sums, cells, period, starts, capacity, folded, capacity)
     for w in range(len(widths)):
         for j in range(0, phases, SINGLE_LANES):
             start = min(j, phases - SINGLE_LANES)
-            own = _squares(folded, room, start, widths[w], 1 / sums[1, cells])
-            store(squares, w * phases + start, own * repeated(gains[w], folded))
+            own = _squares(folded, capacity, start, widths[w], 1 / sums[1, cells])
+            store(squares, w * phases + start, own * broadcast(gains[w], folded))
     return squares
 
 
@@ -135,7 +152,7 @@ def _phases(period: float) -> int:
 
 
 @kernel()
-def _whole(cells: float) -> int:
+def _padded(cells: float) -> int:
     """At least so many cells, in whole vectors."""
     return (int(cells) + SINGLE_LANES - 1) // SINGLE_LANES * SINGLE_LANES
 
@@ -145,8 +162,11 @@ def _group_end(periods: Floats, first: int, cells: int) -> int:
     """The last period to share runs with the first: as many as make both foldings equal work."""
     cycles, last = cells / periods[first], first
     while last + 1 < len(periods):
-        apart = periods[last + 1] - periods[first]
-        if cycles * apart > MAX_GROUP_DRIFT or (last + 2 - first) * apart > CYCLE_OVER_RUN:
+        difference = periods[last + 1] - periods[first]
+        if (
+            cycles * difference > MAX_GROUP_DRIFT
+            or (last + 2 - first) * difference > CYCLE_OVER_RUN
+        ):
             break
         last += 1
     return last if last > first + 1 else first
@@ -160,12 +180,12 @@ def _fold(
     starts: np.ndarray,
     length: int,
     folded: np.ndarray,
-    room: int,
+    capacity: int,
 ) -> None:
     cycles = int(cells / period) + 1
     for i in range(cycles):
         starts[i] = int(i * period + 0.5)
-    _add_cycles(sums, starts, cycles, length, folded, 0, room)
+    _add_cycles(sums, starts, cycles, length, folded, 0, capacity)
 
 
 @kernel(error_model="numpy")
@@ -174,7 +194,7 @@ def _fold_runs(
 ) -> tuple[np.ndarray, Floats]:
     """The folds of those runs of cycles that hold data, and the cycle in the middle of each.
 
-    Each has `stride` cells of lost light, then as many of weight.
+    Each has `stride` cells of s, then as many of r.
     """
     cycles = int(cells / low) + 1
     # No period of the group then strays from a run's fold by over a quarter of a cell.
@@ -187,7 +207,7 @@ def _fold_runs(
         for i in range(count):
             starts[i] = min(max(int(start + i * (low + high) / 2), 0), cells)
         kept += _add_cycles(sums, starts, count, stride, runs, 2 * kept * stride, stride) > 0
-    store(runs, 2 * kept * stride, repeated(0, sums))
+    store(runs, 2 * kept * stride, broadcast(0, sums))
     return runs, middles[:kept]
 
 
@@ -199,9 +219,9 @@ def _add_cycles(
     length: int,
     folded: np.ndarray,
     at: int,
-    room: int,
+    capacity: int,
 ) -> int:
-    """Add up the slices at `count` starts: light from `at` on, and weight `room` cells later.
+    """Add up the slices at `count` starts: s from `at` on, and r `capacity` cells later.
 
     Returns how many held data.
     """
@@ -210,15 +230,15 @@ def _add_cycles(
         start = starts[np.uint64(used)] = item(starts, i)
         used += item(sums, to_weight + start + length - 1) > item(sums, to_weight + start)
     for j in range(0, length, SINGLE_LANES):
-        loss = weight = repeated(0, sums)
+        numerator = weight = broadcast(0, sums)
         for i in range(used):
             start = item(starts, i)
-            loss += load(sums, start + j, sums)
-            # The weight before the slice would drown that in it.
-            before = repeated(item(sums, to_weight + start), sums)
+            numerator += load(sums, start + j, sums)
+            # The weight before the slice would swamp the slice's own, in single precision.
+            before = broadcast(item(sums, to_weight + start), sums)
             weight += load(sums, to_weight + start + j, sums) - before
-        store(folded, at + j, loss)
-        store(folded, at + room + j, weight)
+        store(folded, at + j, numerator)
+        store(folded, at + capacity + j, weight)
     return used
 
 
@@ -230,22 +250,24 @@ def _add_runs(
     count: int,
     length: int,
     folded: np.ndarray,
-    room: int,
+    capacity: int,
 ) -> None:
     for j in range(0, length, SINGLE_LANES):
-        loss = weight = repeated(0, runs)
+        numerator = weight = broadcast(0, runs)
         for i in range(count):
-            loss += load(runs, item(starts, i) + j, runs)
+            numerator += load(runs, item(starts, i) + j, runs)
             weight += load(runs, item(starts, i) + stride + j, runs)
-        store(folded, j, loss)
-        store(folded, room + j, weight)
+        store(folded, j, numerator)
+        store(folded, capacity + j, weight)
 
 
 @kernel(error_model="numpy")
-def _squares(folded: np.ndarray, room: int, start: int, width: int, share: float) -> Any:
-    """The squared powers of a vector of boxes, negative for a brightening. `share` is 1 / R."""
-    lost = load(folded, start + width, folded) - load(folded, start, folded)
-    inside = load(folded, room + start + width, folded) - load(folded, room + start, folded)
-    variance = inside - inside * inside * repeated(share, folded)
-    signed = lost * larger(lost, repeated(0, folded) - lost)
-    return signed / larger(variance, repeated(MIN_WEIGHT, folded))
+def _squares(
+    folded: np.ndarray, capacity: int, start: int, width: int, inverse_total: float
+) -> Any:
+    """The squared powers of a vector of boxes, negative for a brightening."""
+    numerator = load(folded, start + width, folded) - load(folded, start, folded)
+    inside = load(folded, capacity + start + width, folded) - load(folded, capacity + start, folded)
+    variance = inside - inside * inside * broadcast(inverse_total, folded)
+    signed = numerator * maximum(numerator, broadcast(0, folded) - numerator)
+    return signed / maximum(variance, broadcast(MIN_WEIGHT, folded))

@@ -1,7 +1,7 @@
 """Trial periods and durations.
 
 Periods are uniform in frequency^(1/3), so that neighbours drift apart over the data by the same
-share of a transit's duration (Ofir 2014). They come in bands, each with its own durations and
+fraction of a transit's duration (Ofir 2014). They come in bands, each with its own durations and
 phase step.
 """
 
@@ -24,7 +24,7 @@ MIN_TRIAL_PERIODS = 200
 BAND_PERIOD_RATIO = 2.7
 # In phase steps: from a red dwarf's transit, 0.3 of a central one of the Sun, to a subgiant's, 4.8.
 BOX_WIDTHS = np.array([2, 3, 4, 6, 8, 11, 16, 23, 32])
-SHORTEST_SHARE_OF_SOLAR = 0.3
+MIN_FRACTION_OF_SOLAR = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Grid:
     def covers(self, period: float) -> bool:
         return bool(self.bands[0].periods[0] <= period <= self.bands[-1].periods[-1])
 
-    def lasting(self, shortest: float, longest: float) -> "Grid":
+    def with_durations(self, shortest: float, longest: float) -> "Grid":
         """Only the boxes of these durations. It may have no band."""
         bands = (
             replace(b, widths=b.widths[(shortest < b.durations) & (b.durations <= longest)])
@@ -101,5 +101,5 @@ def plan_grid(
 def _band(periods: Floats, exposure_days: float, widths: np.ndarray) -> Band:
     solar = central_duration_days(float(np.sqrt(periods[0] * periods[-1])))
     longest = MAX_DUTY * periods[0]
-    step = min(max(SHORTEST_SHARE_OF_SOLAR * solar, exposure_days), longest / 2) / widths[0]
+    step = min(max(MIN_FRACTION_OF_SOLAR * solar, exposure_days), longest / 2) / widths[0]
     return Band(periods, step, widths[widths * step <= longest * (1 + 1e-9)])

@@ -1,11 +1,11 @@
-"""A stiff baseline for a stretch of a light curve, from the points on either side of it.
+"""Local detrending: a parabola through the out-of-transit baseline on either side of a window.
 
-Around a centre, with x the time from it and p(x) a dip of unit depth,
+With x the time from the window's centre and p(x) a dip of unit depth,
 
     flux = a + b·x + c·x² − depth · p(x).
 
-The parabola is fitted to the flanks alone, so nothing inside the stretch can move it, and the
-depth is then fitted to what it leaves inside. Both fits give flares less weight.
+The parabola is fitted to the baseline alone, so nothing inside the window can move it, and the
+depth is then fitted to its residuals inside. Both fits downweight outliers iteratively.
 """
 
 from dataclasses import dataclass
@@ -20,15 +20,15 @@ from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_media
 
 Flags = NDArray[np.bool_]
 
-# A parabola is held only by two points on each side, and one more to show its scatter.
-MIN_PER_FLANK = 2
-MIN_IN_FLANKS = 5
+# A parabola needs two points on each side, and one more to show its scatter.
+MIN_POINTS_PER_SIDE = 2
+MIN_BASELINE_POINTS = 5
 # Points within this many sigma keep their whole weight, so Gaussian noise loses no precision.
 FULL_WEIGHT_SIGMA = 2.5
-# A flare that has pulled the first fit has lost its hold after this many more.
+# Enough to remove the bias that a flare gives the first fit.
 REWEIGHTINGS = 3
 # A parabola that moves by less than this would move several times less in the next fit.
-RESTING_SIGMA = 0.15
+CONVERGED_SIGMA = 0.15
 # Less than one point at half the depth that an exposure can show says nothing about the depth.
 MIN_PROFILE_SQUARED = 0.25
 
@@ -41,8 +41,8 @@ class Profile:
     area: Floats
 
     @classmethod
-    def sampled(cls, offsets: Floats, shares: Floats) -> "Profile":
-        steps = np.diff(offsets) * (shares[1:] + shares[:-1]) / 2
+    def sampled(cls, offsets: Floats, heights: Floats) -> "Profile":
+        steps = np.diff(offsets) * (heights[1:] + heights[:-1]) / 2
         return cls(offsets, np.concatenate([[0], np.cumsum(steps)]))
 
     @classmethod
@@ -56,8 +56,8 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
-    """What was fitted around each centre. `depth` is NaN without two flanks and points between."""
+class WindowFits:
+    """The fit of each window. `depth` is NaN without a baseline on both sides and points within."""
 
     parabola: Floats  # (n, 3), in x = (time − centre) / reach; NaN with no usable point in reach
     depth: Floats
@@ -65,33 +65,33 @@ class Stretches:
     scatter: Floats  # of all its points about the fit, flares included
 
 
-def fit_stretches(
+def fit_windows(
     time: Floats,
     flux: Floats,
     profile: Floats,
     *,
-    steady: Flags,
+    out_of_transit: Flags,
     measured: Flags,
     starts: NDArray[np.intp],
     centres: Floats,
     half_width: float,
     reach: float,
-) -> Stretches:
-    """Fit each stretch; the i-th holds the points from `starts[i]` up to `starts[i + 1]`.
+) -> WindowFits:
+    """Fit each window; the i-th holds the points from `starts[i]` up to `starts[i + 1]`.
 
-    Baselines use the `steady` points between `half_width` and `reach` from the centre, and depths
-    the `measured` points of the stretch. `profile` is p at each point, for its own stretch.
+    Baselines use the `out_of_transit` points between `half_width` and `reach` from the centre, and
+    depths the window's `measured` points. `profile` is p at each point, for its own window.
     """
     bounds = np.searchsorted(time, np.add.outer([-reach, -half_width, half_width, reach], centres))
     noise = (
         MAD_TO_SIGMA * exact_median(np.abs(np.diff(flux, 2))) / np.sqrt(6) if len(flux) > 2 else 0
     )
-    least = max(float(noise), SMALLEST_SIGMA)
-    least_norm = max(MIN_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
+    min_sigma = max(float(noise), SMALLEST_SIGMA)
+    min_norm = max(MIN_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
     fitted = np.full((len(centres), 6), np.nan)
-    points = time, flux, profile, steady, measured
-    _fit_all(*points, starts, centres, bounds, reach, least, least_norm, fitted)
-    return Stretches(fitted[:, :3], *fitted[:, 3:].T)
+    points = time, flux, profile, out_of_transit, measured
+    _fit_all(*points, starts, centres, bounds, reach, min_sigma, min_norm, fitted)
+    return WindowFits(fitted[:, :3], *fitted[:, 3:].T)
 
 
 @kernel(error_model="numpy")
@@ -99,14 +99,14 @@ def _fit_all(
     time: Floats,
     flux: Floats,
     profile: Floats,
-    steady: Flags,
+    out_of_transit: Flags,
     measured: Flags,
     starts: np.ndarray,
     centres: Floats,
     bounds: np.ndarray,
     reach: float,
-    least_sigma: float,
-    least_norm: float,
+    min_sigma: float,
+    min_norm: float,
     fitted: Floats,
 ) -> None:
     x, y, p = np.empty(len(time)), np.empty(len(time)), np.empty(len(time))
@@ -114,18 +114,20 @@ def _fit_all(
     covariance, sums = np.empty((3, 3)), np.empty(8)
     for k in range(len(centres)):
         first, left, right, last = bounds[0, k], bounds[1, k], bounds[2, k], bounds[3, k]
-        before = _collect(time, flux, steady, first, left, centres[k], reach, x, y, 0)
-        n = _collect(time, flux, steady, right, last, centres[k], reach, x, y, before)
-        has_flanks = min(before, n - before) >= MIN_PER_FLANK and n >= MIN_IN_FLANKS
-        if not has_flanks:
-            n = _collect(time, flux, steady, first, last, centres[k], reach, x, y, 0)
+        before = _collect(time, flux, out_of_transit, first, left, centres[k], reach, x, y, 0)
+        n = _collect(time, flux, out_of_transit, right, last, centres[k], reach, x, y, before)
+        has_baseline = min(before, n - before) >= MIN_POINTS_PER_SIDE and n >= MIN_BASELINE_POINTS
+        if not has_baseline:
+            n = _collect(time, flux, out_of_transit, first, last, centres[k], reach, x, y, 0)
         if n == 0:
             continue
         # At the edge of the data a line, or a level, only serves to draw the points.
-        holds_line = n >= MIN_IN_FLANKS and x[n - 1] - x[0] > min(abs(x[0]), abs(x[n - 1]))
-        terms = 3 if has_flanks else 2 if holds_line else 1
+        constrains_line = n >= MIN_BASELINE_POINTS and x[n - 1] - x[0] > min(
+            abs(x[0]), abs(x[n - 1])
+        )
+        terms = 3 if has_baseline else 2 if constrains_line else 1
         a, sigma, squares = _polynomial(
-            x, y, terms, least_sigma, distances[:n], scratch, sums, covariance
+            x, y, terms, min_sigma, distances[:n], scratch, sums, covariance
         )
         fitted[k, 0], fitted[k, 1], fitted[k, 2] = a
         m, moments, norm = 0, (0.0, 0.0, 0.0), 0.0
@@ -136,7 +138,7 @@ def _fit_all(
                 moments = moments[0] + p[m], moments[1] + p[m] * u, moments[2] + p[m] * u * u
                 norm += p[m] ** 2
                 m += 1
-        if has_flanks and norm >= least_norm:
+        if has_baseline and norm >= min_norm:
             fitted[k, 3], inside = _depth(p, y, sigma, distances[:m], scratch)
             of_baseline = 0.0
             for i in range(3):
@@ -150,7 +152,7 @@ def _fit_all(
 def _collect(
     time: Floats,
     flux: Floats,
-    steady: Flags,
+    out_of_transit: Flags,
     first: int,
     last: int,
     centre: float,
@@ -159,17 +161,17 @@ def _collect(
     y: Floats,
     count: int,
 ) -> int:
-    """Add the steady points of a range to the `count` in x and y, and return how many there are."""
+    """Append a range's out-of-transit points to the `count` in x and y; return the new count."""
     place, scale = np.uint64(count), 1 / reach
     for i in range(np.uint64(first), np.uint64(last)):
         x[place], y[place] = (time[i] - centre) * scale, flux[i]
-        place += np.uint64(steady[i])
+        place += np.uint64(out_of_transit[i])
     return int(np.int64(place))
 
 
 @kernel(fastmath=True, error_model="numpy")
 def _weight(residual: float, sigma: float) -> float:
-    """Falls as the square, so that the higher a flare is the less it pulls."""
+    """Falls as the residual squared, so that a higher flare has less influence."""
     return 1 / max(abs(residual) / (FULL_WEIGHT_SIGMA * sigma), 1.0) ** 2
 
 
@@ -178,20 +180,20 @@ def _polynomial(
     x: Floats,
     y: Floats,
     terms: int,
-    least_sigma: float,
+    min_sigma: float,
     distances: Floats,
     scratch: Floats,
     sums: Floats,
     covariance: Floats,
 ) -> tuple[tuple[float, float, float], float, float]:
-    """Coefficients, robust scatter and the squares left, of as many points as `distances` holds.
+    """Coefficients, robust scatter and sum of squares, for as many points as `distances` holds.
 
     It leaves the coefficients' `covariance` at unit noise.
     """
-    a, b, c, sigma, squares = 0.0, 0.0, 0.0, least_sigma, 0.0
+    a, b, c, sigma, squares = 0.0, 0.0, 0.0, min_sigma, 0.0
     for i in range(len(distances)):
         distances[i] = 0
-    for done in range(1 + REWEIGHTINGS):
+    for iteration in range(1 + REWEIGHTINGS):
         _weighted_moments(x, y, distances, sigma, sums)
         _invert_moments(sums, terms, covariance)
         old = a, b, c
@@ -203,8 +205,8 @@ def _polynomial(
         for i in range(len(distances)):
             distances[i] = abs(y[i] - a - x[i] * (b + x[i] * c))
             squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
-        sigma = max(MAD_TO_SIGMA * median_in(distances, scratch), least_sigma)
-        if furthest <= FULL_WEIGHT_SIGMA * sigma or (done and moved < RESTING_SIGMA * sigma):
+        sigma = max(MAD_TO_SIGMA * median_in(distances, scratch), min_sigma)
+        if furthest <= FULL_WEIGHT_SIGMA * sigma or (iteration and moved < CONVERGED_SIGMA * sigma):
             break
     return (a, b, c), sigma, squares
 
@@ -222,41 +224,36 @@ def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sum
         sums[j] = total
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
-    """The inverse of the normal matrix, whose entry (i, j) is `sums[i + j]`, by Gauss-Jordan."""
+    """Invert the normal matrix, whose entry (i, j) is `sums[i + j]`, for so many terms."""
     for i in range(3):
         for j in range(3):
-            inverse[i, j] = sums[i + j] if max(i, j) < terms else 0.0
-    for k in range(terms):
-        pivot, inverse[k, k] = max(inverse[k, k], SMALLEST_SIGMA), 1.0
-        for j in range(terms):
-            inverse[k, j] /= pivot
-        for i in range(terms):
-            if i != k:
-                factor, inverse[i, k] = inverse[i, k], 0.0
-                for j in range(terms):
-                    inverse[i, j] -= factor * inverse[k, j]
+            inverse[i, j] = (sums[i + j] if max(i, j) < terms else 0.0) + SMALLEST_SIGMA * (i == j)
+    solved = np.linalg.inv(inverse)
+    for i in range(3):
+        for j in range(3):
+            inverse[i, j] = solved[i, j] if max(i, j) < terms else 0.0
 
 
 @kernel(error_model="numpy")
 def _depth(
-    profile: Floats, loss: Floats, sigma: float, distances: Floats, scratch: Floats
+    profile: Floats, deficit: Floats, sigma: float, distances: Floats, scratch: Floats
 ) -> tuple[float, float]:
-    """The profile's scale in the light lost, and the squares that it leaves."""
+    """The robust amplitude of the profile in the flux deficit, and the sum of squares left."""
     depth, squares = 0.0, 0.0
     for i in range(len(distances)):
         distances[i] = 0
-    for done in range(1 + REWEIGHTINGS):
-        lost, norm, squares, furthest = 0.0, 0.0, 0.0, 0.0
+    for iteration in range(1 + REWEIGHTINGS):
+        numerator, norm, squares, furthest = 0.0, 0.0, 0.0, 0.0
         for i in range(len(distances)):
             weighted = _weight(distances[i], sigma) * profile[i]
-            lost, norm = lost + weighted * loss[i], norm + weighted * profile[i]
-        depth = lost / norm
+            numerator, norm = numerator + weighted * deficit[i], norm + weighted * profile[i]
+        depth = numerator / norm
         for i in range(len(distances)):
-            distances[i] = abs(loss[i] - depth * profile[i])
+            distances[i] = abs(deficit[i] - depth * profile[i])
             squares, furthest = squares + distances[i] ** 2, max(furthest, distances[i])
-        if not done and furthest <= FULL_WEIGHT_SIGMA * sigma:
+        if not iteration and furthest <= FULL_WEIGHT_SIGMA * sigma:
             break
         # A deep dip of another shape leaves large residuals everywhere, and none is a flare.
         sigma = max(sigma, median_in(distances, scratch))

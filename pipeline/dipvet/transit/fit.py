@@ -1,7 +1,7 @@
 """Fit a transit's depth, epoch, period, duration and shape.
 
-It minimises (rᵀ C⁻¹ r + Σ ((shape - usual) / spread)²) / 2, where r is the data less the transit
-and C the covariance of everything else. Systematics and variability thus respond to every step.
+It minimises (rᵀ C⁻¹ r + Σ ((shape - prior mean) / prior σ)²) / 2, where r is the data less the
+transit and C the covariance of everything else. Systematics and variability are thus marginalised.
 """
 
 from collections.abc import Callable
@@ -13,22 +13,22 @@ import numpy as np
 from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
-from dipvet.numerics.optimise import Expansion, minimise
+from dipvet.numerics.optimise import QuadraticModel, minimise
 from dipvet.numerics.statistics import median
 from dipvet.transit.model import Transit
 
-# Places in a covariance. The shape's free parameters follow.
+# Indices in a covariance. The shape's free parameters follow.
 DEPTH, EPOCH, PERIOD, DURATION, SHAPE = range(5)
 # A fit from a box needs about eight.
 MAX_STEPS = 15
 # In log likelihood: a third of a sigma.
 TOLERANCE = 0.05
-# A step may move a contact by this share of the duration; further, the slopes no longer hold.
-TIME_REACH = 0.25
-# A shape this far from its prior may be a false minimum, such as the radius ratio 1/k for k.
-STRANGE_SHAPE_SIGMA = 4.0
+# A step may move a contact by this fraction of the duration; the linearisation holds no further.
+MAX_TIME_STEP = 0.25
+# A shape this far from its prior may be a local minimum, such as the radius ratio 1/k for k.
+RESTART_SIGMA = 4.0
 # Not quite total, so that its logarithm exists.
-DEEPEST = 0.999
+MAX_DEPTH = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +44,17 @@ class FitData:
 
 
 @kernel(error_model="numpy")
-def _as_dip(lost: float, is_log: bool) -> tuple[float, float]:
-    """A share of the light in the units of the values, and the slope of that conversion."""
-    if not (is_log and lost):
-        return lost, 1.0
-    left = max(1 - lost, 1 - DEEPEST)
-    return -np.log(left), 1 / left
+def _as_dip(deficit: float, is_log: bool) -> tuple[float, float]:
+    """A fraction of the light in the units of the values, and the derivative of that conversion."""
+    if not (is_log and deficit):
+        return deficit, 1.0
+    remaining = max(1 - deficit, 1 - MAX_DEPTH)
+    return -np.log(remaining), 1 / remaining
 
 
 @kernel(error_model="numpy")
 def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, Floats]:
-    """The dip in the units of the values, and how it grows with its depth."""
+    """The dip in the units of the values, and its derivative by the depth."""
     dip, slope = np.empty(len(profile)), np.empty(len(profile))
     for i in range(len(profile)):
         dip[i], factor = _as_dip(depth * profile[i], is_log)
@@ -63,26 +63,29 @@ def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, 
 
 
 @kernel(error_model="numpy")
-def _with_change(
-    slopes: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
+def _linearise(
+    jacobian: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
 ) -> tuple[np.ndarray, Floats]:
-    """Rows of slopes in the units of the values, then the first dip less this; and their sums."""
-    rows, sums = np.zeros((len(slopes) + 1, len(first_dip)), np.float32), np.zeros(len(slopes) + 1)
+    """Rows: the Jacobian, then the first dip less this one; and their products with `weighted`."""
+    rows, sums = (
+        np.zeros((len(jacobian) + 1, len(first_dip)), np.float32),
+        np.zeros(len(jacobian) + 1),
+    )
     for i in range(len(first_dip)):
-        if slopes[DEPTH, i] or slopes[DURATION, i] or first_dip[i]:
-            dip, factor = _as_dip(depth * slopes[DEPTH, i], is_log)
+        if jacobian[DEPTH, i] or jacobian[DURATION, i] or first_dip[i]:
+            dip, factor = _as_dip(depth * jacobian[DEPTH, i], is_log)
             for k in range(len(rows)):
-                value = factor * slopes[k, i] if k < len(slopes) else first_dip[i] - dip
+                value = factor * jacobian[k, i] if k < len(jacobian) else first_dip[i] - dip
                 rows[k, i], sums[k] = value, sums[k] + value * weighted[i]
     return rows, sums
 
 
 def with_best_depth(transit: Transit, data: FitData) -> Transit:
-    """A start for the fit: the depth that suits this ephemeris, and the shape usual for it."""
+    """A start for the fit: the depth that suits this ephemeris, and the prior's shape for it."""
     profile = transit.profile(data.time, data.exposures)
     products = data.products(np.array([profile, -data.values]).T)
     depth = float(products[0, 1] / (products[0, 0] + 1e-30))
-    depth = min(-np.expm1(-max(depth, -1)) if data.is_log else depth, DEEPEST)
+    depth = min(-np.expm1(-max(depth, -1)) if data.is_log else depth, MAX_DEPTH)
     return replace(transit, depth=depth, shape=transit.shape.usual(depth))
 
 
@@ -91,28 +94,30 @@ def fit_transit(
     data: FitData,
     *,
     steps: int = MAX_STEPS,
-    leash: Floats | None = None,
+    limits: Floats | None = None,
 ) -> tuple[Transit, Floats]:
     """The best transit near this one, and the covariance of its parameters.
 
     Args:
-        transit: The start. Its shifts are kept.
+        transit: The start. Its timing shifts are kept.
         data: What to fit.
         steps: The most steps to take.
-        leash: The least and the greatest epoch, period and duration, as a (2, 3) array.
+        limits: The lowest and the highest epoch, period and duration, as a (2, 3) array.
     """
     shape, span = transit.shape, data.time[-1] - data.time[0]
-    reach = TIME_REACH * transit.duration
-    drift = reach * min(transit.period / span, 1)
+    time_scale = MAX_TIME_STEP * transit.duration
+    period_scale = time_scale * min(transit.period / span, 1)
     start = np.array([transit.depth, transit.epoch, transit.period, transit.duration, *shape.free])
-    scales = np.array([abs(transit.depth) + 1e-6, reach, drift, reach, *shape.SPREAD])
+    scales = np.array(
+        [abs(transit.depth) + 1e-6, time_scale, period_scale, time_scale, *shape.SPREAD]
+    )
     longest = span if transit.is_single else MAX_DUTY * transit.period
     # Exposures smear anything shorter beyond recognition.
     shortest = min(float(median(data.exposures)) / 2, longest)
     lowest = np.array([-1, -np.inf, transit.period / 2, shortest, *shape.LOWEST])
-    highest = np.array([DEEPEST, np.inf, np.inf, longest, *shape.HIGHEST])
-    if leash is not None:
-        lowest[EPOCH:SHAPE], highest[EPOCH:SHAPE] = leash
+    highest = np.array([MAX_DEPTH, np.inf, np.inf, longest, *shape.HIGHEST])
+    if limits is not None:
+        lowest[EPOCH:SHAPE], highest[EPOCH:SHAPE] = limits
     usual = (shape.usual(transit.depth).free - start[SHAPE:]) / scales[SHAPE:]
 
     def moved(change: Floats) -> Transit:
@@ -128,28 +133,28 @@ def fit_transit(
         )
 
     # What the data cannot fix, such as a single event's period, stays where it is.
-    prior = np.diag([1e-6, *[TIME_REACH**2] * 3, *[1] * len(usual)])
+    prior = np.diag([1e-6, *[MAX_TIME_STEP**2] * 3, *[1] * len(usual)])
 
     # The data are weighted once. A step then involves only dips, which are zero at most points.
     profile = transit.profile(data.time, data.exposures)
     first_dip = dip_and_slope(profile, float(transit.depth), data.is_log)[0]
     weighted = -data.precision_times(data.values + first_dip)
 
-    def expand(change: Floats) -> Expansion:
+    def expand(change: Floats) -> QuadraticModel:
         trial = moved(change)
-        slopes = trial.profile_and_slopes(data.time, data.exposures)
-        rows, sums = _with_change(slopes, trial.depth, first_dip, weighted, data.is_log)
+        jacobian = trial.profile_and_slopes(data.time, data.exposures)
+        rows, sums = _linearise(jacobian, trial.depth, first_dip, weighted, data.is_log)
         products, units = data.products(rows.T), trial.depth * scales
-        units[DEPTH], pull = scales[DEPTH], usual - change[SHAPE:]
+        units[DEPTH], to_prior = scales[DEPTH], usual - change[SHAPE:]
         score = (sums[:-1] + products[:-1, -1]) * units
-        score[SHAPE:] += pull
-        misfit = float(sums[-1] + (products[-1, -1] + pull @ pull) / 2)
-        return Expansion(misfit, score, products[:-1, :-1] * units * units[:, None] + prior)
+        score[SHAPE:] += to_prior
+        cost = float(sums[-1] + (products[-1, -1] + to_prior @ to_prior) / 2)
+        return QuadraticModel(cost, score, products[:-1, :-1] * units * units[:, None] + prior)
 
     bounds = (lowest - start) / scales, (highest - start) / scales
-    descend = partial(minimise, expand, bounds=bounds, tolerance=TOLERANCE, steps=steps)
-    change, best = descend(0 * start)
-    if np.linalg.norm(usual - change[SHAPE:]) > STRANGE_SHAPE_SIGMA:
-        again = descend(np.append(change[:SHAPE], usual))
-        change, best = min((change, best), again, key=lambda found: found[1].misfit)
+    minimise_from = partial(minimise, expand, bounds=bounds, tolerance=TOLERANCE, steps=steps)
+    change, best = minimise_from(0 * start)
+    if np.linalg.norm(usual - change[SHAPE:]) > RESTART_SIGMA:
+        again = minimise_from(np.append(change[:SHAPE], usual))
+        change, best = min((change, best), again, key=lambda found: found[1].cost)
     return moved(change), np.linalg.inv(best.information) * np.outer(scales, scales)

@@ -17,7 +17,7 @@ from dipvet.numerics.simd import item
 from dipvet.results.signals import Signal
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 
-# Differences are taken over this share of the duration, or of a shape parameter's prior.
+# Differences are taken over this fraction of the duration, or of a shape parameter's prior.
 # Smaller steps would make the slopes depend on which points happen to fall on the ingress.
 TIME_STEP, SHAPE_STEP = 0.01, 0.03
 # An instant, for points whose exposure is given as zero.
@@ -26,7 +26,7 @@ SHORTEST_EXPOSURE_DAYS = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Transit(Ephemeris):
-    """`depth` is the share of the light lost at mid-transit; `shifts` are days late, by cycle."""
+    """`depth` is the fraction of light lost at mid-transit; `shifts` are O−C in days, by cycle."""
 
     depth: float
     shape: Shape
@@ -36,22 +36,22 @@ class Transit(Ephemeris):
         """The middle of each of these transits."""
         if self.is_single:
             return np.full(len(cycles), self.epoch)
-        return self.epoch + self.period * cycles + self._lateness(cycles)
+        return self.epoch + self.period * cycles + self._shift_of(cycles)
 
     def offset(self, time: Floats) -> Floats:
         return time - self.times(self.cycle(time)) if self.shifts else super().offset(time)
 
-    def _lateness(self, cycles: np.ndarray) -> Floats | float:
+    def _shift_of(self, cycles: np.ndarray) -> Floats | float:
         if not self.shifts:
             return 0.0
-        # A transit that was not timed is as late as its neighbours.
+        # A transit that was not timed gets its neighbours' O−C.
         return np.interp(cycles, list(self.shifts), list(self.shifts.values()))
 
     def profile(self, time: Floats, exposures: Floats | float) -> Floats:
         """The dip at unit depth."""
         exposures = np.full(len(time), exposures, float)
         outlines = self.shape.outline[np.newaxis]
-        return _exposed(self.offset(time), exposures, float(self.duration), outlines)
+        return _exposure_averaged(self.offset(time), exposures, float(self.duration), outlines)
 
     def profile_and_slopes(self, time: Floats, exposures: Floats) -> Floats:
         """Rows: the profile, and its derivatives by epoch, period, duration and the shape."""
@@ -64,11 +64,11 @@ class Transit(Ephemeris):
 def nearby_shapes(shape: Shape) -> list[tuple[Shape, float]]:
     """The shape with each free parameter changed a little, and that change."""
     nearby = []
-    for place, (spread, highest) in enumerate(zip(shape.SPREAD, shape.HIGHEST, strict=True)):
+    for index, (spread, highest) in enumerate(zip(shape.SPREAD, shape.HIGHEST, strict=True)):
         free, change = np.array(shape.free), SHAPE_STEP * spread
-        if free[place] + change > highest:
+        if free[index] + change > highest:
             change = -change
-        free[place] += change
+        free[index] += change
         nearby.append((shape.with_free(free), change))
     return nearby
 
@@ -103,16 +103,16 @@ def signal_transit(signal: Signal) -> Transit:
 
 
 def signal_model(signal: Signal, time_bjd: Floats, exposures: Floats | float) -> Floats:
-    """The share of the star's light that the signal takes at each time."""
+    """The fraction of the star's light that the signal takes at each time."""
     transit = signal_transit(signal)
     return transit.depth * transit.profile(np.asarray(time_bjd, dtype=float), exposures)
 
 
 @kernel(error_model="numpy")
-def _area(place: float, outlines: Floats, which: int) -> float:
-    """An outline's integral from mid-transit to `place`, in half durations."""
+def _area(x_signed: float, outlines: Floats, which: int) -> float:
+    """An outline's integral from mid-transit to `x_signed`, in half durations."""
     size = outlines.shape[2]
-    x, knot, left = min(abs(place), 1.0), 3 * which * size, size - 1
+    x, knot, left = min(abs(x_signed), 1.0), 3 * which * size, size - 1
     # A bisection without branches, which no processor could predict.
     while left > 1:
         knot += (left // 2) * (item(outlines, knot + left // 2) <= x)
@@ -121,7 +121,7 @@ def _area(place: float, outlines: Floats, which: int) -> float:
     width = item(outlines, knot + 1) - item(outlines, knot)
     slope = (item(outlines, size + knot + 1) - height) / width
     area = item(outlines, 2 * size + knot) + beyond * (height + slope * beyond / 2)
-    return math.copysign(area, place)
+    return math.copysign(area, x_signed)
 
 
 @kernel(error_model="numpy")
@@ -133,7 +133,9 @@ def _mean(offset: float, exposure: float, duration: float, outlines: Floats, whi
 
 
 @kernel(error_model="numpy")
-def _exposed(offsets: Floats, exposures: Floats, duration: float, outlines: Floats) -> Floats:
+def _exposure_averaged(
+    offsets: Floats, exposures: Floats, duration: float, outlines: Floats
+) -> Floats:
     profile = np.zeros(len(offsets))
     for i in range(len(offsets)):
         if 2 * abs(offsets[i]) < duration + exposures[i]:

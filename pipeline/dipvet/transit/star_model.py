@@ -1,7 +1,7 @@
 """Step 7, signal reconstruction: a star's transits fitted together with everything else.
 
-values = -Σ dips + noise, where each light curve's noise has the covariance C that its `Segment`
-learns. The dips are fitted under C, C is learnt from what they leave, and so on until both rest.
+values = -Σ dips + noise, where each light curve's noise has the covariance C of its `Segment`.
+The dips are fitted under C, then C to their residuals, and so on until both converge.
 """
 
 import copy
@@ -14,12 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.detrend.noise_model import NoiseModel
-from dipvet.detrend.segment import Parts, Segment
+from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
 from dipvet.lightcurve import Floats
-from dipvet.numerics.statistics import has_settled, robust_sigma, weighted_products
+from dipvet.numerics.statistics import has_converged, robust_sigma, weighted_products
 from dipvet.transit.fit import (
-    DEEPEST,
+    MAX_DEPTH,
     MAX_STEPS,
     FitData,
     dip_and_slope,
@@ -29,10 +28,10 @@ from dipvet.transit.fit import (
 from dipvet.transit.model import Transit
 from dipvet.transit.shape import Shape
 
-# Enough for a noise peak; a real signal is fitted on in the reconstruction.
-FIRST_STEPS = 4
-# Nearly all signals rest within three.
-MAX_ROUNDS = 8
+# Enough for a noise peak; a real signal is fitted further in the reconstruction.
+INITIAL_STEPS = 4
+# Nearly all signals converge within three.
+MAX_ITERATIONS = 8
 # A transit lasts this much longer than the box that fits it best.
 DURATION_OVER_BOX = 1.1
 
@@ -46,7 +45,7 @@ class Component:
     transit: Transit
     before: Callable[[], Transit]
     covariance: Floats
-    leash: Floats | None = None  # as `fit_transit` takes it
+    limits: Floats | None = None  # as `fit_transit` takes it
 
 
 class StarModel:
@@ -67,26 +66,29 @@ class StarModel:
         ends = np.cumsum([len(segment.time) for segment in segments]).tolist()
         self._rows = [slice(*pair) for pair in pairwise([0, *ends])]
         self._state: list[object] = []
-        self._remembered: dict[Hashable, Any] = {}
+        self._cache: dict[Hashable, Any] = {}
 
     def copy(self) -> "StarModel":
         """A model in which another hypothesis can be tried. The arrays are shared."""
-        twin = copy.copy(self)
-        twin.segments, twin.components = list(map(copy.copy, self.segments)), dict(self.components)
-        return twin
+        duplicate = copy.copy(self)
+        duplicate.segments, duplicate.components = (
+            list(map(copy.copy, self.segments)),
+            dict(self.components),
+        )
+        return duplicate
 
     def by_segment(self, values: Floats) -> list[tuple[Segment, Floats]]:
         return [(each, values[rows]) for each, rows in zip(self.segments, self._rows, strict=True)]
 
-    def remembered(self, name: Hashable, measure: Callable[[], Result]) -> Result:
-        """What is measured once for as long as noise and dips stay. Nobody may alter it."""
+    def cached(self, name: Hashable, measure: Callable[[], Result]) -> Result:
+        """`measure()`, computed once while noise and dips stay the same. It must not be altered."""
         state: list[object] = [segment.noise for segment in self.segments]
         state += self.components.values()
         if list(map(id, state)) != list(map(id, self._state)):
-            self._state, self._remembered = state, {}
-        if name not in self._remembered:
-            self._remembered[name] = measure()
-        return self._remembered[name]
+            self._state, self._cache = state, {}
+        if name not in self._cache:
+            self._cache[name] = measure()
+        return self._cache[name]
 
     def transit(self, key: int) -> Transit:
         return self.components[key].transit
@@ -95,7 +97,7 @@ class StarModel:
         self.components[key] = replace(self.components[key], transit=transit)
 
     def profile(self, transit: Transit) -> Floats:
-        """How the dip grows with its depth, in the units of the values."""
+        """The dip's derivative by its depth, in the units of the values."""
         return self._dip_and_slope(transit)[1]
 
     def dip_of(self, transit: Transit) -> Floats:
@@ -107,7 +109,7 @@ class StarModel:
 
     def dip(self, *without: int) -> Floats:
         dips = (self.dip_of(c.transit) for key, c in self.components.items() if key not in without)
-        return self.remembered(without, lambda: sum(dips, np.zeros(len(self.time))))
+        return self.cached(without, lambda: sum(dips, np.zeros(len(self.time))))
 
     def products(self, vectors: np.ndarray, noises: list[NoiseModel] | None = None) -> Floats:
         """VᵀC⁻¹V, under the star's own noise models or under these."""
@@ -119,18 +121,18 @@ class StarModel:
         return np.concatenate([s.noise.precision_times(v) for s, v in self.by_segment(values)])
 
     def weighted_residual(self) -> Floats:
-        """C⁻¹ times what the dips leave of the values."""
-        return self.remembered("weighted", lambda: self.precision_times(self.values + self.dip()))
+        """C⁻¹ times the values with all dips removed."""
+        return self.cached("weighted", lambda: self.precision_times(self.values + self.dip()))
 
     def variance(self) -> Floats:
         return np.concatenate([segment.noise.variance for segment in self.segments])
 
-    def parts(self) -> Parts:
-        return self.remembered("parts", self._parts)
+    def parts(self) -> Decomposition:
+        return self.cached("parts", self._parts)
 
-    def _parts(self) -> Parts:
+    def _parts(self) -> Decomposition:
         parts = [segment.parts(dip) for segment, dip in self.by_segment(self.dip())]
-        return Parts(
+        return Decomposition(
             np.concatenate([part.systematics for part in parts]),
             np.concatenate([part.variability for part in parts]),
             np.concatenate([part.residual for part in parts]),
@@ -144,7 +146,7 @@ class StarModel:
         )
 
     def white_data(self, residual: Floats) -> FitData:
-        """A detrended flux with plain weights: robust ones would disown a dip that is in it."""
+        """A detrended flux with uniform weights: robust ones would downweight a dip in it."""
         sigma = [np.full(len(part), robust_sigma(part)) for _, part in self.by_segment(residual)]
         weight = 1 / np.concatenate(sigma) ** 2
         total = weight.sum()
@@ -162,7 +164,7 @@ class StarModel:
         return FitData(self.time, self.exposures, residual, self.is_log, products, precision_times)
 
     def add(
-        self, box: Ephemeris, seen_in: FitData | None = None, leash: Floats | None = None
+        self, box: Ephemeris, filtered_flux: FitData | None = None, limits: Floats | None = None
     ) -> int:
         """Add a dip, roughly fitted to the data in which it was seen, and return its key."""
         start = Transit(
@@ -174,18 +176,20 @@ class StarModel:
             shape=self.shape,
         )
 
-        unaware = self.white_data(self.parts().residual)
+        detrended_without = self.white_data(self.parts().residual)
 
         def fitted(data: FitData, steps: int) -> tuple[Transit, Floats]:
-            return fit_transit(with_best_depth(start, data), data, steps=steps, leash=leash)
+            return fit_transit(with_best_depth(start, data), data, steps=steps, limits=limits)
 
         def before() -> Transit:
-            return fitted(unaware, FIRST_STEPS)[0]
+            return fitted(detrended_without, INITIAL_STEPS)[0]
 
         transit, covariance = (
-            fitted(seen_in, MAX_STEPS) if seen_in else fitted(self.data(), FIRST_STEPS)
+            fitted(filtered_flux, MAX_STEPS)
+            if filtered_flux
+            else fitted(self.data(), INITIAL_STEPS)
         )
-        return self.insert(Component(transit, before, covariance, leash))
+        return self.insert(Component(transit, before, covariance, limits))
 
     def insert(self, component: Component) -> int:
         key = max(self.components, default=-1) + 1
@@ -193,47 +197,49 @@ class StarModel:
         return key
 
     def depths(self, noises: list[NoiseModel] | None = None) -> tuple[Floats, Floats]:
-        """All depths and their errors, in one grand fit with systematics and variability."""
+        """All depths and their errors, in one joint fit with systematics and variability."""
         transits = [component.transit for component in self.components.values()]
         columns = [*map(self.profile, transits), -self.values - self.dip()]
         products = self.products(np.array(columns).T, noises)
         matrix = products[:-1, :-1]
         covariance = np.linalg.inv(matrix + np.diag(1e-9 * matrix.diagonal() + 1e-9))
         depths = [transit.depth for transit in transits] + covariance @ products[:-1, -1]
-        return np.clip(depths, -1, DEEPEST), np.sqrt(np.abs(covariance.diagonal()))
+        return np.clip(depths, -1, MAX_DEPTH), np.sqrt(np.abs(covariance.diagonal()))
 
-    def reconstruct(self, *, least_snr: float = -np.inf, least_depth: float = -np.inf) -> None:
-        """The noise, then each dip's shape, then all depths, until the scatter settles.
+    def reconstruct(self, *, min_snr: float = -np.inf, min_depth: float = -np.inf) -> None:
+        """Fit the noise, then each dip's shape, then all depths, until the scatter converges.
 
-        It gives up once the newest dip is under `least_depth`, or `least_snr` times its error.
+        It stops early once the newest dip is under `min_depth`, or `min_snr` times its error.
         """
         previous = robust_sigma(self.parts().residual)
-        for _ in range(MAX_ROUNDS):
+        for _ in range(MAX_ITERATIONS):
             earlier = np.array([c.transit.depth for c in self.components.values()])
             for segment, dip in self.by_segment(self.dip()):
                 segment.refit(dip)
             depths, errors = self._refit_dips(self.components)
-            if depths[-1] < max(least_depth, least_snr * errors[-1]):
+            if depths[-1] < max(min_depth, min_snr * errors[-1]):
                 break
             sigma = robust_sigma(self.parts().residual)
-            # A robust scatter hardly notices the few points in transit, so depths must rest too.
-            is_resting = np.abs(depths - earlier) < np.maximum(self.tolerance * depths, errors / 4)
-            if has_settled(sigma, previous, self.tolerance) and is_resting.all():
+            # A robust scatter hardly sees the few points in transit, so depths are tested too.
+            is_converged = np.abs(depths - earlier) < np.maximum(
+                self.tolerance * depths, errors / 4
+            )
+            if has_converged(sigma, previous, self.tolerance) and is_converged.all():
                 break
             previous = sigma
 
     def reconstruct_roughly(self, key: int) -> None:
-        """One round for one dip, in which the noise is not learnt afresh."""
+        """One iteration for one dip, in which the noise model is only partly fitted again."""
         for segment, dip in self.by_segment(self.dip()):
             segment.refit_roughly(dip)
-        self._refit_dips([key], FIRST_STEPS)
+        self._refit_dips([key], INITIAL_STEPS)
 
     def _refit_dips(self, keys: Iterable[int], steps: int = MAX_STEPS) -> tuple[Floats, Floats]:
         """The shapes of these dips, then the depths of all."""
         for key in keys:
             old = self.components[key]
             data = self.data(key)
-            transit, covariance = fit_transit(old.transit, data, steps=steps, leash=old.leash)
+            transit, covariance = fit_transit(old.transit, data, steps=steps, limits=old.limits)
             self.components[key] = replace(old, transit=transit, covariance=covariance)
         depths, errors = self.depths()
         for key, depth in zip(self.components, depths.tolist(), strict=True):

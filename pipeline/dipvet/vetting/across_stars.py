@@ -1,4 +1,4 @@
-"""Tests that need a whole run: events shared by many stars, and one star's signal on another."""
+"""Tests that need a whole run: events that many stars share, and ephemeris matches."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.detrend.template_choice import separation_deg
+from dipvet.astronomy.geometry import separation_deg
 from dipvet.lightcurve import Star
 from dipvet.results.signals import Signal
 
@@ -21,7 +21,7 @@ MAX_EVENTS_OF_A_GLITCH = 6
 MIN_STARS, MIN_STARS_PER_GLITCH = 20, 4
 # A campaign has 500 bins, so one run in 200 gets a false glitch.
 GLITCH_CHANCE = 1e-5
-# A weaker signal could not be seen again through a small share of its light.
+# A weaker signal could not be seen again through a small fraction of its light.
 MIN_PARENT_MES = 10.0
 # Light and crosstalk reach across a Kepler module, or a few dozen TESS pixels.
 MATCH_RADIUS_DEG = 1.0
@@ -30,7 +30,7 @@ Found = Sequence[tuple[Star, Signal]]
 
 
 def compare_stars(found: Found) -> list[Signal]:
-    """The signals in the same order, with the evidence that only the others can give."""
+    """The signals in the same order, with the test statistics that only the others can give."""
     star_count = len({star.id for star, _ in found})
     glitches = _glitch_bins(found) if star_count >= MIN_STARS else None
     parents = _Parents(found)
@@ -40,12 +40,12 @@ def compare_stars(found: Found) -> list[Signal]:
         if glitches is not None and signal.event_times_bjd:
             times = signal.event_times_bjd
             shared = sum(round(time / EVENT_BIN_DAYS) in glitches for time in times) / len(times)
-        evidence = signal.evidence | {
+        statistics = signal.evidence | {
             "stars_compared": star_count - 1,
             "shared_events": shared,
             "other_star_match": parents.match(star, signal),
         }
-        signals.append(replace(signal, evidence=evidence))
+        signals.append(replace(signal, evidence=statistics))
     return signals
 
 
@@ -93,12 +93,12 @@ class _Parents:
         for multiple, side in product((1, 2, 0.5), (0, -1, 1)):
             slot = self._slot(signal.period_days * multiple) + side
             for other_star, parent in self._by_period.get(slot, ()):
-                if _is_echo(star, signal, other_star, parent):
+                if _is_contamination(star, signal, other_star, parent):
                     return f"a deeper signal on {other_star.id}"
         return None
 
 
-def _is_echo(star: Star, signal: Signal, other_star: Star, parent: Signal) -> bool:
+def _is_contamination(star: Star, signal: Signal, other_star: Star, parent: Signal) -> bool:
     if other_star.id == star.id or parent.depth_ppm <= signal.depth_ppm:
         return False
     if separation_deg(star, other_star) > MATCH_RADIUS_DEG:

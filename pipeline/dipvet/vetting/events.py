@@ -1,7 +1,9 @@
-"""Each event's own depth, measured against the star's noise model.
+"""Single-event and multiple-event statistics (SES, MES) of a fitted transit.
 
-For the event's profile p and the residual r, the depth is the fitted one less pᵀC⁻¹r / pᵀC⁻¹p, with
-the weight pᵀC⁻¹p. Weights are then lowered by what the residual shows of noise that C lacks.
+For an event's profile p and the residual y, its weight is r = pᵀC⁻¹p / β² and its depth d is the
+fitted one less pᵀC⁻¹y / pᵀC⁻¹p. β is the red-noise factor that the residual shows. Then
+
+    SES = d √r,    MES = Σ d r / √Σ r.
 """
 
 from dataclasses import dataclass
@@ -10,40 +12,40 @@ from statistics import NormalDist
 import numpy as np
 
 from dipvet.lightcurve import Floats
+from dipvet.search import significance
 from dipvet.search.series import MIN_BOXES, SearchSeries
-from dipvet.search.significance import consistent_score
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 
-# An event counts when it has this share of a typical full event's weight.
+# An event counts when it has this fraction of a typical full event's weight.
 MIN_EVENT_WEIGHT = 0.05
-# For a signal with this many events, the rank of the other dip that measures the tail.
-RIVAL_DIPS = {1: 1, 2: 1, 3: 3, 4: 8, 5: 15}
-# A rare dip that is shorter is a blink, as a bad exposure or two make one.
-BLINK_EXPOSURES = 3
+# For a signal with this many events, the rank of the other dip that measures the noise's tail.
+TAIL_RANKS = {1: 1, 2: 1, 3: 3, 4: 8, 5: 15}
+# A rare dip of fewer exposures could be an outlier of one or two cadences.
+OUTLIER_EXPOSURES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """What the complete model leaves; `factor` is the distrust already applied to each point."""
+    """The residual of the complete model, with its weights scaled by `factor` for local noise."""
 
     series: SearchSeries
     factor: Floats
 
     @classmethod
     def of(cls, model: StarModel) -> "Residual":
-        return model.remembered("residual", lambda: cls._measure(model))
+        return model.cached("residual", lambda: cls._measure(model))
 
     @classmethod
     def _measure(cls, model: StarModel) -> "Residual":
-        weights = [segment.noise.filter.box_weights for segment in model.segments]
+        weights = [segment.noise.kalman.box_weights for segment in model.segments]
         plain = SearchSeries(model.time, model.weighted_residual(), np.concatenate(weights))
         factor = 1 / plain.local_variance()
         return cls(plain.scaled(factor), factor)
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class EventStatistics:
     """Each transit's own depth and weight (one over its variance)."""
 
     cycles: np.ndarray
@@ -51,7 +53,7 @@ class Events:
     depths: Floats
     weights: Floats
     red_factor: float  # the real noise on this time scale over the model's
-    box_response: float  # the share of a box's weight that survives the detrending
+    box_response: float  # the fraction of a box's weight that survives the detrending
 
     @property
     def mes(self) -> float:
@@ -62,9 +64,9 @@ class Events:
         return self.depths * np.sqrt(self.weights)
 
     @property
-    def score(self) -> float:
-        """The MES, with no event counting for more than the others support."""
-        return consistent_score(self.depths * self.weights, self.weights)
+    def robust_mes(self) -> float:
+        """The MES, with each event held to the depth of the others."""
+        return significance.robust_mes(self.depths * self.weights, self.weights)
 
     @property
     def is_odd(self) -> np.ndarray:
@@ -73,7 +75,7 @@ class Events:
 
     @property
     def excess_variance(self) -> float:
-        """How much more than their errors allow the depths scatter, odd and even apart."""
+        """The reduced χ² of the depths about their odd and even means, and at least one."""
         squares = 0.0
         for chosen in (self.is_odd, ~self.is_odd):
             if chosen.any():
@@ -93,34 +95,37 @@ def _tail_factor(series: SearchSeries, duration: float, events: int) -> float:
     Any two dips make a period, and a few more line up by chance, so a signal with few events
     must be judged by the tail of the noise and not by its width.
     """
-    if events not in RIVAL_DIPS:
+    if events not in TAIL_RANKS:
         return 1.0
-    z = series.sliding(duration) / series.scatter(duration)
+    z = series.sliding(duration) / series.red_factor(duration)
     index = ((series.time - series.time[0]) / (2 * duration)).astype(int)
     strongest = np.maximum.reduceat(z, np.unique(index, return_index=True)[1])
-    rank = min(RIVAL_DIPS[events], len(strongest) // 10 + 1)
-    # Each stretch of two durations holds about four independent boxes.
+    rank = min(TAIL_RANKS[events], len(strongest) // 10 + 1)
+    # Each window of two durations holds about four independent boxes.
     expected = -NormalDist().inv_cdf(rank / (4 * len(strongest) + 2))
     return max(float(np.sort(strongest)[-rank] / expected), 1.0)
 
 
-def _with_rivals(model: StarModel, residual: Residual, transit: Transit) -> SearchSeries:
-    """The residual, with other blinks put back if this dip is one, as fitting them hid the tail."""
+def _with_outliers_restored(model: StarModel, residual: Residual, transit: Transit) -> SearchSeries:
+    """For a dip that could be an outlier: the residual, with the others of its kind put back.
 
-    def is_blink(dip: Transit) -> bool:
-        is_rare = dip.is_single or model.span_days < max(RIVAL_DIPS) * dip.period
-        return is_rare and dip.duration < BLINK_EXPOSURES * model.exposure_days
+    They belong to the tail of the noise, which fitting them would hide.
+    """
+
+    def is_outlier(dip: Transit) -> bool:
+        is_rare = dip.is_single or model.span_days < max(TAIL_RANKS) * dip.period
+        return is_rare and dip.duration < OUTLIER_EXPOSURES * model.exposure_days
 
     fitted = (component.transit for component in model.components.values())
-    rivals = [dip for dip in fitted if is_blink(dip) and dip.match(transit) != 1]
+    outliers = [dip for dip in fitted if is_outlier(dip) and dip.match(transit) != 1]
     series = residual.series
-    if not (rivals and is_blink(transit)):
+    if not (outliers and is_outlier(transit)):
         return series
-    lost = model.precision_times(np.sum([model.dip_of(dip) for dip in rivals], axis=0))
-    return SearchSeries(series.time, series.weighted - lost * residual.factor, series.weight)
+    restored = model.precision_times(np.sum([model.dip_of(dip) for dip in outliers], axis=0))
+    return SearchSeries(series.time, series.weighted - restored * residual.factor, series.weight)
 
 
-def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Events:
+def measure_events(model: StarModel, residual: Residual, transit: Transit) -> EventStatistics:
     profile, series = model.profile(transit), residual.series
     response = model.precision_times(profile) * residual.factor
     duration = box_duration(transit, model.exposure_days)
@@ -131,7 +136,7 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     inside = profile > 0
     cycles, index = np.unique(transit.cycle(model.time[inside]), return_inverse=True)
     weights = np.bincount(index, (profile * response)[inside], len(cycles))
-    losses = np.bincount(index, -(profile * series.weighted)[inside], len(cycles))
+    numerators = np.bincount(index, -(profile * series.weighted)[inside], len(cycles))
     seen = weights > MIN_EVENT_WEIGHT * (
         np.sort(weights)[3 * len(weights) // 4] if len(weights) else 0
     )
@@ -139,27 +144,27 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     red_factor = 1.0
     # In data that hold only a few such boxes, the noise model is all there is to go by.
     if model.span_days >= MIN_BOXES * duration:
-        red_factor = max(float(series.scatter(duration)) / np.sqrt(box_response), 1.0)
+        red_factor = max(float(series.red_factor(duration)) / np.sqrt(box_response), 1.0)
         red_factor *= _tail_factor(
-            _with_rivals(model, residual, transit), duration, int(seen.sum())
+            _with_outliers_restored(model, residual, transit), duration, int(seen.sum())
         )
-    return Events(
+    return EventStatistics(
         cycles[seen],
         transit.times(cycles[seen]),
-        transit.depth + losses[seen] / weights[seen],
+        transit.depth + numerators[seen] / weights[seen],
         weights[seen] / red_factor**2,
         red_factor,
         box_response,
     )
 
 
-def events_of(model: StarModel, key: int) -> Events:
-    return model.remembered(
+def events_of(model: StarModel, key: int) -> EventStatistics:
+    return model.cached(
         ("events", key), lambda: measure_events(model, Residual.of(model), model.transit(key))
     )
 
 
-def median_depth(events: Events) -> float:
+def median_depth(events: EventStatistics) -> float:
     order = np.argsort(events.depths)
     reached = np.cumsum(events.weights[order]) - events.weights[order] / 2
     return float(np.interp(events.weights.sum() / 2, reached, events.depths[order]))

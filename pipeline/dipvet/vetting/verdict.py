@@ -1,20 +1,21 @@
-"""From a signal's stored measurements to its tests, verdict and score."""
+"""From a signal's stored measurements to its tests, survey cuts, verdict and score."""
 
 import math
+import operator
 from dataclasses import replace
 
 from dipvet.astronomy.geometry import expected_duration_hours, planet_radius_earth
 from dipvet.lightcurve import Star
-from dipvet.results.signals import Check, Signal, StabilityTrial, Verdict
-from dipvet.settings import Settings
-from dipvet.vetting.checks.base import outcome_of
+from dipvet.results.signals import Check, Side, Signal, StabilityTrial, Verdict
+from dipvet.settings import Cuts, Settings
+from dipvet.vetting.checks.base import Finding, Quantity, as_check, outcome_of
 from dipvet.vetting.checks.registry import run_checks
-from dipvet.vetting.cuts import apply_cuts
 
 # A binary's ellipsoidal light and unequal events also fail these tests.
 _ALSO_FAILED_BY_BINARIES = {"sinusoid", "one_event", "uniqueness"}
 # Noise does not reach this, so such a dip that looks like a binary is one.
 UNMISTAKABLE_MES = 20.0
+_RULES = {"above": operator.gt, "below": operator.lt, "at least": operator.ge}
 
 
 def judge(signal: Signal, star: Star, settings: Settings) -> Signal:
@@ -39,12 +40,12 @@ def judge(signal: Signal, star: Star, settings: Settings) -> Signal:
     )
 
 
-def _judge_trial(trial: StabilityTrial, least_depth_ppm: float) -> StabilityTrial:
+def _judge_trial(trial: StabilityTrial, min_depth_ppm: float) -> StabilityTrial:
     if trial.depth_ppm is None:
         return trial
     # A noisier product that could not have seen the dip says nothing against it.
     error = abs(trial.depth_ppm / trial.mes) if trial.mes else math.inf
-    return replace(trial, outcome=outcome_of(trial.depth_ppm + error < least_depth_ppm))
+    return replace(trial, outcome=outcome_of(trial.depth_ppm + error < min_depth_ppm))
 
 
 def _verdict(failed: list[Check], mes: float) -> Verdict:
@@ -60,3 +61,31 @@ def _score(failures: int, signal: Signal) -> float:
     strength = 1 - math.exp(-max(signal.mes or 0, 0) / 12)
     strength *= 1 - 0.5 ** max(signal.events, 1) / 1.5
     return round(0.5 + strength / 2 if failures == 0 else strength / 2**failures, 4)
+
+
+def apply_cuts(signal: Signal, cuts: Cuts) -> tuple[Check, ...]:
+    """The paper's seven survey cuts. They are stored for filtering and do not set the verdict."""
+    per_point = signal.events / signal.points_in_transit if signal.points_in_transit else None
+    rows: tuple[tuple[str, str, float | None, Side, float], ...] = (
+        ("snr", "SNR", signal.snr, "above", cuts.min_snr),
+        ("spd", "SPD", signal.spd, "below", cuts.max_spd),
+        ("depth", "Depth", signal.depth_ppm, "above", cuts.min_depth_ppm),
+        ("dsp", "DSP", signal.dsp, "above", cuts.min_dsp),
+        ("events", "Events", signal.events, "at least", cuts.min_events),
+        ("ingress", "Ingress", signal.ingress_fraction, "below", cuts.max_ingress_fraction),
+        ("events_per_point", "Events per point", per_point, "below", cuts.max_events_per_point),
+    )
+    return tuple(
+        as_check(f"cut_{name}", title, "false_alarm", _compare(name, title, value, rule, limit))
+        for name, title, value, rule, limit in rows
+    )
+
+
+def _compare(name: str, title: str, value: float | None, rule: Side, limit: float) -> Finding:
+    unit = "ppm" if name == "depth" else ""
+    quantity = Quantity(title, unit, rule)
+    if value is None:
+        return Finding(None, f"{title} could not be measured.", None, limit, quantity)
+    shown = f"{value:.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
+    sentence = f"{title} is {shown.strip()}; the cut keeps what is {rule} {limit:g}."
+    return Finding(not _RULES[rule](value, limit), sentence, value, limit, quantity)

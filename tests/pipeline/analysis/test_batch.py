@@ -1,6 +1,8 @@
 """`find_transits` as someone in a notebook meets it."""
 
 import pickle
+import subprocess
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -9,8 +11,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import dipvet
 from dipvet.analysis import batch
+from dipvet.analysis.batch import run_on_stars
 from dipvet.analysis.field import load_field
-from dipvet.analysis.pool import run_on_stars
 from dipvet.analysis.processes import one_thread
 from dipvet.analysis.star import analyse_star
 from dipvet.display import MAX_ROWS_SHOWN
@@ -63,6 +65,26 @@ def test_each_further_process_takes_one_thread(simulated_stars, three_threads):
     curves = [star.curve for star in simulated_stars[:2]]
     field = load_field(curves, None, dipvet.Settings(), ReadOptions())
     assert list(run_on_stars(threads, field, [(star, ()) for star in field.stars], 2)) == [{1}, {1}]
+
+
+UNGUARDED_SCRIPT = """
+import multiprocessing, sys
+import dipvet
+from dipvet.analysis import batch
+
+multiprocessing.set_start_method("spawn")
+batch.sys = type("sys", (), {"platform": sys.argv[1]})
+print("started", flush=True)
+print(*(target.error for target in dipvet.find_transits(sys.argv[2:], jobs=2)))
+"""
+
+
+@pytest.mark.parametrize("platform", ["darwin", "linux"])
+def test_a_script_needs_no_main_guard_where_processes_are_spawned(platform, field_folder, tmp_path):
+    (script := tmp_path / "search.py").write_text(UNGUARDED_SCRIPT)
+    files = sorted(field_folder.glob("*.fits"))[:2]
+    output = subprocess.check_output([sys.executable, script, platform, *files], timeout=300)
+    assert output.split() == [b"started", b"None", b"None"]
 
 
 def test_of_overlapping_searches_the_last_gives_the_threads_back(three_threads):

@@ -7,7 +7,7 @@ import pytest
 
 import dipvet
 from dipvet.analysis.star import analyse_star
-from dipvet.search.detection import RESCORED_PEAKS, Scan
+from dipvet.search.spectrum import RESCORED_PEAKS, BlsSpectrum
 from dipvet.settings import Settings
 from dipvet.transit.model import signal_model
 from dipvet.transit.star_model import StarModel
@@ -174,7 +174,7 @@ def test_days_of_shaking_are_left_out_and_supply_no_second_transit():
     curve = replace(curve, flux=flux, pointing_x=x, pointing_y=y, mission="TESS")
     analysis = analysed(curve, transit(40, 3e-3, epoch=4, duration=0.25))
     assert [(s.kind, s.verdict) for s in analysis.signals] == [("single", "candidate")]
-    assert any("the pointing shook" in note for note in analysis.notes)
+    assert any("pointing jitter" in note for note in analysis.notes)
 
 
 @pytest.mark.parametrize("depth", [1e-9, 0.02])
@@ -198,13 +198,13 @@ def test_the_edges_of_short_stretches_on_a_spotted_star_are_no_dips(reach):
 
 @pytest.mark.parametrize(("depth", "scans"), [(1.3e-4, 1), (1e-3, 3)])
 def test_a_star_is_scanned_again_only_after_a_strong_dip(monkeypatch, depth, scans):
-    made, scan = [], Scan.peaks
+    made, scan = [], BlsSpectrum.peaks
 
     def counting(self, series, flat, raw):
         made.append(flat)
         return scan(self, series, flat, raw)
 
-    monkeypatch.setattr(Scan, "peaks", counting)
+    monkeypatch.setattr(BlsSpectrum, "peaks", counting)
     analysis = analysed(noisy_curve(), transit(3.7, depth), transit(2.9, depth, 2.0))
     assert candidate_periods(analysis) == pytest.approx([2.9, 3.7], rel=1e-3)
     assert made.count(RESCORED_PEAKS) == scans
@@ -214,9 +214,9 @@ def test_a_pulsator_is_fitted_once_and_is_no_candidate(monkeypatch):
     curve, fitted, add = noisy_curve(), [], StarModel.add
     waves = sum(0.01 / n * np.sin(2 * np.pi * curve.time_bjd / (0.29 + 0.1 * n)) for n in (1, 2, 3))
 
-    def counting(model, box, seen_in=None):
-        fitted.extend([box] if seen_in else [])
-        return add(model, box, seen_in)
+    def counting(model, box, filtered_flux=None):
+        fitted.extend([box] if filtered_flux else [])
+        return add(model, box, filtered_flux)
 
     monkeypatch.setattr(StarModel, "add", counting)
     assert candidate_periods(analysed(replace(curve, flux=curve.flux + waves))) == []

@@ -3,7 +3,7 @@ import pytest
 
 from dipvet.analysis.given import vet_star
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.detrend.binning import keep_points
+from dipvet.detrend.cadences import keep_points
 from dipvet.settings import Settings
 from tests.support.curves import START, failed, noisy_curve, transit, with_transits
 

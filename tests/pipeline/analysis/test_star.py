@@ -5,7 +5,7 @@ import pytest
 
 import dipvet
 from dipvet.analysis.star import analyse_star
-from dipvet.detrend.binning import keep_points
+from dipvet.detrend.cadences import keep_points
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError, SettingsError
 from dipvet.numerics.statistics import robust_sigma

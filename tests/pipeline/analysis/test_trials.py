@@ -1,4 +1,4 @@
-"""What is tried in full, and what is given up before the noise is learnt again."""
+"""What is fitted in full, and what is rejected before the noise model is fitted again."""
 
 from dataclasses import replace
 
@@ -14,8 +14,8 @@ from tests.support.curves import START, candidate_periods, noisy_curve, transit,
 
 @pytest.fixture
 def fresh_starts(monkeypatch):
-    starts, start = [], StandardSegment._start
-    monkeypatch.setattr(StandardSegment, "_start", lambda *given: starts.append(start(*given)))
+    starts, start = [], StandardSegment._initialise
+    monkeypatch.setattr(StandardSegment, "_initialise", lambda *given: starts.append(start(*given)))
     return starts
 
 

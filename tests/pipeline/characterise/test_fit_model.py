@@ -64,7 +64,7 @@ def model():
 def test_the_windows_give_the_whole_light_curves_likelihood(model, monkeypatch):
     monkeypatch.setattr("dipvet.characterise.likelihood._redness", lambda *_: 1.0)
     monkeypatch.setattr("dipvet.search.series.SearchSeries.local_variance", lambda s: s.time**0)
-    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15).narrowed(0.1)
+    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15).subset(0.1)
     fast, whole = [], []
     for ratio, impact, late in [
         (0.0425, 0.4, 0),

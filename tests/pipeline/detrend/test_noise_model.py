@@ -5,8 +5,8 @@ import pytest
 
 from dipvet.detrend.kalman import KalmanFilter
 from dipvet.detrend.noise_model import NO_OSCILLATORS, NoiseModel
-from dipvet.detrend.oscillators import fit_oscillators, periodogram
-from dipvet.detrend.tiles import Tiles
+from dipvet.detrend.variability import fit_oscillators, periodogram
+from dipvet.numerics.tiles import TiledMatrix
 
 OSCILLATORS = np.array([[4.0, 0.3, 0.7], [0.5, 5.0, 20.0]])
 SIX_OSCILLATORS = np.column_stack([np.ones(6), np.geomspace(0.2, 20, 6), np.geomspace(0.6, 300, 6)])
@@ -37,7 +37,7 @@ def test_the_filter_inverts_the_covariance(sample, oscillators, is_regular):
         time = 0.02 * np.cumsum(np.random.default_rng(0).geometric(0.5, len(time)))
     inverse = np.linalg.inv(dense_covariance(time, variance, oscillators))
     solver = KalmanFilter(time, variance, oscillators)
-    solved = solver.finish_solve(solver.whiten(vectors[:, 0]))
+    solved = solver.whiten_transposed(solver.whiten(vectors[:, 0]))
     np.testing.assert_allclose(solved, inverse @ vectors[:, 0], atol=1e-6)
     np.testing.assert_allclose(solver.precision_diagonal, inverse.diagonal(), rtol=1e-6)
 
@@ -46,7 +46,7 @@ def test_columns_count_as_part_of_the_covariance(sample):
     time, variance, vectors = sample
     columns, probes, prior = vectors[:, :4], vectors[:, 4:], np.array([0.1, 1, 10, 100])
     covariance = dense_covariance(time, variance, OSCILLATORS) + columns / prior @ columns.T
-    model = NoiseModel(time, Tiles.of(columns), variance, OSCILLATORS, prior)
+    model = NoiseModel(time, TiledMatrix.of(columns), variance, OSCILLATORS, prior)
     expected = np.linalg.solve(covariance, probes)
     np.testing.assert_allclose(model.products(probes), probes.T @ expected, rtol=1e-5)
     np.testing.assert_allclose(model.precision_times(probes[:, 0]), expected[:, 0], atol=1e-6)
@@ -60,7 +60,9 @@ def test_single_precision_moves_no_depth_however_strong_the_systematics(strength
     values = columns @ rng.normal(0, strength, 30) + rng.normal(size=3000)
     vectors = np.column_stack([time % 7 < 0.2, values])
     single, double = (
-        NoiseModel(time, Tiles.of(each), np.ones(3000), OSCILLATORS, np.full(30, strength**-2.0))
+        NoiseModel(
+            time, TiledMatrix.of(each), np.ones(3000), OSCILLATORS, np.full(30, strength**-2.0)
+        )
         for each in (columns, columns.astype(float))
     )
     (weight, loss), (true_weight, true_loss) = (m.products(vectors)[0] for m in (single, double))
@@ -70,7 +72,10 @@ def test_single_precision_moves_no_depth_however_strong_the_systematics(strength
 
 def test_values_that_were_altered_in_place_are_weighed_afresh(sample):
     time, variance, vectors = sample
-    model, values = NoiseModel(time, Tiles.of(vectors[:, :4]), variance, OSCILLATORS), vectors[:, 4]
+    model, values = (
+        NoiseModel(time, TiledMatrix.of(vectors[:, :4]), variance, OSCILLATORS),
+        vectors[:, 4],
+    )
     first = model.precision_times(values)
     values *= 2
     np.testing.assert_allclose(model.precision_times(values), 2 * first)
@@ -83,7 +88,9 @@ def test_dips_with_empty_tiles_around_them_have_their_exact_products(precision):
     dips = np.column_stack([np.abs(time - 50) < 1, np.abs(time % 220 - 50.5) < 2]).astype(precision)
     oscillators = OSCILLATORS[:1]
     covariance = dense_covariance(time, variance, oscillators) + columns @ columns.T
-    model = NoiseModel(time, Tiles.of(columns.astype(precision)), variance, oscillators, np.ones(3))
+    model = NoiseModel(
+        time, TiledMatrix.of(columns.astype(precision)), variance, oscillators, np.ones(3)
+    )
     expected = dips.T @ np.linalg.solve(covariance, dips)
     np.testing.assert_allclose(model.products(dips), expected, rtol=1e-4)
 
@@ -93,9 +100,9 @@ def test_the_evidence_switches_off_useless_columns():
     columns = rng.normal(size=(1000, 40))
     values = columns[:, :20] @ rng.normal(size=20) + rng.normal(size=1000)
     model = NoiseModel(
-        np.arange(1000.0), Tiles.of(columns), np.ones(1000), prior_precision=np.ones(40)
+        np.arange(1000.0), TiledMatrix.of(columns), np.ones(1000), prior_precision=np.ones(40)
     )
-    model.learn_priors(values, np.repeat([0, 1], 20), passes=10)
+    model.fit_priors(values, np.repeat([0, 1], 20), passes=10)
     assert 0.3 < model.prior_precision[0] < 3
     assert model.prior_precision[-1] > 500
 

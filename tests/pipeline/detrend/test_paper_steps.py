@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 
-from dipvet.detrend.decorrelation import background_columns, position_columns
-from dipvet.detrend.edges import correct_edges
-from dipvet.detrend.fourier import fourier_columns, optimal_order, order_curve
-from dipvet.detrend.outliers import correct_outliers
+from dipvet.detrend.fourier import (
+    correct_edges,
+    correct_outliers,
+    fourier_columns,
+    optimal_order,
+    order_curve,
+)
 from dipvet.detrend.paper import PaperSegment
+from dipvet.detrend.regressors import background_columns, position_columns
 from dipvet.numerics.statistics import least_squares, robust_fit
 from tests.support.curves import START, cadences, noisy_curve, transit, with_transits
 from tests.support.matrices import dense

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dipvet.numerics.statistics import (
-    central_range,
     exact_median,
     median_in,
+    quantile_range,
     robust_trend,
     running_median,
 )
@@ -26,7 +26,7 @@ def test_medians_and_ranges_are_numpys_at_every_length_and_with_ties(levels):
     for count in range(1, 300):
         values = rng.integers(0, levels, count).astype(float)
         assert median_in(values, np.empty(count + 8)) == exact_median(values) == np.median(values)
-        assert central_range(values, 0.02) == pytest.approx(np.quantile(values, [0.02, 0.98]))
+        assert quantile_range(values, 0.02) == pytest.approx(np.quantile(values, [0.02, 0.98]))
 
 
 def test_a_running_median_of_sparse_points_takes_each_ones_window():

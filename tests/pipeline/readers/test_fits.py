@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.readers.fits_file import FitsFile
 from dipvet.readers.identifiers import catalogue_id, k2_field
-from dipvet.readers.reading import ReadOptions, read_source
+from dipvet.readers.options import ReadOptions
+from dipvet.readers.reading import read_source
 from dipvet.readers.sources import Source
 from tests.support.light_curve_files import fits_bytes, k2_file, read_one, series
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from dipvet.errors import ReadError, SettingsError
 from dipvet.lightcurve import LightCurve
-from dipvet.readers.options import parse_columns
+from dipvet.readers.options import ReadOptions, parse_columns
 from dipvet.readers.preview import preview_file
-from dipvet.readers.reading import ReadOptions, read_object, read_source
+from dipvet.readers.reading import read_object, read_source
 from dipvet.readers.sources import Source
 from tests.support.light_curve_files import series, table_text
 

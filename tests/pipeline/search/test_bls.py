@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from dipvet.errors import AnalysisError
 from dipvet.search import spectrum
 from dipvet.search.bls import BoxSearch
+from dipvet.search.boxes import min_allowed_period
 from dipvet.search.grid import Band, plan_grid
-from dipvet.search.rare import least_period
 from tests.support.curves import CADENCE, noisy_curve, trapezoid, with_transits
 
 
@@ -58,7 +58,7 @@ def test_periods_folded_in_groups_have_the_power_that_they_have_alone(period):
 @pytest.mark.parametrize(("period", "duration"), [(0.21, 0.03), (4.1, 0.06), (13.7, 0.5)])
 def test_a_coarse_grid_keeps_most_of_a_strong_dips_power(period, duration):
     curve = with_transits(noisy_curve(span_days=80), trapezoid(period, 2e-3, duration=duration))
-    grid = plan_grid(80, CADENCE, 0.15, None).lasting(duration / 2, 2 * duration)
+    grid = plan_grid(80, CADENCE, 0.15, None).with_durations(duration / 2, 2 * duration)
     data = curve.time_bjd, curve.flux, np.full(len(curve.flux), 1e8)
     fine, coarse = (
         np.concatenate([search(*data, band).power() for band in each.bands])
@@ -113,7 +113,7 @@ def test_snr_ignores_the_trend_and_spd_does_not():
 
 def test_the_least_period_hides_other_transits_outside_the_data_or_in_gaps():
     time = np.arange(0, 75, CADENCE)
-    assert least_period(time, np.array([58.0]), 0.4, CADENCE) == pytest.approx(58, abs=0.3)
-    assert least_period(time, np.array([15.0, 55.0]), 0.2, CADENCE) == 40
+    assert min_allowed_period(time, np.array([58.0]), 0.4, CADENCE) == pytest.approx(58, abs=0.3)
+    assert min_allowed_period(time, np.array([15.0, 55.0]), 0.2, CADENCE) == 40
     gapped = time[(np.abs(time - 35) > 1) & (time < 70)]
-    assert least_period(gapped, np.array([15.0, 55.0]), 0.2, CADENCE) == 20
+    assert min_allowed_period(gapped, np.array([15.0, 55.0]), 0.2, CADENCE) == 20

@@ -7,7 +7,7 @@ import pytest
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.search import spectrum
-from dipvet.search.peaks import refine
+from dipvet.search.boxes import refine_box
 from dipvet.search.series import SearchSeries
 
 SAMPLINGS = {
@@ -39,7 +39,7 @@ def test_a_box_holds_the_points_within_it_even_beyond_the_data(series):
 def test_a_signals_events_add_up_to_its_fold(series):
     box = Ephemeris(1.37, series.time[0] - 100, 0.13)
     loss, weight = series.events(box)
-    expected = np.divide(plain_sums(series, box), series.scatter(0.13) ** 2)
+    expected = np.divide(plain_sums(series, box), series.red_factor(0.13) ** 2)
     assert (loss.sum(), weight.sum()) == pytest.approx(expected)
     assert weight.min() > 0
 
@@ -61,7 +61,7 @@ def test_a_refined_box_is_the_best_of_all_that_were_tried(series, period):
             for drift, shift, stretch in product(moves, moves, (0.8, 1, 1.25))
         ]
         best = max(trials, key=significance)
-    assert significance(refine(series, box, is_white=True)) == pytest.approx(significance(best))
+    assert significance(refine_box(series, box, is_white=True)) == pytest.approx(significance(best))
 
 
 def test_the_highest_peaks_hide_their_neighbours_and_a_short_spectrum_has_few():

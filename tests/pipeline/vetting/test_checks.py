@@ -8,7 +8,7 @@ import pytest
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
-from dipvet.detrend.binning import keep_points
+from dipvet.detrend.cadences import keep_points
 from dipvet.lightcurve import Star
 from dipvet.settings import Cuts, Settings, Thresholds
 from dipvet.vetting.across_stars import compare_stars

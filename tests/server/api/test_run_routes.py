@@ -30,7 +30,7 @@ def test_a_run_can_be_cancelled_and_retried(client):
         ({"max_signals": None}, "settings.max_signals"),
         ({"cuts": {"snr": 1}}, "settings.cuts.snr"),
         ({"min_period_days": 9, "max_period_days": 2}, "longest period"),
-        ({"masked_bjd": [[5, 4]]}, "masked stretch"),
+        ({"masked_bjd": [[5, 4]]}, "masked interval"),
     ],
 )
 def test_bad_settings_start_nothing(client, settings, named):

@@ -12,7 +12,7 @@ from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.analysis.beside import Held
+from dipvet.analysis.given import FixedSignal
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.placing import Given
 from dipvet.results import signals as results
@@ -29,7 +29,7 @@ from dipvet_server.services.signals.rows import pipeline_signal
 class Item:
     """One signal of the coming result."""
 
-    task: Ephemeris | Held
+    task: Ephemeris | FixedSignal
     kind: OriginKind = "search"
     given: Given | None = None
     list_id: int | None = None
@@ -54,7 +54,7 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
     if rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids):
         spectra = load_arrays(session, rows[0][0].analysis_id).spectra
         for (row, _), spectrum in zip(rows, spectra, strict=True):
-            held = Held(pipeline_signal(row), spectrum)
+            held = FixedSignal(pipeline_signal(row), spectrum)
             earlier[row.id] = replace(earlier[row.id], task=held, is_held=True)
     fresh = []
     for entry in job.given:
@@ -73,7 +73,7 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
 
 def after_search(result: results.Analysis, given: Sequence[Item]) -> list[Item]:
     """The search's signals, each with the list that has it, and then the given ones it missed."""
-    items = list(map(Item, map(Held, result.signals, result.spectra)))
+    items = list(map(Item, map(FixedSignal, result.signals, result.spectra)))
     pairs = _paired([_ephemeris(item) for item in items], given)
     for old, new in pairs.items():
         if given[old].kind == "list":
@@ -141,7 +141,7 @@ def _again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> I
 
 
 def _ephemeris(item: Item) -> Ephemeris:
-    return Ephemeris.of(item.task.signal) if isinstance(item.task, Held) else item.task
+    return Ephemeris.of(item.task.signal) if isinstance(item.task, FixedSignal) else item.task
 
 
 def _paired(new: Sequence[Ephemeris], old: Sequence[Item]) -> dict[int, int]:

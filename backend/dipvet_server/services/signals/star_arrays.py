@@ -11,7 +11,7 @@ from dipvet import lightcurve
 from dipvet.figures.folding import Fold, View
 from dipvet.figures.star import SearchedStar
 from dipvet.figures.trials import without_signals
-from dipvet.transit.evidence import local_flux
+from dipvet.transit.local_flux import locally_detrended
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import LightCurve
@@ -74,7 +74,7 @@ class SeriesData(Shape):
     systematics: Column
     variability: Column
     flux: Column
-    local_flux: Column = Field(
+    locally_detrended: Column = Field(
         description="The evidence: less the systematics, each stretch against its own flanks."
     )
     flux_err: Column
@@ -130,7 +130,9 @@ def as_columns(shape: type[Columns], arrays: Any, **more: Any) -> Columns:
 
 
 def series_data(star: SearchedStar) -> SeriesData:
-    return as_columns(SeriesData, star.series, local_flux=local_flux(star.signals, star.series))
+    return as_columns(
+        SeriesData, star.series, local_flux=locally_detrended(star.signals, star.series)
+    )
 
 
 def fold_data(fold: Fold) -> FoldData:

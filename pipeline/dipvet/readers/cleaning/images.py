@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dipvet.detrend.binning import BIN_DAYS
+from dipvet.detrend.cadences import BIN_DAYS
 from dipvet.lightcurve import Floats, Mission, Pixels
 from dipvet.readers.cleaning.exposures import exposures_of
 

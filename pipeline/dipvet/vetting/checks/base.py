@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from dipvet.results.signals import Check, Outcome, Side, Signal, Verdict
 from dipvet.settings import Thresholds
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.diagnostics import FittedSignal
 
-Measured = dict[str, float | str | None]
+Statistics = dict[str, float | str | None]
 
 
 @dataclass(frozen=True)
@@ -32,20 +32,21 @@ class Finding:
 
 @dataclass(frozen=True)
 class AutomaticTest:
-    """`measure` runs once, in the search, and its values are kept in `Signal.evidence`.
+    """`measure` runs once, in the search, and its test statistics are kept in `Signal.evidence`.
 
-    `judge` sees only the stored signal, so that new thresholds need no new search. It must accept
-    signals that were stored before the test existed.
+    `judge` sees only the stored signal, so that new thresholds need no new search. A statistic that
+    is missing leaves the test unevaluated.
     """
 
     name: str
     title: str
     meaning: Verdict  # the verdict that a failure leads to
     judge: Callable[[Signal, Thresholds], Finding]
-    measure: Callable[[Subject], Measured] = lambda _: {}
+    measure: Callable[[FittedSignal], Statistics] = lambda _: {}
 
 
 def stored(signal: Signal, name: str) -> float | None:
+    """One of the signal's test statistics."""
     value = signal.evidence.get(name)
     return None if value is None else float(value)
 

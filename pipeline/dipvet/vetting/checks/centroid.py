@@ -9,15 +9,9 @@ from dipvet.search.series import SearchSeries
 from dipvet.settings import Thresholds
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Measured,
-    Quantity,
-    stored,
-)
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
+from dipvet.vetting.diagnostics import FittedSignal
 from dipvet.vetting.events import box_duration
-from dipvet.vetting.subject import Subject
 
 OFFSET = Quantity("Offset", "pixels", "at most")
 # Only a saturated star's aperture reaches further.
@@ -42,8 +36,8 @@ def source_offset(
     return float(np.hypot(*shifts) / transit.depth), float(max(errors) / transit.depth)
 
 
-def measure(subject: Subject) -> Measured:
-    if offset := source_offset(subject.model, subject.centroid, subject.transit):
+def measure(fitted: FittedSignal) -> Statistics:
+    if offset := source_offset(fitted.model, fitted.centroid, fitted.transit):
         return {"source_offset": offset[0], "source_offset_error": offset[1]}
     return {}
 

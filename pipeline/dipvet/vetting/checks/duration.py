@@ -6,11 +6,7 @@ One that could not may well be real: a white dwarf's eclipse, or that of a giant
 from dipvet.astronomy.geometry import MAX_DUTY, central_duration_days
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Quantity,
-)
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity
 
 # Without a stellar radius, the longest transit is that of a giant 15 times less dense than the Sun.
 GIANT_DURATION_OVER_SOLAR = 2.5
@@ -31,10 +27,10 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     hours, error = signal.duration_hours, signal.duration_err_hours or 0
     if (duty := hours / 24 / signal.period_days) > LONGEST_DUTY:
         return Finding(True, f"The dip lasts {duty:.0%} of the period.", duty, LONGEST_DUTY, DUTY)
-    solar, least = 24 * central_duration_days(signal.period_days), SHORTEST_DURATION_OVER_SOLAR
-    if (ratio := (hours + error) / solar) < least:
+    solar, minimum = 24 * central_duration_days(signal.period_days), SHORTEST_DURATION_OVER_SOLAR
+    if (ratio := (hours + error) / solar) < minimum:
         sentence = f"The dip lasts at most {ratio:.2f} of a transit of the Sun."
-        return Finding(True, sentence, ratio, least, SHORTNESS)
+        return Finding(True, sentence, ratio, minimum, SHORTNESS)
     expected, star = GIANT_DURATION_OVER_SOLAR * solar, "a giant (this star's radius is unknown)"
     if signal.expected_duration_hours:
         expected = RADIUS_ALLOWANCE * signal.expected_duration_hours

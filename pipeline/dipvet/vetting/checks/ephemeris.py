@@ -1,21 +1,14 @@
-"""Is the dip an echo of a stronger signal? `across_stars` looks for one when a run ends."""
+"""Ephemeris match: is the dip another star's signal? `across_stars` looks when a run ends."""
 
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Quantity,
-    stored,
-)
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, stored
 
 MATCHES = Quantity("Stronger signals with these transits", "", "at most")
 
 
 def judge(signal: Signal, _: Thresholds) -> Finding:
-    # The first release also listed the remains of a star's own signals.
-    match = signal.evidence.get("same_star_match") or signal.evidence.get("other_star_match")
-    if match:
+    if match := signal.evidence.get("other_star_match"):
         return Finding(True, f"Period and epoch match {match}.", 1, 0, MATCHES)
     if not stored(signal, "stars_compared"):
         return Finding(None, "No other star was searched with this one.")

@@ -6,7 +6,7 @@ from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, stored
 
-# A wrong shape, spots and a star's curvature under the event move a true depth by this share.
+# A wrong shape, spots and a star's curvature under the event move a true depth by this fraction.
 # With precise data the test then fails a dip that keeps less than about half of its depth.
 DEPTH_TOLERANCE = 0.15
 # Events that would not reach this many sigma can neither confirm nor refute a dip.
@@ -23,7 +23,7 @@ EXCESS = Quantity("Deeper than the fit, beyond its error", "times", "at most")
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     local, error, fitted = signal.local_depth_ppm, signal.local_depth_err_ppm, signal.depth_ppm
     if local is None or not error:
-        return Finding(None, "No event was measured against flanks of its own and other phases.")
+        return Finding(None, "No event has an out-of-transit baseline and other phases to compare.")
     shown = f"{local:.0f} ± {error:.0f} ppm, where the fit has {fitted:.0f}".replace("-", "−")
     shortfall = (fitted - local) / math.hypot(error, DEPTH_TOLERANCE * fitted)
     limit = limits.max_local_shortfall_sigma

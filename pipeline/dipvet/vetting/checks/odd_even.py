@@ -5,22 +5,22 @@ from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,
     Finding,
-    Measured,
     Quantity,
+    Statistics,
     first_failure,
     stored,
 )
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.diagnostics import FittedSignal
 
 
-def measure(subject: Subject) -> Measured:
-    if (parity := subject.parity) is None:
+def measure(fitted: FittedSignal) -> Statistics:
+    if (odd_even := fitted.odd_even) is None:
         return {}
     return {
-        "odd_even_sigma": parity.depth_sigma,
-        "odd_even_time_sigma": parity.time_sigma,
-        "odd_depth_err_ppm": 1e6 * parity.errors[0],
-        "even_depth_err_ppm": 1e6 * parity.errors[1],
+        "odd_even_sigma": odd_even.depth_sigma,
+        "odd_even_time_sigma": odd_even.time_sigma,
+        "odd_depth_err_ppm": 1e6 * odd_even.errors[0],
+        "even_depth_err_ppm": 1e6 * odd_even.errors[1],
     }
 
 

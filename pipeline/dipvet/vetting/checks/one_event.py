@@ -3,29 +3,29 @@
 import numpy as np
 
 from dipvet.results.signals import Signal
-from dipvet.search.significance import MIN_POINTS
+from dipvet.search.significance import MIN_POINTS_IN_TRANSIT
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import (
     AutomaticTest,
     Finding,
-    Measured,
     Quantity,
+    Statistics,
     first_failure,
     stored,
 )
+from dipvet.vetting.diagnostics import FittedSignal
 from dipvet.vetting.events import median_depth
-from dipvet.vetting.subject import Subject
 
-# Of the least MES, for each of two events; two equal ones at the limit have 0.71.
-WEAKER_SHARE = 0.6
+# Of the MES threshold, for each of two events; two equal ones at the limit have 0.71.
+WEAKER_FRACTION = 0.6
 POINTS = Quantity("Points in transit", "", "at least")
 UNEVENNESS = Quantity("Mean over median depth", "×", "at most")
 WEAKER = Quantity("Weaker event", "σ", "at least")
-SHARE = Quantity("Strongest event over MES", "×", "at most")
+FRACTION = Quantity("Strongest event over MES", "×", "at most")
 
 
-def measure(subject: Subject) -> Measured:
-    events = subject.events
+def measure(fitted: FittedSignal) -> Statistics:
+    events = fitted.events
     if events.mes <= 0:
         return {}
     mean = np.average(events.depths, weights=events.weights)
@@ -37,12 +37,16 @@ def measure(subject: Subject) -> Measured:
 
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
-    share, ratio = stored(signal, "event_share"), stored(signal, "mean_over_median")
-    if 0 < (points := signal.points_in_transit) < MIN_POINTS:
+    fraction, ratio = stored(signal, "event_share"), stored(signal, "mean_over_median")
+    if 0 < (points := signal.points_in_transit) < MIN_POINTS_IN_TRANSIT:
         return Finding(
-            True, f"The dip rests on {points} of the data's points.", points, MIN_POINTS, POINTS
+            True,
+            f"The dip rests on {points} of the data's points.",
+            points,
+            MIN_POINTS_IN_TRANSIT,
+            POINTS,
         )
-    if signal.events < 2 or share is None or ratio is None:
+    if signal.events < 2 or fraction is None or ratio is None:
         return Finding(None, "There is only one event.")
     limit = limits.max_mean_over_median
     uneven = Finding(
@@ -50,13 +54,13 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     )
     if signal.events == 2:
         weaker = stored(signal, "weakest_ses") or 0.0
-        least = limits.min_mes * WEAKER_SHARE
+        minimum = limits.min_mes * WEAKER_FRACTION
         return Finding(
-            weaker < least, f"The weaker of two events is {weaker:.1f}σ.", weaker, least, WEAKER
+            weaker < minimum, f"The weaker of two events is {weaker:.1f}σ.", weaker, minimum, WEAKER
         )
     limit = limits.max_event_share
-    sentence = f"The strongest of {signal.events} events alone gives {share:.0%} of the MES."
-    return first_failure(Finding(share > limit, sentence, share, limit, SHARE), uneven)
+    sentence = f"The strongest of {signal.events} events alone gives {fraction:.0%} of the MES."
+    return first_failure(Finding(fraction > limit, sentence, fraction, limit, FRACTION), uneven)
 
 
 TEST = AutomaticTest("one_event", "One event dominates", "false_alarm", judge, measure)

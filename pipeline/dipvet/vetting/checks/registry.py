@@ -6,8 +6,8 @@ import numpy as np
 
 from dipvet.results.signals import Check, Signal
 from dipvet.settings import Thresholds
-from dipvet.vetting.checks.base import AutomaticTest, Measured, as_check
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.checks.base import AutomaticTest, Statistics, as_check
+from dipvet.vetting.diagnostics import FittedSignal
 
 _MODULES = (
     "strength",
@@ -32,9 +32,9 @@ TESTS: tuple[AutomaticTest, ...] = tuple(
 )
 
 
-def measure_all(subject: Subject) -> Measured:
+def measure_all(fitted: FittedSignal) -> Statistics:
     """The measurements of every test, as values that JSON can hold."""
-    return {name: _plain(value) for test in TESTS for name, value in test.measure(subject).items()}
+    return {name: _plain(value) for test in TESTS for name, value in test.measure(fitted).items()}
 
 
 def run_checks(signal: Signal, limits: Thresholds) -> tuple[Check, ...]:

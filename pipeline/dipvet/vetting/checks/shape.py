@@ -11,27 +11,21 @@ from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.transit.fit import SHAPE
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, nearby_shapes, signal_shape
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Measured,
-    Quantity,
-    stored,
-)
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
+from dipvet.vetting.diagnostics import FittedSignal
 
 GRAZING = Quantity("Impact parameter + radius ratio", "", "at most")
 # The exposure smears any shorter dip into a V, and a small error in it decides the fitted shape.
 MIN_EXPOSURES = 2.0
 
 
-def measure(subject: Subject) -> Measured:
-    shape = subject.transit.shape
+def measure(fitted: FittedSignal) -> Statistics:
+    shape = fitted.transit.shape
     slopes = np.array([(near.fill - shape.fill) / change for near, change in nearby_shapes(shape)])
-    exposure = max(subject.model.exposures.min(), SHORTEST_EXPOSURE_DAYS)
+    exposure = max(fitted.model.exposures.min(), SHORTEST_EXPOSURE_DAYS)
     return {
-        "fill_error": np.sqrt(abs(slopes @ subject.covariance[SHAPE:, SHAPE:] @ slopes)),
-        "exposures_in_dip": subject.transit.duration / exposure,
+        "fill_error": np.sqrt(abs(slopes @ fitted.covariance[SHAPE:, SHAPE:] @ slopes)),
+        "exposures_in_dip": fitted.transit.duration / exposure,
     }
 
 
@@ -39,8 +33,7 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     if (stored(signal, "exposures_in_dip") or np.inf) < MIN_EXPOSURES:
         return Finding(None, "The dip lasts under two exposures, too short to show its shape.")
     shape, ratio = signal_shape(signal), radius_ratio(signal.depth_ppm)
-    # A trapezoid's fill falls by about as much as its ingress, whose error older results hold.
-    error = stored(signal, "fill_error") or stored(signal, "ingress_error") or 0
+    error = stored(signal, "fill_error") or 0
     is_v = shape.fill + error < shape.V_FILL
     impact = 1.0 if is_v else impact_parameter(ratio, max(signal.ingress_fraction - error, 0))
     value, limit = impact + ratio, limits.max_grazing

@@ -13,14 +13,8 @@ from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Measured,
-    Quantity,
-    stored,
-)
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
+from dipvet.vetting.diagnostics import FittedSignal
 
 # A sine is compared with the median of this many independent frequencies on either side.
 SINE_NEIGHBOURS = 25
@@ -35,7 +29,7 @@ HIGHEST_SPOT_HARMONIC = 4
 # No harmonic holds over two thirds of a transit, even of the broadest one at a long cadence.
 MAX_WAVE_OVER_DIP = 0.8
 HEIGHT = Quantity("Sine over nearby ones", "×", "at most")
-BESIDE_WAVE = Quantity("Dip beside a fitted wave", "σ", "at least")
+JOINT_MES = Quantity("Dip beside a fitted wave", "σ", "at least")
 
 
 class SineSpectrum:
@@ -55,7 +49,7 @@ class SineSpectrum:
         self._span = span
 
     def strongest(self, transit: Transit) -> float | None:
-        """Of sines at 2P, P and P/2 that swing as far as the dip: most over their neighbours."""
+        """Of sines at 2P, P and P/2 as large as the dip: the highest, over nearby periods."""
         heights = []
         for multiple in MULTIPLES:
             index = round(multiple / transit.period * self._index_per_frequency)
@@ -68,7 +62,7 @@ class SineSpectrum:
         return float(max(heights)) if heights else None
 
 
-def _against_waves(model: StarModel, transit: Transit) -> tuple[float, float]:
+def _joint_fit_with_sines(model: StarModel, transit: Transit) -> tuple[float, float]:
     """The best single harmonic's gain in χ² over the dip's, and the dip's MES beside the waves."""
     highest = min(transit.period / transit.duration + 1, transit.period / model.exposure_days / 2)
     multiples = np.union1d(MULTIPLES, np.arange(1, min(highest, HIGHEST_HARMONIC)))
@@ -86,20 +80,20 @@ def _against_waves(model: StarModel, transit: Transit) -> tuple[float, float]:
     is_kept[np.argmax(gains)] = True
     kept = np.append(2 * count, pairs[is_kept])
     of_depth = np.linalg.inv(products[np.ix_(kept, kept)])[0]
-    share = gains.max() / (sums[-1] ** 2 / products[-1, -1] + 1e-30)
-    return float(share), float(of_depth @ sums[kept] / np.sqrt(abs(of_depth[0])))
+    fraction = gains.max() / (sums[-1] ** 2 / products[-1, -1] + 1e-30)
+    return float(fraction), float(of_depth @ sums[kept] / np.sqrt(abs(of_depth[0])))
 
 
-def measure(subject: Subject) -> Measured:
-    model, transit = subject.model, subject.transit
+def measure(fitted: FittedSignal) -> Statistics:
+    model, transit = fitted.model, fitted.transit
     if transit.is_single:
         return {}
-    sines = SineSpectrum(model, subject.parts.variability + subject.parts.residual)
-    share, mes = _against_waves(model, transit)
+    sines = SineSpectrum(model, fitted.parts.variability + fitted.parts.residual)
+    fraction, mes = _joint_fit_with_sines(model, transit)
     return {
         "sine_height": sines.strongest(transit),
-        "wave_over_dip": share,
-        "mes_beside_waves": mes / subject.events.red_factor,
+        "wave_over_dip": fraction,
+        "mes_beside_waves": mes / fitted.events.red_factor,
     }
 
 
@@ -118,7 +112,7 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     if left is None:
         return Finding(True, f"{wave}.", height, limit, HEIGHT)
     sentence = f"{wave}; with one fitted beside it, the dip keeps {left:.1f}σ."
-    return Finding(left < limits.min_mes, sentence, left, limits.min_mes, BESIDE_WAVE)
+    return Finding(left < limits.min_mes, sentence, left, limits.min_mes, JOINT_MES)
 
 
 TEST = AutomaticTest("sinusoid", "Sinusoid", "false_alarm", judge, measure)

@@ -3,11 +3,7 @@
 from dipvet.astronomy.geometry import radius_ratio
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Quantity,
-)
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity
 
 RATIO = Quantity("Radius over the star's", "share", "at most")
 RADIUS = Quantity("Radius", "R⊕", "at most")

@@ -20,15 +20,15 @@ _DIRECTIONS = (
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     if "pixel_events" not in signal.evidence:
         return Finding(None, "The star has no pixels.")
-    place, depths = _place(signal, limits), _depths(signal, limits)
+    offset_finding, depths = _offset(signal, limits), _depths(signal, limits)
     if depths is None:
-        return place
+        return offset_finding
     # The apertures catch light from beyond the images, which has no place in them.
-    decides = depths if depths.failed and place.failed is None else place
-    return replace(decides, sentence=f"{place.sentence} {depths.sentence}")
+    decides = depths if depths.failed and offset_finding.failed is None else offset_finding
+    return replace(decides, sentence=f"{offset_finding.sentence} {depths.sentence}")
 
 
-def _place(signal: Signal, limits: Thresholds) -> Finding:
+def _offset(signal: Signal, limits: Thresholds) -> Finding:
     offset, error = signal.source_offset_arcsec, signal.source_offset_err_arcsec
     if offset is None or error is None:
         return Finding(None, str(signal.evidence["pixel_obstacle"]))

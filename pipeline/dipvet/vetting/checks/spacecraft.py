@@ -1,9 +1,9 @@
-"""Did the spacecraft make the dip: by its roll, by a flagged upset, or in many stars at once?"""
+"""Did the spacecraft make the dip: by its roll, at a momentum dump, or in many stars at once?"""
 
 import numpy as np
 
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
-from dipvet.detrend.decorrelation import best_position, roll_coordinates
+from dipvet.detrend.regressors import best_position, roll_coordinates
 from dipvet.numerics.statistics import high_pass
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
@@ -12,25 +12,25 @@ from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import (
     AutomaticTest,
     Finding,
-    Measured,
     Quantity,
+    Statistics,
     first_failure,
     stored,
 )
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.diagnostics import FittedSignal
 
 # Thrusters skip cycles, so the roll repeats at up to this multiple, and only this exactly.
 LONGEST_ROLL_MULTIPLE, ROLL_TOLERANCE = 12, 0.004
 # In the roll's own scatter. The dips that it makes all lie at one end; a planet's only lean there.
 MIN_ROLL_OFFSET = 0.6
 # The pointing, and with it the flux, is disturbed for this long around a momentum dump.
-UPSET_REACH_DAYS = 1.5 / 24
-# A real transit that happens to hold an upset still has much of its signal further from it.
-MAX_AT_UPSETS = 0.8
-# Chance seldom puts more there, so a dip that needs more to reach the least MES is suspect.
-CHANCE_AT_UPSETS = 0.5
+DUMP_HALF_WIDTH_DAYS = 1.5 / 24
+# A real transit that happens to hold a dump still has much of its signal further from it.
+MAX_AT_DUMPS = 0.8
+# Chance seldom puts more there, so a dip that needs more to reach the MES threshold is suspect.
+CHANCE_AT_DUMPS = 0.5
 ROLL = Quantity("Dips follow the roll by", "σ", "at most")
-AT_UPSETS = Quantity("Signal at flagged upsets", "share", "at most")
+AT_DUMPS = Quantity("Signal at momentum dumps", "share", "at most")
 SHARED = Quantity("Events where many stars dip", "share", "at most")
 
 
@@ -50,30 +50,30 @@ def pointing_sigma(model: StarModel, transit: Transit) -> float | None:
     return float(max(shifts)) if shifts else None
 
 
-def _share_at_upsets(subject: Subject) -> float | None:
-    model, transit = subject.model, subject.transit
+def _fraction_at_dumps(fitted: FittedSignal) -> float | None:
+    model, transit = fitted.model, fitted.transit
     flagged = [
         s.curve.pointing_losses_bjd
         for s in model.segments
         if s.curve.pointing_losses_bjd is not None
     ]
-    if not flagged or subject.events.mes <= 0:
+    if not flagged or fitted.events.mes <= 0:
         return None
-    upsets = np.sort(np.concatenate(flagged))
-    before, after = (np.searchsorted(upsets, model.time + s * UPSET_REACH_DAYS) for s in (-1, 1))
+    dumps = np.sort(np.concatenate(flagged))
+    before, after = (np.searchsorted(dumps, model.time + s * DUMP_HALF_WIDTH_DAYS) for s in (-1, 1))
     is_near = after > before
-    if is_near.mean() > MAX_AT_UPSETS / 2:
+    if is_near.mean() > MAX_AT_DUMPS / 2:
         return None
     # Each point's part in the matched filter. A plain residual would hide an event that is missing.
-    lost = model.dip_of(transit) - model.values - model.dip()
-    signal = model.profile(transit) * model.precision_times(lost) * subject.residual.factor
+    deficit = model.dip_of(transit) - model.values - model.dip()
+    signal = model.profile(transit) * model.precision_times(deficit) * fitted.residual.factor
     return float(np.clip(signal @ is_near / signal.sum(), 0, 1))
 
 
-def measure(subject: Subject) -> Measured:
+def measure(fitted: FittedSignal) -> Statistics:
     return {
-        "pointing_sigma": pointing_sigma(subject.model, subject.transit),
-        "share_at_upsets": _share_at_upsets(subject),
+        "pointing_sigma": pointing_sigma(fitted.model, fitted.transit),
+        "share_at_upsets": _fraction_at_dumps(fitted),
     }
 
 
@@ -82,7 +82,7 @@ def _roll(signal: Signal, limits: Thresholds) -> Finding:
     limit = max(limits.max_pointing_sigma, round(MIN_ROLL_OFFSET * points**0.5, 1))
     if sigma is None:
         return Finding(
-            None, "There is no K2 pointing, flagged upset or other star to compare with."
+            None, "There is no K2 pointing, momentum dump or other star to compare with."
         )
     cycles = signal.period_days / ROLL_CYCLE_DAYS
     multiple = max(round(cycles), 1)
@@ -96,19 +96,19 @@ def _roll(signal: Signal, limits: Thresholds) -> Finding:
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     findings = [_roll(signal, limits)]
-    if (share := stored(signal, "share_at_upsets")) is not None:
-        sentence = f"{share:.0%} of the signal lies at momentum dumps or other flagged upsets."
+    if (fraction := stored(signal, "share_at_upsets")) is not None:
+        sentence = f"{fraction:.0%} of the signal lies at momentum dumps or losses of pointing."
         # Of two events, one is left to stand alone.
-        least = limits.min_single_mes if signal.events == 2 else limits.min_mes
-        spare = 1 - least / max(signal.mes or 0, 1)
-        limit = round(min(max(spare, CHANCE_AT_UPSETS), MAX_AT_UPSETS), 2)
-        findings.append(Finding(share > limit, sentence, share, limit, AT_UPSETS))
-    if (share := stored(signal, "shared_events")) is not None:
+        minimum = limits.min_single_mes if signal.events == 2 else limits.min_mes
+        spare = 1 - minimum / max(signal.mes or 0, 1)
+        limit = round(min(max(spare, CHANCE_AT_DUMPS), MAX_AT_DUMPS), 2)
+        findings.append(Finding(fraction > limit, sentence, fraction, limit, AT_DUMPS))
+    if (fraction := stored(signal, "shared_events")) is not None:
         sentence, limit = (
-            f"{share:.0%} of the events fall where many other stars dip.",
+            f"{fraction:.0%} of the events fall where many other stars dip.",
             limits.max_shared_events,
         )
-        findings.append(Finding(share >= limit, sentence, share, limit, SHARED))
+        findings.append(Finding(fraction >= limit, sentence, fraction, limit, SHARED))
     return first_failure(*findings)
 
 

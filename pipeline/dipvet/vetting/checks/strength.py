@@ -1,29 +1,23 @@
 """Is the dip deep enough for its noise, and for the number of trials that found it?"""
 
 from dipvet.results.signals import Signal
-from dipvet.search.significance import raised_for_trials
+from dipvet.search.significance import threshold_for_span
 from dipvet.settings import Thresholds
-from dipvet.vetting.checks.base import (
-    AutomaticTest,
-    Finding,
-    Measured,
-    Quantity,
-    stored,
-)
-from dipvet.vetting.subject import Subject
+from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
+from dipvet.vetting.diagnostics import FittedSignal
 
 # Below this there is nothing to speak of, only a limit.
 SEEN_SIGMA = 3.0
 MES = Quantity("Depth over its error", "σ", "at least")
 
 
-def measure(subject: Subject) -> Measured:
-    return {"searched_days": subject.model.span_days}
+def measure(fitted: FittedSignal) -> Statistics:
+    return {"searched_days": fitted.model.span_days}
 
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
-    limit = round(raised_for_trials(limits.min_mes, stored(signal, "searched_days") or 0), 2)
-    subject, mes = "The dip", signal.mes or 0.0
+    limit = round(threshold_for_span(limits.min_mes, stored(signal, "searched_days") or 0), 2)
+    what, mes = "The dip", signal.mes or 0.0
     if signal.events == 0:
         return Finding(True, "Every transit falls in a gap or outside the data.", mes, limit, MES)
     if mes < SEEN_SIGMA and signal.depth_err_ppm:
@@ -33,8 +27,8 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
             sentence = "No dip can be measured here, nor any excluded."
         return Finding(mes < limit, sentence, mes, limit, MES)
     if signal.events == 1:
-        subject, limit = "The single dip", limits.min_single_mes
-    return Finding(mes < limit, f"{subject} is {mes:.1f} times its noise.", mes, limit, MES)
+        what, limit = "The single dip", limits.min_single_mes
+    return Finding(mes < limit, f"{what} is {mes:.1f} times its noise.", mes, limit, MES)
 
 
 TEST = AutomaticTest("strength", "Strength", "false_alarm", judge, measure)

@@ -1,37 +1,55 @@
-"""Describe a star's variability by a few damped oscillators, fitted to its power spectrum.
+"""Stellar variability as a Gaussian process: fitting its kernel.
 
-An oscillator is a row of variance s², frequency f₀ (c/d) and quality Q. A low Q gives spots and
-granulation; a high Q gives a pulsation or what is left of the roll cycle. Its spectrum is
+The kernel is a sum of stochastically driven, damped harmonic oscillators (SHO terms; Foreman-Mackey
+et al. 2017). Each is a row of variance s², frequency f₀ (c/d) and quality factor Q. A low Q gives
+spots and granulation; a high Q gives a pulsation or what is left of the roll cycle. Its spectrum is
 
-    S(f) ∝ s² / (f₀ Q) / ((f²/f₀² - 1)² + f² / (f₀ Q)²)        (Foreman-Mackey et al. 2017),
+    S(f) ∝ s² / (f₀ Q) / ((f²/f₀² - 1)² + f² / (f₀ Q)²).
 
-and the sum M of these and the white noise is fitted to the periodogram P by Whittle's likelihood,
--log L = Σ (log M + P / M).
+For evenly sampled data, the sum M of these and the white noise is fitted to the periodogram P by
+Whittle's likelihood, -log L = Σ (log M + P / M). A sparse or short series gets one oscillator, by
+the exact likelihood -2 log L = Σ (log v + e² / v), for the Kalman filter's innovations e and their
+variances v.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dipvet.lightcurve import Floats
+from dipvet.detrend.kalman import KalmanFilter
+from dipvet.lightcurve import Floats, LightCurve
 from dipvet.numerics.kernels import kernel
-from dipvet.numerics.optimise import Expansion, minimise
-from dipvet.numerics.statistics import median
+from dipvet.numerics.optimise import QuadraticModel, minimise
+from dipvet.numerics.statistics import median, robust_sigma
 
-# The filter's work grows as their square; a rich pulsator gets sines for its other modes.
+# The Kalman filter's cost grows as their square; a rich pulsator gets sines for its other modes.
 MAX_OSCILLATORS = 6
-# Below one half an oscillator no longer turns, and the filter would need other equations.
+# Below one half an oscillator is overdamped, and the Kalman filter would need other equations.
 MIN_QUALITY = 0.55
-# The gain in log likelihood that earns a new oscillator its three parameters.
+# The gain in log likelihood that a further oscillator, with its three parameters, must bring.
 MIN_GAIN = 10.0
 # Binning loses little that an oscillator could follow, and makes the fit four times cheaper.
 FREQUENCIES_PER_BIN = 4
-# Twenty days of long cadence: no oscillator that matters remembers longer.
-LONGEST_GAP_CADENCES = 1000
-# A step of the fit may change a parameter by this much in its logarithm.
-LOG_REACH = 1.5
+# Twenty days of long cadence: no oscillator that matters stays correlated for longer.
+MAX_GAP_CADENCES = 1000
+# The largest change in a parameter's logarithm in one step of the fit.
+MAX_LOG_STEP = 1.5
 # Where broad oscillators are tried, on a logarithmic scale across the spectrum.
-_BROAD_PLACES = np.linspace(0, 1, 12)
+_TRIAL_FREQUENCIES = np.linspace(0, 1, 12)
+# Fewer give too few frequencies to tell an oscillator from chance.
+MIN_PERIODOGRAM_POINTS = 400
+# A series is evenly sampled if this fraction of its steps is under this many exposures.
+CONTINUOUS_FRACTION, MAX_STEP_EXPOSURES = 0.7, 1.6
+# For a sparse series: trial variances over the white noise's, and a Q that gives no peak.
+SPARSE_VARIANCE_RATIOS, SPARSE_QUALITY = np.geomspace(0.01, 1e4, 11), 0.7
+# In c/d. Sparse points could not tell a faster change from a transit.
+MAX_SPARSE_FREQUENCY = 1.0
+# Evenly sampled ones can, down to a cycle of this many exposures.
+MIN_CYCLE_EXPOSURES = 20
+# The likelihood is flat enough in frequency for so few trials.
+SPARSE_FREQUENCIES = 6
+# Innovations are winsorised here, or the points in transit would count as noise.
+SPARSE_WINSOR_SIGMA = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +71,27 @@ class Periodogram:
 
 @kernel(error_model="numpy")
 def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
-    """Each point's place on an even grid. Very long gaps are shortened, to bound its size."""
+    """Each point's index on an even grid. Very long gaps are shortened, to bound its size."""
     numbers = np.zeros(len(time), np.int64)
     for i in range(1, len(time)):
         steps = np.rint((time[i] - time[i - 1]) / cadence)
-        numbers[i] = numbers[i - 1] + int(min(max(steps, 1), LONGEST_GAP_CADENCES))
+        numbers[i] = numbers[i - 1] + int(min(max(steps, 1), MAX_GAP_CADENCES))
     return numbers
 
 
-def quick_size(least: int) -> int:
+def fast_length(minimum: int) -> int:
     """A length to transform. One with a large prime factor takes several times as long."""
-    return -(-least // 256) * 256
+    return -(-minimum // 256) * 256
 
 
-def sine_power(values: np.ndarray, size: int) -> Floats:
-    """The squared transform of even values, filled up with zeros to this size."""
+def fourier_power(values: np.ndarray, size: int) -> Floats:
+    """The squared Fourier amplitudes of evenly spaced values, zero-padded to this size."""
     transform = np.fft.rfft(values, size)
     return transform.real**2 + transform.imag**2
 
 
 def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool) -> Periodogram:
-    """Red input is bridged across gaps and tapered, or its low frequencies would leak."""
+    """Red noise is interpolated across gaps and tapered, against leakage from low frequencies."""
     index = cadence_numbers(time, cadence)
     size = index[-1] + 1
     if is_white:
@@ -82,8 +100,8 @@ def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool)
         taper = np.hanning(size)
         grid = np.interp(np.arange(size), index, values - values.mean()) * taper
         grid /= np.sqrt(taper @ taper)
-    size = quick_size(size)
-    power = sine_power(grid, size)[1:]
+    size = fast_length(size)
+    power = fourier_power(grid, size)[1:]
     frequency = np.fft.rfftfreq(size, cadence)[1:]
     width = max(FREQUENCIES_PER_BIN, size // 1024)
     starts = np.concatenate([np.arange(0, 4 * width, 2), np.arange(4 * width, len(power), width)])
@@ -97,30 +115,30 @@ def periodogram(time: Floats, values: Floats, cadence: float, *, is_white: bool)
 
 
 def fit_oscillators(spectrum: Periodogram, start: Floats | None = None) -> tuple[float, Floats]:
-    """The white-noise variance and as many oscillators as the spectrum calls for."""
+    """The white-noise variance and the oscillators, added one by one while the likelihood gains."""
     white = median(spectrum.power[len(spectrum.power) // 2 :])
     if start is None:
         start = np.array([[0.0, 3 * spectrum.frequency[1], 0.7]])
         shape = spectrum.shapes(start[:, 1], start[:, 2])[0]
         start[0, 0] = np.mean(spectrum.power[:8] / shape[:8])
-    white, oscillators, misfit = _polish(spectrum, white, start)
+    white, oscillators, cost = _optimise(spectrum, white, start)
     while len(oscillators) < MAX_OSCILLATORS:
-        extra, promise = _best_addition(spectrum, spectrum.model(white, oscillators))
-        if promise < MIN_GAIN / 3:
+        extra, predicted_gain = _best_extra_oscillator(spectrum, spectrum.model(white, oscillators))
+        if predicted_gain < MIN_GAIN / 3:
             break
-        trial = _polish(spectrum, white, np.vstack([oscillators, extra]))
-        if trial[2] > misfit - MIN_GAIN:
+        trial = _optimise(spectrum, white, np.vstack([oscillators, extra]))
+        if trial[2] > cost - MIN_GAIN:
             break
-        white, oscillators, misfit = trial
+        white, oscillators, cost = trial
     return white, oscillators
 
 
-def _best_addition(spectrum: Periodogram, model: Floats) -> tuple[Floats, float]:
-    """The oscillator that the excess power asks for most, and roughly what it would gain."""
+def _best_extra_oscillator(spectrum: Periodogram, model: Floats) -> tuple[Floats, float]:
+    """The trial oscillator that best explains the excess power, and its predicted gain."""
     excess = spectrum.power / model - 1
     peaks = spectrum.frequency[np.argpartition(excess, -3)[-3:]]
     lowest, highest = spectrum.frequency[1], spectrum.frequency[-1]
-    broad = lowest * (highest / lowest) ** _BROAD_PLACES
+    broad = lowest * (highest / lowest) ** _TRIAL_FREQUENCIES
     frequency = np.concatenate([peaks, peaks, broad, broad])
     quality = np.concatenate(
         [_max_quality(spectrum, peaks), np.full(3, 8.0), np.full(12, 0.7), np.full(12, 3.0)]
@@ -142,8 +160,8 @@ def _max_quality(spectrum: Periodogram, frequency: Floats) -> Floats:
 def _spectrum(
     frequency: float, cadence: float, centre: float, quality: float
 ) -> tuple[float, float, float]:
-    """An oscillator's power at unit variance, and the slopes of that in log frequency and log Q."""
-    power = by_centre = by_quality = 0.0
+    """An oscillator's power at unit variance, and its derivatives by log f₀ and log Q."""
+    power = d_centre = d_quality = 0.0
     # Sampling folds the power above the Nyquist frequency back below it.
     for alias in range(2):
         ratio = ((frequency - alias / cadence) / centre) ** 2
@@ -151,9 +169,9 @@ def _spectrum(
         response = 1 / ((ratio - 1) ** 2 + damping)
         own = response * (1 / (np.pi * cadence * centre * quality))
         power += own
-        by_centre += own * ((4 * ratio * (ratio - 1) + 2 * damping) * response - 1)
-        by_quality += own * (2 * damping * response - 1)
-    return power, by_centre, by_quality
+        d_centre += own * ((4 * ratio * (ratio - 1) + 2 * damping) * response - 1)
+        d_quality += own * (2 * damping * response - 1)
+    return power, d_centre, d_quality
 
 
 @kernel(fastmath=True, error_model="numpy")
@@ -167,68 +185,103 @@ def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Float
 
 
 @kernel(fastmath=True, error_model="numpy")
-def _likelihood(
+def _whittle(
     frequency: Floats, power: Floats, count: Floats, cadence: float, parameters: Floats
 ) -> tuple[float, Floats, Floats]:
     """Whittle's negative log likelihood, with its score and information in the log parameters."""
     size, bins = len(parameters), len(frequency)
-    slopes, excess, misfit = np.empty((size, bins)), np.empty(bins), 0.0
+    jacobian, excess, cost = np.empty((size, bins)), np.empty(bins), 0.0
     model, scale = np.empty(bins), np.empty(bins)
     for i in range(bins):
-        model[i] = slopes[0, i] = parameters[0]
+        model[i] = jacobian[0, i] = parameters[0]
     for j in range(1, size, 3):
         variance, centre, quality = parameters[j], parameters[j + 1], parameters[j + 2]
-        own, by_centre, by_quality = slopes[j], slopes[j + 1], slopes[j + 2]
+        own, d_centre, d_quality = jacobian[j], jacobian[j + 1], jacobian[j + 2]
         for i in range(bins):
             a, b, c = _spectrum(frequency[i], cadence, centre, quality)
-            own[i], by_centre[i], by_quality[i] = variance * a, variance * b, variance * c
+            own[i], d_centre[i], d_quality[i] = variance * a, variance * b, variance * c
         for i in range(bins):
             model[i] += own[i]
     for i in range(bins):
-        misfit += count[i] * (np.log(model[i]) + power[i] / model[i])
+        cost += count[i] * (np.log(model[i]) + power[i] / model[i])
     for i in range(bins):
         scale[i] = np.sqrt(count[i]) / model[i]
         excess[i] = scale[i] * (power[i] - model[i])
     for j in range(size):
         for i in range(bins):
-            slopes[j, i] *= scale[i]
+            jacobian[j, i] *= scale[i]
     score, information = np.zeros(size), np.empty((size, size))
     for j in range(size):
         for i in range(bins):
-            score[j] += slopes[j, i] * excess[i]
+            score[j] += jacobian[j, i] * excess[i]
         for k in range(j + 1):
             total = 0.0
             for i in range(bins):
-                total += slopes[j, i] * slopes[k, i]
+                total += jacobian[j, i] * jacobian[k, i]
             information[j, k] = information[k, j] = total
-    return misfit, score, information
+    return cost, score, information
 
 
-def _polish(spectrum: Periodogram, white: float, start: Floats) -> tuple[float, Floats, float]:
-    """The best white noise and oscillators near these, and their misfit."""
+def _optimise(spectrum: Periodogram, white: float, start: Floats) -> tuple[float, Floats, float]:
+    """The best white noise and oscillators near these, and their negative log likelihood."""
     data = (spectrum.frequency, spectrum.power, spectrum.count, spectrum.cadence_days)
     parameters = np.append(white, start)
     lowest = np.array([1e-40, *[1e-40, spectrum.frequency[0] / 2, MIN_QUALITY] * len(start)])
     highest = np.array([1e20, *[1e20, spectrum.frequency[-1], 1] * len(start)])
     highest[3::3] = _max_quality(spectrum, start[:, 1])
 
-    def expand(logarithms: Floats) -> Expansion:
-        misfit, score, information = _likelihood(*data, np.exp(LOG_REACH * logarithms))
-        return Expansion(misfit, LOG_REACH * score, LOG_REACH**2 * information)
+    def expand(logarithms: Floats) -> QuadraticModel:
+        cost, score, information = _whittle(*data, np.exp(MAX_LOG_STEP * logarithms))
+        return QuadraticModel(cost, MAX_LOG_STEP * score, MAX_LOG_STEP**2 * information)
 
-    first, low, high = np.log([np.maximum(parameters, lowest), lowest, highest]) / LOG_REACH
+    first, low, high = np.log([np.maximum(parameters, lowest), lowest, highest]) / MAX_LOG_STEP
     found, best = minimise(expand, first, bounds=(low, high), tolerance=0.25, steps=20)
-    parameters = np.exp(LOG_REACH * found)
-    return float(parameters[0]), parameters[1:].reshape(-1, 3), best.misfit
+    parameters = np.exp(MAX_LOG_STEP * found)
+    return float(parameters[0]), parameters[1:].reshape(-1, 3), best.cost
 
 
 def half_power_frequency(white: float, oscillators: Floats, cadence_days: float) -> float:
-    """The frequency, in c/d, up to which the oscillators follow the data more than they resist."""
+    """The frequency, in c/d, at which the oscillators' power falls to that of the white noise."""
     frequency = 1e-3 * (500 / cadence_days) ** np.linspace(0, 1, 400)
     model = Periodogram(frequency, frequency, frequency, cadence_days).model(0.0, oscillators)
     return float(frequency[np.argmax(np.append(model[:-1] < white, True))])
 
 
-def stretched(oscillators: Floats, factor: float) -> Floats:
+def scale_frequencies(oscillators: Floats, factor: float) -> Floats:
     """The same spectrum at `factor` times the frequencies."""
     return oscillators * [factor, factor, 1]
+
+
+def has_periodogram(curve: LightCurve) -> bool:
+    return len(curve.flux) >= MIN_PERIODOGRAM_POINTS and _is_continuous(curve)
+
+
+def _is_continuous(curve: LightCurve) -> bool:
+    follows = np.diff(curve.time_bjd) < MAX_STEP_EXPOSURES * curve.exposure_days
+    return bool(follows.mean() > CONTINUOUS_FRACTION)
+
+
+def fit_sparse_series(
+    curve: LightCurve, values: Floats, relative_variance: Floats
+) -> tuple[float, Floats]:
+    """The white variance and one oscillator, given each point's variance over the typical one."""
+    time = curve.time_bjd
+    highest = (
+        1 / (MIN_CYCLE_EXPOSURES * curve.exposure_days)
+        if _is_continuous(curve)
+        else MAX_SPARSE_FREQUENCY
+    )
+    lowest = min(1 / curve.span_days, highest)
+    trials = []
+    for frequency in np.geomspace(lowest, highest, SPARSE_FREQUENCIES):
+        for ratio in SPARSE_VARIANCE_RATIOS:
+            kalman = KalmanFilter(
+                time, relative_variance, np.array([[ratio, frequency, SPARSE_QUALITY]])
+            )
+            errors = kalman.whiten(values)
+            limit = SPARSE_WINSOR_SIGMA * robust_sigma(errors)
+            white = float(np.mean(np.minimum(errors**2, limit**2))) + 1e-30
+            cost = len(time) * np.log(white) + np.log(kalman.innovation_variance).sum()
+            trials.append((cost, white, ratio, frequency))
+    _, white, ratio, frequency = min(trials)
+    return white, np.array([[white * ratio, frequency, SPARSE_QUALITY]])

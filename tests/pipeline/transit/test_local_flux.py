@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dipvet.settings import Thresholds
-from dipvet.transit.baselines import fit_stretches
-from dipvet.transit.evidence import local_flux
+from dipvet.transit.baselines import fit_windows
+from dipvet.transit.local_flux import locally_detrended
 from dipvet.transit.metrics import measure_locally
 from dipvet.transit.model import signal_model
 from dipvet.vetting.checks.local_depth import judge
@@ -31,11 +31,11 @@ def test_the_kernel_agrees_with_a_plain_fit():
     # Noise of one size, so that no point is an outlier.
     flux = 1 + 0.3 * time - 0.2 * time**2 - 0.05 * inside + 0.01 * (-1) ** np.arange(41)
     everywhere = np.ones(41, bool)
-    fits = fit_stretches(
+    fits = fit_windows(
         time,
         flux,
         inside.astype(float),
-        steady=everywhere,
+        out_of_transit=everywhere,
         measured=everywhere,
         starts=np.array([0, 41]),
         centres=np.zeros(1),
@@ -167,6 +167,6 @@ def test_in_white_noise_the_three_numbers_are_the_papers():
 def test_the_exported_flux_keeps_a_real_dip_and_has_none_that_the_model_drew():
     real, drawn = made_up(), made_up(period=5.3, depth_ppm=5000, epoch=2.2, rank=2)
     series = series_of(real, drawn=[drawn], star=0.01 * np.sin(TIME / 2))
-    left = local_flux([real, drawn], series) - 1 + signal_model(real, TIME, CADENCE)
+    left = locally_detrended([real, drawn], series) - 1 + signal_model(real, TIME, CADENCE)
     assert np.std(left) < 1.2e-4
     assert np.abs(left).max() < 6e-4

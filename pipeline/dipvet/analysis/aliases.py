@@ -1,8 +1,9 @@
-"""Which reading of some dips is right: one comparison of fitted models.
+"""Period aliases: one comparison of fitted models.
 
 The same dips may be one planet at any period from P/7 to 7P, a single event, the two eclipses of a
-binary at 2P, or the rest of a signal that is already known. Each reading is a set of profiles with
-free depths. It gains bᵀA⁻¹b in χ², for A = PᵀC⁻¹P and b = -PᵀC⁻¹y, and pays for each profile.
+binary at 2P, or the rest of a signal that is already known. Each hypothesis is a set of profiles P
+with free depths. It lowers χ² by bᵀA⁻¹b, for A = PᵀC⁻¹P and b = -PᵀC⁻¹y, and pays a penalty for
+each profile.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from dipvet.detrend.standard import DEPTH_VARIATION
 from dipvet.search.grid import Grid
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.events import Events
+from dipvet.vetting.events import EventStatistics
 
 # Two dips are told apart when their depths differ by this many sigma.
 DISTINCT_SIGMA = 6.0
@@ -22,20 +23,22 @@ DISTINCT_SIGMA = 6.0
 SINGLE_EVENT_COST = 20.0
 # In χ², for each doubling. It only breaks ties: no transit is claimed where no data show one.
 LONGER_PERIOD_GAIN = 1.0
-# A reading can replace a known dip if it covers this share of it.
-COVERED_SHARE = 0.8
+# An alias can replace a known dip if it covers this fraction of it.
+COVERED_FRACTION = 0.8
 
 
 @dataclass(frozen=True)
-class Reading:
+class AliasChoice:
     """One or two dips in place of the one in question, and of the known dip `absorbed`."""
 
     transits: tuple[Transit, ...]
     absorbed: int | None = None
 
 
-def better_reading(model: StarModel, key: int, events: Events, grid: Grid) -> Reading | None:
-    """None if the dip is best read as it is."""
+def better_alias(
+    model: StarModel, key: int, events: EventStatistics, grid: Grid
+) -> AliasChoice | None:
+    """None if the dip's own period is best."""
     current = model.transit(key)
     if len(events.cycles) == 0:
         return None
@@ -48,12 +51,12 @@ def better_reading(model: StarModel, key: int, events: Events, grid: Grid) -> Re
     known = dict(zip(others, range(len(aliases), len(products)), strict=False))
 
     def gain(columns: list[int]) -> float:
-        matrix, losses = products[np.ix_(columns, columns)], products[columns, -1]
+        matrix, numerators = products[np.ix_(columns, columns)], products[columns, -1]
         return float(
-            losses @ np.linalg.solve(matrix + 1e-9 * np.diag(matrix.diagonal() + 1), losses)
+            numerators @ np.linalg.solve(matrix + 1e-9 * np.diag(matrix.diagonal() + 1), numerators)
         )
 
-    # Depths that differ by the share f gain f²/4 of the whole, however quiet the star.
+    # Depths that differ by the fraction f gain f²/4 of the whole, however quiet the star.
     profile_cost = DISTINCT_SIGMA**2 * (events.excess_variance + DEPTH_VARIATION**2 / 4 * gain([0]))
     options: list[tuple[list[int], int | None]] = []
     for i, alias in enumerate(aliases):
@@ -77,10 +80,10 @@ def better_reading(model: StarModel, key: int, events: Events, grid: Grid) -> Re
     own, absorbed = max(options, key=merit)
     if own == [0] and absorbed is None:
         return None
-    return Reading(tuple(aliases[i] for i in own), absorbed)
+    return AliasChoice(tuple(aliases[i] for i in own), absorbed)
 
 
-def _aliases(transit: Transit, events: Events) -> list[Transit]:
+def _aliases(transit: Transit, events: EventStatistics) -> list[Transit]:
     if transit.is_single:
         return []
     period, epoch = transit.period, transit.epoch
@@ -99,4 +102,4 @@ def _aliases(transit: Transit, events: Events) -> list[Transit]:
 
 
 def _is_covered(profile: np.ndarray, inside: np.ndarray) -> bool:
-    return bool(profile[inside].sum() > COVERED_SHARE * profile.sum())
+    return bool(profile[inside].sum() > COVERED_FRACTION * profile.sum())

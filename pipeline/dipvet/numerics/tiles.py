@@ -1,7 +1,7 @@
-"""Tall matrices whose columns are mostly local in time, and their products.
+"""Block-sparse design matrices, and their products.
 
-Ramps and the drifting response to roll each touch a few days. So the rows are cut into tiles, and a
-tile holds only the columns that are not zero in it: about 140 of a K2 star's 220.
+Ramps and the drifting response to roll are each non-zero for a few days. So the rows are cut into
+tiles, and a tile stores only the columns that are not zero in it: about 140 of a K2 star's 220.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from dipvet.numerics.kernels import kernel
 from dipvet.numerics.simd import (
     DOUBLE_LANES,
     aligned,
-    four_rows,
-    in_whole_vectors,
+    broadcast,
     item,
-    lanes_of,
+    lane_count,
     load,
-    repeated,
+    padded_length,
+    product_block,
+    reduce_sum,
     store,
-    summed,
 )
 
 # So many rows stay in the cache, and their sum in single precision is good to a part in 10⁷.
@@ -29,7 +29,7 @@ TILE_ROWS = 128
 NEGLIGIBLE_ROUNDINGS = 100
 
 
-class Tiles(NamedTuple):
+class TiledMatrix(NamedTuple):
     """Tile t holds the columns `members[t, :counts[t]]`, row by row, in whole vectors."""
 
     rows: int
@@ -39,36 +39,36 @@ class Tiles(NamedTuple):
     values: Floats
 
     @classmethod
-    def of(cls, matrix: Floats) -> "Tiles":
+    def of(cls, matrix: Floats) -> "TiledMatrix":
         """In the matrix's own precision. It is quickest if each column is contiguous."""
-        cut = _cut(np.ascontiguousarray(matrix.T), negligible_share(matrix))
+        cut = _split(np.ascontiguousarray(matrix.T), negligible_fraction(matrix))
         return cls(len(matrix), matrix.shape[1], *cut)
 
     def times(self, coefficients: Floats) -> Floats:
         """The sum of the columns with these coefficients, in double precision."""
-        return _combined(np.ascontiguousarray(coefficients), self)
+        return _times(np.ascontiguousarray(coefficients), self)
 
     def project(self, values: Floats) -> Floats:
         """Each column's product with the values, in double precision."""
-        return _projected(np.ascontiguousarray(values), self)
+        return _project(np.ascontiguousarray(values), self)
 
-    def crossed(self, other: "Tiles") -> Floats:
+    def gram(self, other: "TiledMatrix") -> Floats:
         """selfᵀ · other. Tiles are summed in this one's precision, which must not be the lower."""
-        return _crossed(self, other, other is self)
+        return _gram(self, other, other is self)
 
     def mean_squares(self) -> Floats:
         return self._replace(values=self.values**2).project(np.full(self.rows, 1 / self.rows))
 
-    def in_double(self) -> "Tiles":
-        return self._replace(values=_widened(self))
+    def to_double(self) -> "TiledMatrix":
+        return self._replace(values=_to_double(self))
 
 
-def negligible_share(like: Floats) -> float:
+def negligible_fraction(like: Floats) -> float:
     return NEGLIGIBLE_ROUNDINGS * 2.0 ** (-23 if like.itemsize == 4 else -52)
 
 
 @kernel(fastmath={"reassoc"})
-def _cut(columns: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _split(columns: Floats, negligible: float) -> tuple[np.ndarray, np.ndarray, Floats]:
     (width, rows), tiles = columns.shape, -(-columns.shape[1] // TILE_ROWS)
     sizes, largest = np.empty((tiles, width), columns.dtype), np.zeros(width)
     for j in range(width):
@@ -78,63 +78,63 @@ def _cut(columns: Floats, least: float) -> tuple[np.ndarray, np.ndarray, Floats]
                 size += abs(item(columns, j * rows + i))
             sizes[tile, j], largest[j] = size, max(largest[j], size)
     counts, members = np.zeros(tiles, np.int64), np.zeros((tiles, width), np.int64)
-    values, written = aligned(rows * in_whole_vectors(width, columns), columns.ravel()), 0
+    values, written = aligned(rows * padded_length(width, columns), columns.ravel()), 0
     for tile in range(tiles):
         count, own = 0, members[tile]
         for j in range(width):
-            # So written that a NaN stays, and spoils the result in plain sight.
-            if not (sizes[tile, j] == 0 or sizes[tile, j] < least * largest[j]):
+            # Negated so that a column with a NaN is kept, and the NaN reaches the result.
+            if not (sizes[tile, j] == 0 or sizes[tile, j] < negligible * largest[j]):
                 own[count], count = j, count + 1
-        counts[tile], stride = count, in_whole_vectors(count, values)
+        counts[tile], stride = count, padded_length(count, values)
         first, height = tile * TILE_ROWS, min(TILE_ROWS, rows - tile * TILE_ROWS)
         if count:
             for last in range(written + stride, written + (height + 1) * stride, stride):
-                store(values, last - lanes_of(values), repeated(0, values))
+                store(values, last - lane_count(values), broadcast(0, values))
         for k in range(count):
-            place, start = np.uint64(written + k), own[k] * rows + first
+            index, start = np.uint64(written + k), own[k] * rows + first
             for i in range(height):
-                values[place] = item(columns, start + i)
-                place += np.uint64(stride)
+                values[index] = item(columns, start + i)
+                index += np.uint64(stride)
         written += height * stride
     return counts, members, values[:written]
 
 
 @kernel()
-def _widened(tiles: Tiles) -> Floats:
+def _to_double(tiles: TiledMatrix) -> Floats:
     (rows, _, counts, _, values), like = tiles, np.empty(0)
     wide, read, written = aligned(len(values), like), 0, 0
     for i in range(rows):
         count = counts[i // TILE_ROWS]
         for k in range(0, count, DOUBLE_LANES):
             store(wide, written + k, load(values, read + k, like))
-        read += in_whole_vectors(count, values)
-        written += in_whole_vectors(count, like)
+        read += padded_length(count, values)
+        written += padded_length(count, like)
     return wide[:written]
 
 
 @kernel(fastmath=True)
-def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats:
+def _gram(own_tiles: TiledMatrix, other_tiles: TiledMatrix, is_symmetric: bool) -> Floats:
     rows, width, counts, members, left = own_tiles
     _, other_width, other_counts, other_members, right = other_tiles
-    sums, lanes = np.zeros(width * other_width), lanes_of(left)
+    sums, lanes = np.zeros(width * other_width), lane_count(left)
     block, own_start, other_start = aligned(lanes, left), 0, 0
     for tile in range(len(counts)):
         height = min(TILE_ROWS, rows - tile * TILE_ROWS)
         count, other_count = counts[tile], other_counts[tile]
-        stride, other_stride = in_whole_vectors(count, left), in_whole_vectors(other_count, right)
+        stride, other_stride = padded_length(count, left), padded_length(other_count, right)
         for column in range(0, other_count, lanes):
             targets = other_members[tile, column : min(column + lanes, other_count)]
-            is_run = len(targets) == lanes
+            is_contiguous = len(targets) == lanes
             for j in range(1, len(targets)):
-                is_run &= targets[j] == targets[0] + j
+                is_contiguous &= targets[j] == targets[0] + j
             for row in range(column if is_symmetric else 0, count, 4):
                 own, other = own_start + row, other_start + column
-                products = four_rows(left, own, stride, right, other, other_stride, height)
+                products = product_block(left, own, stride, right, other, other_stride, height)
                 for k in range(row, min(row + 4, count)):
                     store(block, 0, products[k - row])
                     line = item(members, tile * width + k) * other_width
                     used = min(k - column + 1, len(targets)) if is_symmetric else len(targets)
-                    _add_at(sums, line, targets, block, used, is_run)
+                    _add_at(sums, line, targets, block, used, is_contiguous)
         own_start, other_start = own_start + height * stride, other_start + height * other_stride
     if is_symmetric:
         # Each pair was summed once in each tile, on either side of the diagonal.
@@ -147,27 +147,27 @@ def _crossed(own_tiles: Tiles, other_tiles: Tiles, is_symmetric: bool) -> Floats
 
 @kernel()
 def _add_at(
-    sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_run: bool
+    sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_contiguous: bool
 ) -> None:
-    """Add the block's first values to a line of sums. Targets that run on take them at once."""
-    if is_run and used == lanes_of(block):
-        for j in range(0, lanes_of(block), DOUBLE_LANES):
-            place = line + item(targets, 0) + j
-            store(sums, place, load(sums, place, sums) + load(block, j, sums))
+    """Add the block's first values to a line of sums. Contiguous targets take them at once."""
+    if is_contiguous and used == lane_count(block):
+        for j in range(0, lane_count(block), DOUBLE_LANES):
+            index = line + item(targets, 0) + j
+            store(sums, index, load(sums, index, sums) + load(block, j, sums))
     else:
         for j in range(used):
             sums[np.uint64(line + item(targets, j))] += item(block, j)
 
 
 @kernel(fastmath=True)
-def _projected(vector: Floats, tiles: Tiles) -> Floats:
+def _project(vector: Floats, tiles: TiledMatrix) -> Floats:
     rows, width, counts, members, values = tiles
-    sums, own, start = np.zeros(width), aligned(in_whole_vectors(width, vector), vector), 0
+    sums, own, start = np.zeros(width), aligned(padded_length(width, vector), vector), 0
     for tile in range(len(counts)):
-        count, stride = counts[tile], in_whole_vectors(counts[tile], values)
+        count, stride = counts[tile], padded_length(counts[tile], values)
         own[:] = 0
         for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
-            value = repeated(vector[i], own)
+            value = broadcast(vector[i], own)
             for k in range(0, count, DOUBLE_LANES):
                 store(own, k, load(own, k, own) + value * load(values, start + k, own))
             start += stride
@@ -177,17 +177,17 @@ def _projected(vector: Floats, tiles: Tiles) -> Floats:
 
 
 @kernel(fastmath=True)
-def _combined(factors: Floats, tiles: Tiles) -> Floats:
+def _times(factors: Floats, tiles: TiledMatrix) -> Floats:
     rows, width, counts, members, values = tiles
-    sums, own, start = np.empty(rows), aligned(in_whole_vectors(width, factors), factors), 0
+    sums, own, start = np.empty(rows), aligned(padded_length(width, factors), factors), 0
     for tile in range(len(counts)):
-        count, stride = counts[tile], in_whole_vectors(counts[tile], values)
+        count, stride = counts[tile], padded_length(counts[tile], values)
         own[:] = 0
         for k in range(count):
             own[k] = factors[members[tile, k]]
         for i in range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, rows)):
-            total = repeated(0, own)
+            total = broadcast(0, own)
             for k in range(0, count, DOUBLE_LANES):
                 total += load(own, k, own) * load(values, start + k, own)
-            sums[i], start = summed(total), start + stride
+            sums[i], start = reduce_sum(total), start + stride
     return sums

@@ -1,0 +1,128 @@
+"""Diagnostics of a fitted signal: odd against even events, centroid, and other detrendings."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
+from dipvet.detrend.regressors import position_columns
+from dipvet.detrend.standard import DEPTH_VARIATION
+from dipvet.lightcurve import Floats
+from dipvet.numerics.statistics import high_pass, least_squares
+from dipvet.transit.model import Transit
+from dipvet.transit.star_model import StarModel
+from dipvet.vetting.events import EventStatistics, Residual
+from dipvet.vetting.model_shift import ModelShift
+
+TrialName = Literal["lower_order", "higher_order", "other_templates", "other_product"]
+
+# The outline is not exact enough to time a transit to less than this fraction of its duration.
+TIMING_FLOOR = 1 / 300
+# Slower than any transit, so a shift in transit survives.
+CENTROID_WINDOW_DAYS = 1.5
+# The first components carry the pointing; later ones would only add noise.
+CENTROID_COMPONENTS = 12
+# Enough to change what the variability can follow, and still a fair model of the star.
+ORDER_FACTORS: dict[TrialName, float] = {"lower_order": 0.7, "higher_order": 1.4}
+
+
+@dataclass(frozen=True)
+class OddEven:
+    """Depths and their errors, odd first; and by how many sigma depths and times differ."""
+
+    depths: tuple[float, float]
+    errors: tuple[float, float]
+    time_sigma: float
+
+    @property
+    def depth_sigma(self) -> float:
+        return abs(self.depths[0] - self.depths[1]) / float(np.hypot(*self.errors))
+
+
+def compare_odd_even(model: StarModel, transit: Transit, events: EventStatistics) -> OddEven | None:
+    """A binary with two like eclipses is found at half its period. None if all events are odd."""
+    if events.is_odd.all():
+        return None
+    halves = events.is_odd, ~events.is_odd
+    odd, even = (float(np.average(events.depths[h], weights=events.weights[h])) for h in halves)
+    floor = (DEPTH_VARIATION * transit.depth) ** 2 / 2
+    odd_error, even_error = (
+        float(np.sqrt(events.excess_variance / events.weights[half].sum() + floor))
+        for half in halves
+    )
+    return OddEven((odd, even), (odd_error, even_error), _time_sigma(model, transit, events))
+
+
+def _time_sigma(model: StarModel, transit: Transit, events: EventStatistics) -> float:
+    floor = TIMING_FLOOR * transit.duration
+    if transit.shifts:
+        shifts = events.times - transit.epoch - transit.period * events.cycles
+        odd, even = shifts[events.is_odd], shifts[~events.is_odd]
+        error = np.sqrt((odd.var() + even.var()) / 2 * (1 / len(odd) + 1 / len(even))) / 2
+        return float(abs(odd.mean() - even.mean()) / 2 / np.hypot(error, floor))
+    step = transit.duration / 20
+    later, earlier = (
+        model.dip_of(replace(transit, epoch=transit.epoch + s)) for s in (step, -step)
+    )
+    alternating = (later - earlier) / (2 * step) * (1 - 2 * (transit.cycle(model.time) % 2))
+    weight = model.products(alternating[:, None].astype(np.float32)).item() + 1e-30
+    shift = alternating @ model.weighted_residual() / weight
+    return float(abs(shift) / np.hypot(events.red_factor / weight**0.5, floor))
+
+
+def detrended_centroid(segment: Segment) -> Floats:
+    """(n, 2): the centroid without pointing and slow drift; NaN where that cannot be had."""
+    curve, time = segment.curve, segment.time
+    blocks = []
+    if curve.pointing_x is not None and np.ptp(curve.pointing_x) > 0:
+        blocks.append(position_columns(curve.pointing_x, curve.pointing_y))
+    if segment.templates is not None:
+        blocks.append(segment.templates.components()[:, :CENTROID_COMPONENTS])
+    if curve.centroid_x is None or curve.centroid_y is None or np.ptp(curve.centroid_x) == 0:
+        return np.full((len(time), 2), np.nan)
+    centroid = np.column_stack([curve.centroid_x, curve.centroid_y])
+    centroid = high_pass(time, centroid - centroid[0], CENTROID_WINDOW_DAYS)
+    if not blocks:
+        return centroid
+    columns = high_pass(time, np.hstack(blocks), CENTROID_WINDOW_DAYS)
+    return centroid - columns @ least_squares(columns, centroid)
+
+
+def varied_depths(
+    model: StarModel, other_product: list[Segment]
+) -> dict[TrialName, tuple[Floats, Floats]]:
+    """Depths and errors of all components, at their known times, under each possible variation."""
+    segments = model.segments
+    noises: dict[TrialName, list[NoiseModel]] = {
+        name: [segment.varied(factor, segment.templates) for segment in segments]
+        for name, factor in ORDER_FACTORS.items()
+    }
+    if any(segment.templates for segment in segments):
+        noises["other_templates"] = [
+            segment.varied(1, segment.templates and segment.templates.subset("second_half"))
+            for segment in segments
+        ]
+    depths = {name: model.depths(varied) for name, varied in noises.items()}
+    if other_product:
+        other = StarModel(other_product, model.shape, model.tolerance)
+        other.components = model.components
+        for segment, dip in other.by_segment(other.dip()):
+            segment.refit(dip)
+        found, errors = other.depths()
+        covered = np.array([other.profile(c.transit).any() for c in model.components.values()])
+        depths["other_product"] = (np.where(covered, found, np.nan), errors)
+    return depths
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FittedSignal:
+    model: StarModel
+    parts: Decomposition
+    centroid: Floats  # (n, 2), detrended
+    transit: Transit
+    covariance: Floats  # of its parameters, for the real noise
+    residual: Residual
+    events: EventStatistics
+    model_shift: ModelShift | None
+    odd_even: OddEven | None
