@@ -50,9 +50,12 @@ def best_trial(
 
 def _survives(trial: StarModel, key: int, peak: Peak) -> bool:
     """Reconstructs the star with the dip, as far as it takes to tell."""
-    if peak.filtered_flux and not peak.is_coherent_wave and _is_refuted(trial, key):
-        return False
-    min_depth = MIN_KEPT_DEPTH * trial.transit(key).depth if peak.filtered_flux else -np.inf
+    min_depth = -np.inf
+    # Sines absorb much of a contact binary, so its median-filtered depth is no measure of the fit.
+    if peak.filtered_flux and not peak.is_coherent_wave:
+        if _is_refuted(trial, key):
+            return False
+        min_depth = MIN_KEPT_DEPTH * trial.transit(key).depth
     reconstruct(trial, key, min_snr=detection_threshold(trial) - 1, min_depth=min_depth)
     events = events_of(trial, key)
     # A glitch is kept too, so that it is not found again; its MES leaves it unlisted.

@@ -28,7 +28,7 @@ def spotted(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_spots_are_given_up_without_learning_the_noise_afresh(fresh_starts, seed):
+def test_spots_are_rejected_without_fitting_the_noise_afresh(fresh_starts, seed):
     assert candidate_periods(analyse_star([spotted(seed)], None, Settings())) == []
     assert len(fresh_starts) == 1
 
@@ -40,7 +40,7 @@ def test_a_planet_among_spots_is_not(period, duration):
     assert periods == pytest.approx([period], rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [0, 7])
+@pytest.mark.parametrize("seed", range(8))
 def test_a_contact_binary_keeps_its_dip_and_its_strict_period_and_is_no_candidate(seed):
     curve = noisy_curve(seed, noise=1e-3)
     light = 0.75 + 0.25 * np.abs(np.sin(2 * np.pi * (curve.time_bjd - START) / 0.74)) ** 1.3
@@ -53,7 +53,7 @@ def test_a_contact_binary_keeps_its_dip_and_its_strict_period_and_is_no_candidat
     assert candidate_periods(analysis) == []
 
 
-def test_blinks_that_line_up_seldom_pass_among_the_stars_other_blinks():
+def test_outliers_that_line_up_seldom_pass_among_the_stars_other_outliers():
     passed = 0
     for seed in range(12):
         curve, rng = noisy_curve(seed, span_days=80), np.random.default_rng(seed)
