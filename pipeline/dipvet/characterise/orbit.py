@@ -5,15 +5,15 @@ A planet of radius k at the distance a, both in radii of the star, is seen at
     z² = b² + (a² − b²)·sin²(2πt / P)
 
 from the star's centre, so the duration T fixes a by (1 + k)² = b² + (a² − b²)·sin²(πT / P).
-The light that it hides is exoplanet-core's (Agol, Luger and Foreman-Mackey 2020). That is computed
+The light that it hides (`astronomy/occultation.py`) is computed
 at a few dozen times and integrated once; any exposure is then the difference of two integrals.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from exoplanet_core.numpy.ops import quad_solution_vector
 
+from dipvet.astronomy.occultation import solution_vector
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS
@@ -54,7 +54,7 @@ class Orbits:
         flat = np.clip(np.arcsin(inner) / angle, 1e-3, 1 - 1e-6)
         x = np.hstack([flat * BOTTOM_KNOTS, flat + (1 - flat) * SIDE_KNOTS])
         apart = np.sqrt(impact**2 + sweep * np.sin(x * angle) ** 2)
-        terms = quad_solution_vector(apart, np.broadcast_to(ratio, apart.shape))
+        terms = solution_vector(apart, np.broadcast_to(ratio, apart.shape))
         law = limb_weights(self.u1, self.u2).T
         outlines = np.zeros((len(x), 3, x.shape[1]))
         days, lost, area = outlines.transpose(1, 0, 2)

@@ -13,8 +13,8 @@ from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
-from exoplanet_core.numpy.ops import quad_solution_vector
 
+from dipvet.astronomy.occultation import solution_vector
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 
@@ -44,7 +44,7 @@ def _darkened_weights(darkening: float) -> Floats:
 def light_hidden(distance: Floats, radius: float) -> Floats:
     """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
     distances = np.maximum(np.abs(distance.ravel()), MIN_DISTANCE)
-    integrals = quad_solution_vector(distances, np.full(len(distances), radius))
+    integrals = solution_vector(distances, np.full(len(distances), radius))
     return (1 - integrals @ limb_weights(*SOLAR_LIMB_DARKENING)).reshape(distance.shape)
 
 
@@ -214,5 +214,5 @@ class LimbDarkened(Shape):
     def _heights(cls, shapes: Sequence[Self], x: Floats) -> Floats:
         ratios, grazings = np.array([[s.ratio for s in shapes], [s.grazing for s in shapes]], float)
         weights = np.array([_darkened_weights(s.darkening) for s in shapes])[..., None]
-        hidden = 1 - (quad_solution_vector(*_along_chords(x, ratios, grazings)) @ weights)[..., 0]
+        hidden = 1 - (solution_vector(*_along_chords(x, ratios, grazings)) @ weights)[..., 0]
         return hidden / hidden[:, :1]
