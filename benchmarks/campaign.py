@@ -23,8 +23,7 @@ from pathlib import Path
 from sqlalchemy import func, select, text
 
 from benchmarks import hosts
-from dipvet.simulate.field import simulate_field
-from dipvet.simulate.field_files import write_field
+from dipvet.simulate.field import simulate_field, write_field
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Analysis, Run
 from dipvet_server.db.models.signals import Signal

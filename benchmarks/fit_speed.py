@@ -22,7 +22,7 @@ from dipvet.analysis.fitting import StarFitter
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
-from dipvet.characterise.priors import Priors
+from dipvet.characterise.posterior import Priors
 from dipvet.characterise.sampling import WANTED_SAMPLES
 from dipvet.readers.options import ReadOptions
 from dipvet.results.fits import FitSettings

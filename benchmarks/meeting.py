@@ -21,8 +21,7 @@ from pathlib import Path
 
 import httpx
 
-from dipvet.simulate.field import simulate_field
-from dipvet.simulate.field_files import write_field
+from dipvet.simulate.field import simulate_field, write_field
 from tests.browser.chromium import running_chromium, sign_in
 from tests.support.databases import using_database
 from tests.support.isolation import isolate

@@ -32,7 +32,7 @@ from dipvet.search.grid import plan_grid
 from dipvet.search.spectrum import flatten
 from dipvet.settings import Settings
 from dipvet.simulate.field import simulate_field
-from dipvet.simulate.injection import draw_injection, inject
+from dipvet.simulate.injection_recovery import draw_injection, inject
 
 DIPVET = Path(sys.executable).with_name("dipvet")
 PEER = (

@@ -12,8 +12,7 @@ from pathlib import Path
 from astropy.table import Table
 
 from dipvet.readers.reading import read_path
-from dipvet.simulate.field import simulate_field
-from dipvet.simulate.field_files import write_field
+from dipvet.simulate.field import simulate_field, write_field
 
 
 def milliseconds_each(read: Callable[[Path], object], paths: list[Path]) -> float:

@@ -25,8 +25,7 @@ from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import read_path
 from dipvet.settings import Settings
-from dipvet.simulate.injection import draw_injection
-from dipvet.simulate.recovery import PERIOD_TOLERANCE
+from dipvet.simulate.injection_recovery import PERIOD_TOLERANCE, draw_injection
 
 BKJD_ZERO = 2454833
 

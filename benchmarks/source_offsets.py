@@ -17,7 +17,7 @@ from scipy.ndimage import shift
 
 from dipvet.analysis.sources import with_picture
 from dipvet.numerics.statistics import robust_sigma
-from dipvet.pixels.examination import examine
+from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.readers.reading import read_path
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
@@ -77,7 +77,7 @@ def trial(pixels, rng, offsets, is_crowded):
     images = pixels.images + (shine - lost)[:, None, None] * source
     if is_crowded:
         images += np.exp(rng.uniform(-1.1, 1.1)) * copy_at(crowd)
-    [picture] = examine([replace(pixels, images=images.astype(np.float32))], [signal])
+    [picture] = analyse_centroids([replace(pixels, images=images.astype(np.float32))], [signal])
     outcome = outcome_of(TEST.judge(with_picture(signal, picture), Thresholds()).failed)
     if not (found := picture.source):
         return outcome, None

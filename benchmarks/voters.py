@@ -22,8 +22,7 @@ from pathlib import Path
 import httpx
 from sqlalchemy import func, select
 
-from dipvet.simulate.field import simulate_field
-from dipvet.simulate.field_files import write_field
+from dipvet.simulate.field import simulate_field, write_field
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.record import LABELS, Vote
 from dipvet_server.db.models.runs import Analysis

@@ -74,7 +74,7 @@ def simulated_stars():
 
 @pytest.fixture(scope="session")
 def field_folder(simulated_stars, tmp_path_factory):
-    from dipvet.simulate.field_files import write_field
+    from dipvet.simulate.field import write_field
 
     folder = tmp_path_factory.mktemp("simulated-field")
     write_field(simulated_stars, folder)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dipvet.characterise.planet import summarised, with_star
+from dipvet.characterise.planet import summarise_samples, with_star
 from dipvet.lightcurve import Star
 from dipvet.results.fits import FitReport, FitSettings, Posterior, Timing
 
@@ -26,7 +26,7 @@ EARTH = {
 
 def earth_before_the_sun(unbounded=()):
     rng = np.random.default_rng(0)
-    samples = {name: rng.normal(v, v * share, 2000) for name, (v, share) in EARTH.items()}
+    samples = {name: rng.normal(v, v * fraction, 2000) for name, (v, fraction) in EARTH.items()}
     report = FitReport(
         converged=True,
         independent_samples=2000,
@@ -38,7 +38,7 @@ def earth_before_the_sun(unbounded=()):
         settings=FitSettings(),
     )
     return Posterior(
-        fit=summarised(samples),
+        fit=summarise_samples(samples),
         report=report,
         transit_times=(),
         timing=Timing(varies=None, sentence=""),

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from dipvet.figures.canvas import Figure
 from dipvet.settings import Settings
-from dipvet.simulate.recovery import RecoverySummary
+from dipvet.simulate.injection_recovery import RecoverySummary
 from dipvet_server.api.access import Lead, Viewer
 from dipvet_server.api.deps import Db, Id
 from dipvet_server.api.paging import page

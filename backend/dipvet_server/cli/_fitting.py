@@ -88,7 +88,7 @@ def report_fits(targets: list["Target"], samples_file: Path | None) -> None:
 
 
 def _write_samples(targets: list["Target"], path: Path) -> None:
-    from dipvet.exports.samples import write_samples
+    from dipvet.exports.tables import write_samples
 
     fits = (
         (target.id, rank, samples)

@@ -41,8 +41,8 @@ def command(
     Exits 1 if one of the star's own files could not be had.
     """
     from dipvet.mast.archive import open_archive, star_name
-    from dipvet.mast.connection import MastError, MastUnreachable
-    from dipvet.mast.tic import write_table
+    from dipvet.mast.client import MastError, MastUnreachable
+    from dipvet.mast.tess import write_tic_table
     from dipvet_server.cli._searching import progress
     from dipvet_server.config import get_config
 
@@ -65,7 +65,7 @@ def command(
         try:
             folders |= dict.fromkeys(archive.find_pixels(name) if pixels else (), "pixels")
             if pixels and (rows := archive.stars_around(name)):
-                write_table(rows, table := out / "neighbours.csv")
+                write_tic_table(rows, table := out / "neighbours.csv")
         except MastError as error:
             remarks.append(str(error))
             is_complete = False

@@ -14,7 +14,7 @@ from dipvet_server.cli import _searching as shared
 from dipvet_server.cli._reading import Columns, TimeFormat, read_options
 
 if TYPE_CHECKING:
-    from dipvet.simulate.recovery import RecoverySummary
+    from dipvet.simulate.injection_recovery import RecoverySummary
 
 _DSP_EDGES = (0, 6, 12, 24, float("inf"))
 
@@ -38,7 +38,7 @@ def command(
 
     from dipvet.analysis.batch import run_on_stars
     from dipvet.analysis.field import load_field
-    from dipvet.simulate.recovery import run_trial, summarise
+    from dipvet.simulate.injection_recovery import run_trial, summarise
 
     field = load_field(paths, templates, settings, options)
     seeds = [*range(seed, seed + per_star), None]

@@ -122,7 +122,7 @@ def _read(
 def _fetched(stars: list[str]) -> list[Path]:
     """The files in the cache. A star that MAST lacks is told of, and the others go on."""
     from dipvet.mast.archive import open_archive
-    from dipvet.mast.connection import MastUnreachable
+    from dipvet.mast.client import MastUnreachable
     from dipvet_server.cli._targets import tell
     from dipvet_server.config import get_config
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role, values
-from dipvet.figures.thinning import cloud
-from dipvet.simulate.recovery import RecoverySummary
+from dipvet.figures.thinning import thin_scatter
+from dipvet.simulate.injection_recovery import RecoverySummary
 
 _NOTHING_YET = "Start an injection run to measure this."
 
@@ -77,7 +77,7 @@ def _ratios(quantity: str, dsp: Any, after: Any, before: Any) -> Figure:
     for role, name, symbol, ratios in groups:
         y = np.array(ratios, dtype=float)[usable]
         median = f": median {np.nanmedian(y):.2f}" if np.isfinite(y).any() else ""
-        kept = cloud(x, y, 2000)
+        kept = thin_scatter(x, y, 2000)
         data.append(
             canvas.points(
                 role,

@@ -11,8 +11,7 @@ from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
-from dipvet.simulate.injection import draw_injection, inject, invert
-from dipvet.simulate.recovery import run_trial
+from dipvet.simulate.injection_recovery import draw_injection, inject, invert, run_trial
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
 from dipvet_server.services.runs import origins

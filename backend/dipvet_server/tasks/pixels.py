@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Pixels
-from dipvet.pixels.examination import examine
+from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.results.signals import Signal
 from dipvet.settings import Settings
 from dipvet_server.db.models.jobs import Job
@@ -28,7 +28,7 @@ def work(job: Job) -> None:
         return analysis, settings_of(analysis.run), load_signals(session, analysis.id), curve_ids
 
     analysis, settings, signals, curve_ids = persist(load)
-    pictures = examine(stored_pixels(curve_ids), signals, settings.masked_bjd)
+    pictures = analyse_centroids(stored_pixels(curve_ids), signals, settings.masked_bjd)
 
     def store(session: Session) -> None:
         if claims.settle(session, job, state="done", progress=1.0):

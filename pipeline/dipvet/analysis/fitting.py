@@ -1,7 +1,7 @@
 """The limb-darkened fit of signals that a search or a list has given.
 
-The star is detrended again with all its dips in place, always by the standard method, since the fit
-needs that noise model. So a fit needs only the light curves and the stored signals.
+The star is detrended again with all its dips in place, always by the standard method, since the
+likelihood needs its Gaussian process. So a fit needs only the light curves and the stored signals.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dipvet.characterise.planet import with_star
-from dipvet.characterise.priors import Priors
+from dipvet.characterise.posterior import Priors
 from dipvet.detrend.cadences import BIN_DAYS
 from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
 from dipvet.detrend.templates import Templates
@@ -26,17 +26,17 @@ from dipvet.transit.model import Transit, signal_transit
 from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import Component, StarModel
 
-# Short cadences are fitted as they are, so that the ingress shows, unless a transit has more of
-# them than this or the star more than that. The search's bins then lose little, and save minutes.
+# Short cadences are fitted unbinned, to resolve the ingress, up to these counts in one transit and
+# in all. Beyond them the search's bins lose little, and save minutes.
 MAX_POINTS_IN_TRANSIT, MAX_POINTS = 120, 300_000
-# Events further than this from a strict period were moved by the search, not by rounding.
+# Events further than this from the linear ephemeris have TTVs, not rounding errors.
 MIN_SHIFT_DAYS = 1e-6
 NOT_FITTED = "was not fitted:"
 
 
 @dataclass(eq=False)
 class StarFitter:
-    """Fits any of one star's `signals`, with the others taken out."""
+    """Fits any of one star's `signals`, with the others subtracted."""
 
     curves: Sequence[LightCurve]
     templates: Templates | None
@@ -48,7 +48,7 @@ class StarFitter:
         self,
         signal: Signal,
         settings: FitSettings,
-        on_progress: Callable[[float], None] = lambda share: None,
+        on_progress: Callable[[float], None] = lambda fraction: None,
     ) -> Posterior:
         """Raises `AnalysisError` if the signal cannot be fitted."""
         # emcee brings scipy.stats, which a search that fits nothing should not wait for.
@@ -66,7 +66,7 @@ class StarFitter:
                 key,
                 Priors.of(curves, settings),
                 settings,
-                wanders=bool(model.transit(key).shifts),
+                has_ttv=bool(model.transit(key).shifts),
                 on_progress=on_progress,
             )
         except np.linalg.LinAlgError as error:
@@ -80,14 +80,16 @@ class StarFitter:
     def _model(
         self, curves: list[LightCurve], *, in_bins: bool
     ) -> tuple[StarModel, dict[int, int]]:
-        """The star with its dips, and the key of each signal's rank."""
+        """The star's model with all its dips, and each signal's component key by rank."""
         if in_bins not in self._models:
             settings = replace(self.settings, method="standard")
             prepared = drop_too_short(prepare(curves, self.templates, settings, in_bins=in_bins))
             model, keys = StarModel(detrend(prepared, settings), LimbDarkened(), 0.0), {}
             for signal in self.signals:
                 if signal.events and signal.depth_ppm > 0:
-                    keys[signal.rank], *_ = [_add(model, dip) for dip in _dips_of(signal)]
+                    keys[signal.rank], *_ = [
+                        _add_fixed(model, dip) for dip in _transit_and_secondary(signal)
+                    ]
             for segment, dip in model.by_segment(model.dip()):
                 segment.refit(dip)
             self._models[in_bins] = model, keys
@@ -103,8 +105,8 @@ def _needs_bins(curves: Sequence[LightCurve], signal: Signal) -> bool:
     )
 
 
-def _dips_of(signal: Signal) -> list[Transit]:
-    """Its transit, and a clear secondary."""
+def _transit_and_secondary(signal: Signal) -> list[Transit]:
+    """The signal's transit, and its secondary eclipse if that is clear."""
     transit = signal_transit(signal)
     if all(abs(shift) < MIN_SHIFT_DAYS for shift in transit.shifts.values()):
         transit = replace(transit, shifts={})
@@ -114,7 +116,7 @@ def _dips_of(signal: Signal) -> list[Transit]:
     return [transit, replace(transit, epoch=second.ephemeris.epoch, depth=depth, shifts={})]
 
 
-def _add(model: StarModel, transit: Transit) -> int:
+def _add_fixed(model: StarModel, transit: Transit) -> int:
     return model.insert(Component(transit, lambda: transit, np.empty((0, 0))))
 
 

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from dipvet.astronomy.geometry import separation_deg
 from dipvet.lightcurve import LightCurve, Mission, Pixels, Star
-from dipvet.pixels.examination import examine
+from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.pixels.neighbours import REACH_ARCSEC, Neighbour, SkyStar, neighbours_of
 from dipvet.readers.products.pixels import CUT_OUT, NAMELESS
 from dipvet.results.difference_images import CentroidAnalysis
@@ -63,7 +63,7 @@ def is_cut_out(curve: LightCurve) -> bool:
 
 def located(analysis: Analysis, seasons: Iterable[Pixels], settings: Settings) -> Analysis:
     """The analysis with its pictures, and judged again. Unchanged if there are no seasons."""
-    if not (pictures := examine(seasons, analysis.signals, settings.masked_bjd)):
+    if not (pictures := analyse_centroids(seasons, analysis.signals, settings.masked_bjd)):
         return analysis
     signals = tuple(
         judge(with_picture(signal, picture), analysis.star, settings)

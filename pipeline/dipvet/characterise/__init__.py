@@ -1,1 +1,1 @@
-"""What follows a candidate: its limb-darkened fit, its transit times, and when to observe it."""
+"""The limb-darkened fit of one signal, and its transit times. Start at `fit.py`."""

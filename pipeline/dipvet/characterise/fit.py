@@ -1,4 +1,8 @@
-"""One transit from its first fit to a posterior: time the events, line them up, and sample."""
+"""From the search's fit of a transit to its posterior.
+
+Burn in, time each event, and test for TTVs. While the times vary, align the events and repeat. Then
+sample, and report where the result is unreliable.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,36 +10,49 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
-from dipvet.characterise.cautions import report_on
-from dipvet.characterise.event_times import EventTimes, measure_shifts
 from dipvet.characterise.likelihood import Likelihood
-from dipvet.characterise.parameters import DRIFT, LATE, OUTWARD, LogPosterior
-from dipvet.characterise.planet import summarised
-from dipvet.characterise.priors import Priors
-from dipvet.characterise.sampling import WALKERS, Walkers
-from dipvet.characterise.variation import judge_times
+from dipvet.characterise.planet import summarise_samples
+from dipvet.characterise.posterior import (
+    EPOCH_OFFSET,
+    IMPACT,
+    LOG_DEPTH,
+    MAX_RADIUS_RATIO,
+    MIN_FRACTION,
+    PERIOD_OFFSET,
+    LogPosterior,
+    Priors,
+)
+from dipvet.characterise.sampling import MAX_R_HAT, WALKERS, WANTED_SAMPLES, Draws, Ensemble
+from dipvet.characterise.timing import EventTimes, detect_ttv, measure_shifts
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import Floats
-from dipvet.results.fits import MIN_MES_TO_FIT, FitSettings, Posterior, TransitTime
+from dipvet.results.fits import MIN_MES_TO_FIT, FitReport, FitSettings, Posterior, TransitTime
 from dipvet.transit.fit import fit_transit
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.events import EventStatistics, Residual, measure_events
 
-# A contact may move by (least + free / signal-to-noise) lengths of the dip, up to the most. That is
-# over five sigma, and lets a weak box become a V.
-MIN_SLACK, FREE_SLACK, MAX_SLACK = 0.25, 12.0, 1.5
-# Times that vary are measured again about their new places, until none moves by this share of the
-# duration. A large swing is found a little further in each round.
-MAX_TIMING_ROUNDS, SETTLED_SHIFT = 6, 0.1
+# The window lets a contact move by MIN_MARGIN + MARGIN_TIMES_SNR / SNR durations, up to MAX_MARGIN.
+# That is over five sigma, and lets a weak box become a V.
+MIN_MARGIN, MARGIN_TIMES_SNR, MAX_MARGIN = 0.25, 12.0, 1.5
+# Varying times are measured again until none moves by this fraction of the duration. A TTV that is
+# larger than the window needs several rounds.
+MAX_TIMING_ROUNDS, SHIFT_TOLERANCE = 6, 0.1
+
+# With this fraction of the samples grazing, the upper end of a 68% interval is among them.
+GRAZING_FRACTION = 0.16
+# The prior's limit matters if this fraction of the samples has come near it.
+FRACTION_AT_LIMIT = 0.01
+_SIZE_QUANTITIES = ("radius_ratio", "impact", "inclination_deg")
+_DURATION_QUANTITIES = ("duration_hours", "stellar_density", "scaled_distance", "inclination_deg")
 
 
 @dataclass(frozen=True, eq=False)
-class _Round:
-    """A warm ensemble about one first fit, and the events as its best transit times them."""
+class _BurnIn:
+    """An ensemble after burn-in, and the transit times that its best model gives."""
 
     posterior: LogPosterior
-    walkers: Walkers
+    ensemble: Ensemble
     times: EventTimes
 
 
@@ -45,90 +62,91 @@ def sample_transit(
     priors: Priors,
     settings: FitSettings,
     *,
-    wanders: bool,
+    has_ttv: bool,
     on_progress: Callable[[float], None],
 ) -> Posterior:
     """The posterior of one of the model's transits, with nothing yet from the star's parameters.
 
     Args:
-        model: The detrended star with all its dips. It is left as it is.
+        model: The detrended star with all its dips. It is not changed.
         key: The component to fit.
         priors: Of limb darkening and dilution.
         settings: The seed is taken from them.
-        wanders: The search found that the times vary.
-        on_progress: Called with the share that is done.
+        has_ttv: Whether the search found TTVs.
+        on_progress: Called with the fraction that is done.
 
     Raises:
         AnalysisError: The dip is too weak, or no planet could cause it.
     """
     rng, model = np.random.default_rng(int(settings.seed)), model.copy()
-    here = _round(model, key, priors, rng)
-    variation = judge_times(here.times, model.transit(key), wanders=wanders)
-    for number in range(MAX_TIMING_ROUNDS if variation.timing.varies else 0):
+    state = _burn_in(model, key, priors, rng)
+    ttv = detect_ttv(state.times, model.transit(key), has_ttv=has_ttv)
+    for number in range(MAX_TIMING_ROUNDS if ttv.timing.varies else 0):
         on_progress(0.3 + 0.05 * number)
-        before, cycles = model.transit(key), here.times.cycles
-        _line_up(model, key, cycles, variation.late)
-        here = _round(model, key, priors, rng)
-        variation = judge_times(here.times, model.transit(key), wanders=True)
+        before, cycles = model.transit(key), state.times.cycles
+        _align_events(model, key, cycles, ttv.delays)
+        state = _burn_in(model, key, priors, rng)
+        ttv = detect_ttv(state.times, model.transit(key), has_ttv=True)
         moved = np.abs(model.transit(key).times(cycles) - before.times(cycles))
-        if moved.max() < SETTLED_SHIFT * before.duration:
+        if moved.max() < SHIFT_TOLERANCE * before.duration:
             break
     on_progress(0.6)
-    draws = here.walkers.draw(lambda share: on_progress(0.6 + 0.4 * share))
-    transit, times = model.transit(key), here.times
-    samples = _columns(here.posterior, draws.points, rng)
-    middles = transit.epoch + transit.period * times.cycles + times.late
-    late, drift = np.median(draws.points[:, [LATE, DRIFT]], axis=0)
-    lined_up = transit.times(times.cycles) + late + drift * (times.cycles - here.posterior.middle)
+    draws = state.ensemble.draw(lambda fraction: on_progress(0.6 + 0.4 * fraction))
+    transit, times = model.transit(key), state.times
+    samples = _physical_samples(state.posterior, draws.points, rng)
+    middles = transit.epoch + transit.period * times.cycles + times.delays
+    epoch_offset, period_offset = np.median(draws.points[:, [EPOCH_OFFSET, PERIOD_OFFSET]], axis=0)
+    correction = epoch_offset + period_offset * (times.cycles - state.posterior.middle)
+    aligned = transit.times(times.cycles) + correction
     return Posterior(
-        fit=summarised(samples),
-        report=report_on(draws, here.posterior, settings),
+        fit=summarise_samples(samples),
+        report=_report(draws, state.posterior, settings),
         transit_times=tuple(
             TransitTime(cycle=int(cycle), time_bjd=float(time), error_days=float(error))
             for cycle, time, error in zip(times.cycles, middles, times.errors, strict=True)
         ),
-        timing=variation.timing,
-        lined_up_bjd=tuple(lined_up.tolist()) if variation.timing.varies else (),
+        timing=ttv.timing,
+        lined_up_bjd=tuple(aligned.tolist()) if ttv.timing.varies else (),
         samples=samples,
     )
 
 
-def _round(model: StarModel, key: int, priors: Priors, rng: np.random.Generator) -> _Round:
+def _burn_in(model: StarModel, key: int, priors: Priors, rng: np.random.Generator) -> _BurnIn:
     transit = model.transit(key)
     events = measure_events(model, Residual.of(model), transit)
     # The signal passed this limit as it was stored; in other bins it may fall a little short.
     if not (transit.depth > 0 and events.mes > MIN_MES_TO_FIT / 2):
         raise AnalysisError("fit", "the dip is too weak to have a shape.")
     exposure = float(np.median(model.exposures))
-    each = events.mes / np.sqrt(len(events.cycles))
-    wide = Likelihood.of(model, key, _reach(transit, exposure, each))
-    narrow = wide.subset(_reach(transit, exposure, events.mes))
-    posterior = LogPosterior(narrow, transit, _middle(events), priors)
-    guesses = posterior.first_guesses(events.mes, 4 * WALKERS, rng)
+    event_snr = events.mes / np.sqrt(len(events.cycles))
+    wide = Likelihood.of(model, key, _half_window(transit, exposure, event_snr))
+    narrow = wide.narrowed(_half_window(transit, exposure, events.mes))
+    posterior = LogPosterior(narrow, transit, _central_cycle(events), priors)
+    guesses = posterior.initial_points(events.mes, 4 * WALKERS, rng)
     if len(guesses) < WALKERS:
         raise AnalysisError("fit", "no body that is smaller than the star gives this dip.")
-    walkers = Walkers(posterior, guesses, OUTWARD, rng)
-    shifts, errors = measure_shifts(wide, posterior.orbits(walkers.best[None]).outlines())
-    strict = transit.epoch + transit.period * wide.cycles
-    late, seen = transit.times(wide.cycles) - strict + shifts, np.isin(wide.cycles, events.cycles)
-    return _Round(posterior, walkers, EventTimes(wide.cycles[seen], late[seen], errors[seen]))
+    ensemble = Ensemble(posterior, guesses, IMPACT, rng)
+    shifts, errors = measure_shifts(wide, posterior.orbits(ensemble.best[None]).outlines())
+    linear = transit.epoch + transit.period * wide.cycles
+    delays, seen = transit.times(wide.cycles) - linear + shifts, np.isin(wide.cycles, events.cycles)
+    return _BurnIn(posterior, ensemble, EventTimes(wide.cycles[seen], delays[seen], errors[seen]))
 
 
-def _reach(transit: Transit, exposure: float, strength: float) -> float:
-    slack = min(MIN_SLACK + FREE_SLACK / strength, MAX_SLACK)
-    reach = transit.duration / 2 + slack * (transit.duration + exposure)
+def _half_window(transit: Transit, exposure: float, snr: float) -> float:
+    margin = min(MIN_MARGIN + MARGIN_TIMES_SNR / snr, MAX_MARGIN)
+    reach = transit.duration / 2 + margin * (transit.duration + exposure)
     return reach if transit.is_single else min(reach, transit.period / 2)
 
 
-def _middle(events: EventStatistics) -> int:
+def _central_cycle(events: EventStatistics) -> int:
     return round(float(np.average(events.cycles, weights=events.weights)))
 
 
-def _line_up(model: StarModel, key: int, cycles: np.ndarray, late: Floats) -> None:
-    """Move the events, and fit the dip and learn the noise again without their misfit."""
+def _align_events(model: StarModel, key: int, cycles: np.ndarray, delays: Floats) -> None:
+    """Shift the events, then refit the transit and the Gaussian process."""
     transit = model.transit(key)
-    slope, level = np.polyfit(cycles, late, 1).tolist()
-    shifts = dict(zip(cycles.tolist(), (late - level - slope * cycles).tolist(), strict=True))
+    slope, level = np.polyfit(cycles, delays, 1).tolist()
+    shifts = dict(zip(cycles.tolist(), (delays - level - slope * cycles).tolist(), strict=True))
     moved = replace(
         transit, period=transit.period + slope, epoch=transit.epoch + level, shifts=shifts
     )
@@ -137,32 +155,89 @@ def _line_up(model: StarModel, key: int, cycles: np.ndarray, late: Floats) -> No
         segment.refit(dip)
 
 
-def _columns(
+def _physical_samples(
     posterior: LogPosterior, points: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
     """The samples as the quantities of a `Fit`."""
-    first, orbits, middle = posterior.transit, posterior.orbits(points), posterior.middle
-    late, drift = points[:, LATE], points[:, DRIFT]
-    if first.shifts:
+    start, orbits, middle = posterior.transit, posterior.orbits(points), posterior.middle
+    epoch_offset, period_offset = points[:, EPOCH_OFFSET], points[:, PERIOD_OFFSET]
+    if start.shifts:
         # The mean ephemeris is no better than a line through the varying times.
-        line = np.vander(np.array(list(first.shifts)) - middle, 2, increasing=True)
-        root = np.linalg.cholesky(np.linalg.inv(line.T @ line)) * np.std([*first.shifts.values()])
-        late, drift = root @ rng.standard_normal((2, len(points))) + [late, drift]
+        design = np.vander(np.array(list(start.shifts)) - middle, 2, increasing=True)
+        cholesky = np.linalg.cholesky(np.linalg.inv(design.T @ design)) * np.std(
+            [*start.shifts.values()]
+        )
+        epoch_offset, period_offset = cholesky @ rng.standard_normal((2, len(points))) + [
+            epoch_offset,
+            period_offset,
+        ]
     columns = {
         "radius_ratio": orbits.ratio,
         "impact": orbits.impact,
-        "epoch_bjd": first.epoch + middle * first.period + late,
+        "epoch_bjd": start.epoch + middle * start.period + epoch_offset,
         "duration_hours": 24 * orbits.duration,
         "depth_ppm": 1e6 * orbits.outlines()[:, 1, 0],
         "limb_u1": orbits.u1,
         "limb_u2": orbits.u2,
         "dilution": orbits.dilution,
     }
-    if first.is_single:
+    if start.is_single:
         return columns
     return columns | {
-        "period_days": first.period + drift,
+        "period_days": start.period + period_offset,
         "stellar_density": (orbits.distance / SOLAR_RADII_AT_ONE_DAY) ** 3 / orbits.period**2,
         "scaled_distance": orbits.distance,
         "inclination_deg": np.degrees(np.arccos(orbits.impact / orbits.distance)),
     }
+
+
+def _report(draws: Draws, posterior: LogPosterior, settings: FitSettings) -> FitReport:
+    """Convergence, and the quantities that the prior bounds rather than the data."""
+    orbits, start = posterior.orbits(draws.points), posterior.transit
+    grazing = float(np.mean(orbits.impact > 1 - orbits.ratio))
+    warnings: dict[str, str] = {}
+    unbounded: list[str] = []
+    if not draws.converged:
+        warnings["convergence"] = (
+            f"The sampler did not converge: {draws.independent} independent samples of the "
+            f"{WANTED_SAMPLES} wanted, and R̂ = {draws.r_hat:.2f} where {MAX_R_HAT} is allowed. "
+            "The intervals are rough. Compare another seed."
+        )
+    reaches_max_ratio = np.mean(orbits.ratio > MAX_RADIUS_RATIO / 2) > FRACTION_AT_LIMIT * grazing
+    verb = "grazes" if grazing > 1 - GRAZING_FRACTION else "may graze"
+    grazes = f"The transit {verb} the star ({grazing:.0%} of the samples), so the radius"
+    if grazing > GRAZING_FRACTION and reaches_max_ratio:
+        unbounded += _SIZE_QUANTITIES
+        warnings["grazing"] = (
+            f"{grazes} is unbounded: a larger body that passes further out fits as well, up to "
+            "the prior's limit of the star's own size. Only its lower end means something."
+        )
+    elif grazing > GRAZING_FRACTION:
+        warnings["grazing"] = f"{grazes} is poorly known, and rests on the limb darkening."
+    near_min_depth = draws.points[:, LOG_DEPTH] < np.log(3 * MIN_FRACTION * start.depth)
+    if near_min_depth.mean() > FRACTION_AT_LIMIT:
+        unbounded += ["radius_ratio", "depth_ppm"]
+        warnings["weak"] = (
+            "The depth is unbounded below: almost no dip fits as well. Only the upper ends of the "
+            "depth and the radius mean something."
+        )
+    ends = np.abs(draws.points[:, EPOCH_OFFSET]) + orbits.duration / 2
+    max_end = min(posterior.likelihood.reach, float(orbits.period.min()) / 4)
+    if np.mean(ends > 0.95 * max_end) > FRACTION_AT_LIMIT:
+        unbounded += _DURATION_QUANTITIES
+        warnings["duration"] = (
+            "The duration is unbounded: it reaches the longest that was tried. The dip may be "
+            "the star's own variation."
+        )
+    if start.is_single:
+        unbounded = [name for name in unbounded if name not in _DURATION_QUANTITIES[1:]]
+    return FitReport(
+        converged=draws.converged,
+        independent_samples=draws.independent,
+        r_hat=draws.r_hat,
+        grazing_share=grazing,
+        unbounded=tuple(dict.fromkeys(unbounded)),
+        warnings=warnings,
+        assumptions=posterior.priors.describe(),
+        settings=settings,
+    )

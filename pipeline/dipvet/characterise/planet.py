@@ -1,10 +1,10 @@
-"""What a fit says of the planet once its star is known, and whether the two agree.
+"""The planet's physical parameters, from a fit's samples and the star's radius, mass and Teff.
 
     radius = k·R        distance = (M·P²)^⅓        insolation = R²·T⁴ / distance²
     temperature = T·√(R / 2·distance)
 
 in solar and terrestrial units. Every sample gets its own draw of R, M and T, independent and
-log-normal.
+log-normal. The fitted stellar density is also compared with M / R³.
 """
 
 import math
@@ -15,21 +15,21 @@ from scipy.special import ndtr, ndtri
 
 from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
 from dipvet.astronomy.stellar import ERRORS, USUAL_SPREAD, WORDS
-from dipvet.characterise.priors import SUN_K
+from dipvet.characterise.posterior import SUN_K
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.fits import Fit, Interval, Posterior
 
 SOLAR_RADII_PER_AU, DAYS_PER_YEAR = 215.032, 365.2569
 CENTRAL_68 = (0.158655, 0.5, 0.841345)
-OF_THE_STAR = ("planet_radius_earth", "distance_au", "insolation_earth", "temperature_k")
+DERIVED_QUANTITIES = ("planet_radius_earth", "distance_au", "insolation_earth", "temperature_k")
 CONTRADICTION_SIGMA = 3.0
-# A mass that is guessed from the radius is right to about this share.
+# The fractional error of a mass that is estimated from the radius.
 GUESSED_MASS_SPREAD = 0.4
-# A tail beyond this many sigma cannot be told from the samples.
+# A tail beyond this many sigma is not resolved by the samples.
 MAX_SIGMA = 8.0
 
 
-def summarised(samples: dict[str, Floats]) -> Fit:
+def summarise_samples(samples: dict[str, Floats]) -> Fit:
     return Fit(**{name: _interval(values) for name, values in samples.items()})
 
 
@@ -39,32 +39,32 @@ def _interval(values: Floats) -> Interval:
 
 
 def with_star(posterior: Posterior, star: Star) -> Posterior:
-    """The posterior with all that depends on the star's parameters, in place of any it had."""
+    """The posterior with everything that depends on the stellar parameters computed anew."""
     report = posterior.report
-    samples = {name: v for name, v in posterior.samples.items() if name not in OF_THE_STAR}
+    samples = {name: v for name, v in posterior.samples.items() if name not in DERIVED_QUANTITIES}
     samples |= _derived(samples, star, np.random.default_rng([report.settings.seed, 1]))
     warnings = {name: text for name, text in report.warnings.items() if name != "density"}
-    own = sigma = None
+    catalogued = sigma = None
     if star.radius_sun and "stellar_density" in samples:
-        own, sigma = _against_star(samples["stellar_density"], star)
-    fit = summarised(samples)
-    if own and sigma and abs(sigma) > CONTRADICTION_SIGMA:
-        warnings["density"] = _contradiction(fit, own, sigma)
-    unbounded = [name for name in report.unbounded if name not in OF_THE_STAR]
+        catalogued, sigma = _compare_density(samples["stellar_density"], star)
+    fit = summarise_samples(samples)
+    if catalogued and sigma and abs(sigma) > CONTRADICTION_SIGMA:
+        warnings["density"] = _density_warning(fit, catalogued, sigma)
+    unbounded = [name for name in report.unbounded if name not in DERIVED_QUANTITIES]
     if "radius_ratio" in unbounded and star.radius_sun:
         unbounded.append("planet_radius_earth")
     report = replace(
         report,
         unbounded=tuple(unbounded),
-        star_density=own,
+        star_density=catalogued,
         density_sigma=sigma,
         warnings=warnings,
-        assumptions=report.assumptions | {"star": _star_in_words(star)},
+        assumptions=report.assumptions | {"star": _describe_star(star)},
     )
     return replace(posterior, fit=fit, report=report, samples=samples)
 
 
-def _spread(star: Star, name: str) -> float:
+def _log_sigma(star: Star, name: str) -> float:
     """The sigma of the parameter's logarithm."""
     error = getattr(star, ERRORS[name])
     return math.asinh(error / getattr(star, name)) if error else USUAL_SPREAD[name]
@@ -73,7 +73,7 @@ def _spread(star: Star, name: str) -> float:
 def _derived(samples: dict[str, Floats], star: Star, rng: np.random.Generator) -> dict[str, Floats]:
     normal = rng.standard_normal((len(ERRORS), len(samples["radius_ratio"])))
     radius, mass, teff = (
-        value * np.exp(_spread(star, name) * row) if (value := getattr(star, name)) else None
+        value * np.exp(_log_sigma(star, name) * row) if (value := getattr(star, name)) else None
         for name, row in zip(ERRORS, normal, strict=True)
     )
     derived, distance = {}, None
@@ -91,27 +91,27 @@ def _derived(samples: dict[str, Floats], star: Star, rng: np.random.Generator) -
     return derived
 
 
-def _against_star(densities: Floats, star: Star) -> tuple[Interval, float]:
-    """The star's own density, and by how many sigma the fitted one lies above it."""
+def _compare_density(densities: Floats, star: Star) -> tuple[Interval, float]:
+    """The star's catalogued density, and by how many sigma the fitted one exceeds it."""
     radius = star.radius_sun or 1
-    of_mass = _spread(star, "mass_sun") if star.mass_sun else GUESSED_MASS_SPREAD
-    spread = math.hypot(of_mass, 3 * _spread(star, "radius_sun"))
-    own = (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3
-    sigma = ndtri(ndtr(np.log(densities / own) / spread).mean())
-    interval = Interval(own, own * math.exp(-spread), own * math.exp(spread))
+    mass_sigma = _log_sigma(star, "mass_sun") if star.mass_sun else GUESSED_MASS_SPREAD
+    spread = math.hypot(mass_sigma, 3 * _log_sigma(star, "radius_sun"))
+    catalogued = (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3
+    sigma = ndtri(ndtr(np.log(densities / catalogued) / spread).mean())
+    interval = Interval(catalogued, catalogued * math.exp(-spread), catalogued * math.exp(spread))
     return interval, float(np.clip(sigma, -MAX_SIGMA, MAX_SIGMA))
 
 
-def _contradiction(fit: Fit, own: Interval, sigma: float) -> str:
+def _density_warning(fit: Fit, catalogued: Interval, sigma: float) -> str:
     size = f"over {MAX_SIGMA:g}σ" if abs(sigma) >= MAX_SIGMA else f"{abs(sigma):.1f}σ"
     return (
         f"The transit needs a star of {fit.stellar_density} ρ☉, {size} "
-        f"{'above' if sigma > 0 else 'below'} this star's {own} ρ☉. The dip may be on another "
-        "star, the orbit eccentric, or the period or the star's radius wrong."
+        f"{'above' if sigma > 0 else 'below'} this star's {catalogued} ρ☉. The dip may be on "
+        "another star, the orbit eccentric, or the period or the star's radius wrong."
     )
 
 
-def _star_in_words(star: Star) -> str:
+def _describe_star(star: Star) -> str:
     known, guessed, missing = [], [], []
     for name, (word, unit, form) in WORDS.items():
         if not (value := getattr(star, name)):

@@ -1,1 +1,1 @@
-"""Results as files for other programs. Tables are written row by row, so they stream."""
+"""Results as files for other programs."""

@@ -12,7 +12,7 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class CalendarEvent:
     uid: str  # the same in every export, so that importing a later one moves the event
     start: datetime
     end: datetime
@@ -21,7 +21,7 @@ class Event:
     description: str
 
 
-def write_calendar(name: str, events: Iterable[Event], written: datetime) -> bytes:
+def write_calendar(name: str, events: Iterable[CalendarEvent], written: datetime) -> bytes:
     calendar = icalendar.Calendar()
     calendar.add("prodid", "-//dipvet//observing plan//EN")
     calendar.add("version", "2.0")

@@ -102,7 +102,7 @@ def write_exofop(records: Iterable[Record], submission: Submission) -> Upload:
     new_on_star: Counter[str] = Counter()
     rows, unlisted, unconverged = [], set(), 0
     for record in records:
-        if why := _why_not(record, submission):
+        if why := _why_left_out(record, submission):
             left_out[why] += 1
             continue
         if not (target := record.get("exofop_target")):
@@ -111,7 +111,7 @@ def write_exofop(records: Iterable[Record], submission: Submission) -> Upload:
             target = f"{tic.replace(' ', '')}.{taken + new_on_star[tic]:02d}"
             unlisted |= set() if taken else {tic}
         rows.append(_row(record, target, submission))
-        unconverged += bool(record.get("fit")) and not _has_sound_fit(record)
+        unconverged += bool(record.get("fit")) and not _has_converged_fit(record)
     omissions = [f"Left out {count}: {why}." for why, count in left_out.items()]
     if not rows:
         raise DipvetError(" ".join(["There is nothing to send to ExoFOP.", *omissions]))
@@ -134,8 +134,8 @@ def _row(record: Record, target: str, submission: Submission) -> str:
     row = {column: _number(record.get(name), places) for column, (name, places) in _NUMBERS.items()}
     if record["kind"] == "single":
         row["period"] = row["period_unc"] = ""
-    if _has_sound_fit(record):
-        row |= _fitted(record["fit"], record["fit_report"].unbounded)
+    if _has_converged_fit(record):
+        row |= _fit_cells(record["fit"], record["fit_report"].unbounded)
     row |= {
         "target": target,
         "flag": "newparams" if record.get("exofop_target") else "newctoi",
@@ -149,11 +149,11 @@ def _row(record: Record, target: str, submission: Submission) -> str:
     return "|".join(row.get(column, "") for column in _COLUMNS.split("|")) + "\n"
 
 
-def _has_sound_fit(record: Record) -> bool:
+def _has_converged_fit(record: Record) -> bool:
     return bool(record.get("fit")) and record["fit_report"].converged
 
 
-def _fitted(fit: Fit, unbounded: tuple[str, ...]) -> dict[str, str]:
+def _fit_cells(fit: Fit, unbounded: tuple[str, ...]) -> dict[str, str]:
     """ExoFOP has one error for each value, and no way to give a limit."""
     cells = {"radius": ""} if "planet_radius_earth" in unbounded else {}
     for (column, error_column), (name, places) in _FITTED.items():
@@ -180,7 +180,7 @@ def _discovery(record: Record, submission: Submission) -> str | None:
     return mission if mission in ("Kepler", "K2", "TESS") else submission.discovery
 
 
-def _why_not(record: Record, submission: Submission) -> str | None:
+def _why_left_out(record: Record, submission: Submission) -> str | None:
     if record.get("is_lost"):
         return "lost, as the star's current analysis no longer finds it"
     if not record.get("decision"):
@@ -213,7 +213,7 @@ def _note(record: Record) -> str:
     parts = [f"{record['candidate']} from dipvet, {record['events']} events"]
     if not _is_candidate(record):
         parts.append(f"judged {record['decision'].replace('_', ' ')}")
-    if _has_sound_fit(record):
+    if _has_converged_fit(record):
         parts.append("grazing fit" if "grazing" in record["fit_report"].warnings else "MCMC fit")
     if record.get("known"):
         parts.append(f"known as {record['known']}".replace("×", "x"))

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from astropy.io import fits
+from astropy.table import Table
 
-from dipvet.exports.fit_columns import FIT_COLUMNS, fit_cells
+from dipvet.exports.tables import FIT_COLUMNS, fit_cells
 from dipvet.lightcurve import Mission, Star
 from dipvet.readers.times import BKJD, BTJD
 from dipvet.results.signals import Series, Signal
@@ -17,7 +18,7 @@ from dipvet.transit.local_flux import locally_detrended
 def light_curve_fits(
     star: Star, series: Series, signals: Sequence[Signal], mission: Mission, version: str
 ) -> bytes:
-    """FLUX is the evidence, transits included; the raw flux and the model stand beside it.
+    """FLUX is the locally detrended flux; the raw flux and the model's parts stand beside it.
 
     A further table has a row for each signal with a limb-darkened fit.
     """
@@ -64,9 +65,9 @@ def light_curve_fits(
     table.header.update(
         TIMESYS="TDB", TIMEUNIT="d", BJDREFI=int(offset), BJDREFF=0.0, TIMEDEL=series.exposure_days
     )
-    table.header.add_comment("FLUX: less systematics, each stretch against its own flanks.")
+    table.header.add_comment("FLUX: less systematics, and locally detrended in each window.")
     table.header.add_comment("MODEL_FLUX: less variability too, fitted with the transits in.")
-    table.header.add_comment("That fit can draw a dip which the star does not have.")
+    table.header.add_comment("That fit can create a dip which the star does not have.")
     file = io.BytesIO()
     fits.HDUList([primary, table, *_fit_tables(signals)]).writeto(file, checksum=True)
     return file.getvalue()
@@ -80,17 +81,11 @@ def _fit_tables(signals: Sequence[Signal]) -> list[fits.BinTableHDU]:
     }
     if not rows:
         return []
-    columns = [fits.Column("RANK", "J", array=list(rows))]
-    for column in FIT_COLUMNS:
-        cells = [row.get(column.name) for row in rows.values()]
-        if column.type is float:
-            form, array = "D", np.array(cells, float)
-        elif column.type is bool:
-            form, array = "L", np.array(cells, bool)
-        else:
-            form, array = f"{max(1, *(len(str(cell)) for cell in cells))}A", np.array(cells)
-        columns.append(fits.Column(column.name.upper(), form, array=array))
-    table = fits.BinTableHDU.from_columns(columns, name="TRANSIT_FIT")
+    columns = {"RANK": np.array(list(rows), np.int32)} | {
+        column.name.upper(): np.array([row.get(column.name) for row in rows.values()], column.type)
+        for column in FIT_COLUMNS
+    }
+    table = fits.BinTableHDU(Table(columns), name="TRANSIT_FIT")
     table.header.add_comment("Medians, and the ends of their central 68%. Units are in the names.")
     table.header.add_comment("Stellar density is in the Sun's, and epochs are full BJD.")
     table.header.add_comment("FIT_TIMES_VARY is false too where too few transits were seen.")

@@ -1,22 +1,36 @@
-"""CSV, ECSV and VOTable. astropy's writers need the whole table in memory, so only read with it."""
+"""Tables as CSV, ECSV and VOTable, and the columns that a limb-darkened fit adds to them.
+
+Rows are streamed. astropy's writers need the whole table in memory, and on 123 columns they took 14
+(ECSV) and 7 (VOTable) times as long for each row. So astropy writes only the ECSV header and the
+units: its VOTable header would put line breaks into the descriptions.
+"""
 
 import csv
 import io
-import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
+from dipvet.lightcurve import Floats
+from dipvet.results.fits import QUANTITIES, Fit, FitReport, Timing, TransitTime
+
 Record = Mapping[str, Any]
 
-# Our units as astropy and the Virtual Observatory spell them.
-_UNITS = {"BJD": "d", "°": "deg", "au": "AU", "R★": ""}
-_ECSV_UNITS = _UNITS | {"R⊕": "earthRad", "ppm": "1e-06", "ρ☉": "1410 kg/m3", "S⊕": "1361 W/m2"}
-_VO_UNITS = _UNITS | {"R⊕": "6.3781e6m", "ppm": "1e-6", "ρ☉": "1410kg.m**-3", "S⊕": "1361W.m**-2"}
+# Our units as astropy spells them.
+_UNITS = {"BJD": "d", "°": "deg", "au": "AU", "R★": "", "R⊕": "earthRad", "ppm": "1e-06"}
+_UNITS |= {"ρ☉": "1410 kg/m3", "S⊕": "1361 W/m2"}
+_VO_TYPES = {
+    float: '"double"',
+    int: '"long"',
+    bool: '"boolean"',
+    str: '"unicodeChar" arraysize="*"',
+}
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+_ENDS = ("lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -62,18 +76,16 @@ def write_csv(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[
 
 
 def write_ecsv(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[str]:
-    yield "# %ECSV 1.0\n# ---\n# delimiter: ','\n# datatype:\n"
-    types = {float: "float64", int: "int64", str: "string", bool: "bool"}
-    for column in columns:
-        entry = {
-            "name": column.name,
-            "datatype": types[column.type],
-            "unit": _ECSV_UNITS.get(column.unit, column.unit),
-            "description": column.description,
-        }
-        # JSON is YAML too, and has one way to quote.
-        yield f"# - {json.dumps({key: value for key, value in entry.items() if value})}\n"
-    yield _csv_line(column.name for column in columns)
+    from astropy.table import Table  # slow to import, and a CSV does not need it
+
+    header = io.StringIO()
+    Table(
+        names=[column.name for column in columns],
+        dtype=[column.type for column in columns],
+        units=[_unit_name(column) or None for column in columns],
+        descriptions=[column.description or None for column in columns],
+    ).write(header, format="ascii.ecsv", delimiter=",")
+    yield header.getvalue()
     for record in records:
         cells = _one_line_cells(columns, record)
         # Unquoted, a name that begins with # would turn its row into a comment.
@@ -81,22 +93,19 @@ def write_ecsv(columns: Sequence[Column], records: Iterable[Record]) -> Iterator
 
 
 def write_votable(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[str]:
+    from astropy.units import Unit
+
     yield (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">\n'
         '<RESOURCE type="results">\n<TABLE name="candidates">\n'
     )
-    types = {
-        float: '"double"',
-        int: '"long"',
-        str: '"unicodeChar" arraysize="*"',
-        bool: '"boolean"',
-    }
     for column in columns:
-        spelt = _VO_UNITS.get(column.unit, column.unit)
+        # VOUnit has no name for ppm, and astropy refuses to write a bare scale.
+        spelt = "1e-6" if column.unit == "ppm" else Unit(_unit_name(column)).to_string("vounit")
         unit = f" unit={quoteattr(spelt)}" if spelt else ""
         yield (
-            f"<FIELD name={quoteattr(column.name)} datatype={types[column.type]}{unit}>"
+            f"<FIELD name={quoteattr(column.name)} datatype={_VO_TYPES[column.type]}{unit}>"
             f"<DESCRIPTION>{escape(column.description)}</DESCRIPTION></FIELD>\n"
         )
     yield "<DATA><TABLEDATA>\n"
@@ -104,3 +113,60 @@ def write_votable(columns: Sequence[Column], records: Iterable[Record]) -> Itera
         cells = (escape(_cell(record.get(column.name))) for column in columns)
         yield f"<TR><TD>{'</TD><TD>'.join(cells)}</TD></TR>\n"
     yield "</TABLEDATA></DATA>\n</TABLE>\n</RESOURCE>\n</VOTABLE>\n"
+
+
+def _unit_name(column: Column) -> str:
+    return _UNITS.get(column.unit, column.unit)
+
+
+def _interval_columns(name: str, title: str, unit: str, description: str) -> list[Column]:
+    return [
+        Column(f"fit_{name}", float, unit, f"{title}: the fit's median. {description}"),
+        *(Column(f"fit_{name}_{end}", float, unit, f"The {end} end of its 68%.") for end in _ENDS),
+    ]
+
+
+FIT_COLUMNS = (
+    *(column for name, about in QUANTITIES.items() for column in _interval_columns(name, **about)),
+    Column("fit_converged", bool, "", "Whether the sampler did. Empty without a fit."),
+    Column("fit_unbounded", str, "", "The quantities whose interval the prior sets."),
+    Column("fit_warnings", str, "", "The subjects of the fit's warnings."),
+    Column("fit_times_vary", bool, "", "Empty if there are too few transits to tell."),
+)
+
+
+def fit_cells(fit: Fit, report: FitReport, timing: Timing) -> dict[str, Any]:
+    """By column. A quantity that the fit lacks has none."""
+    cells: dict[str, Any] = {
+        "fit_converged": report.converged,
+        "fit_unbounded": "; ".join(report.unbounded),
+        "fit_warnings": "; ".join(report.warnings),
+        "fit_times_vary": timing.varies,
+    }
+    for name in QUANTITIES:
+        if interval := getattr(fit, name):
+            cells[f"fit_{name}"] = interval.median
+            cells |= {f"fit_{name}_{end}": getattr(interval, end) for end in _ENDS}
+    return cells
+
+
+_SAMPLE_COLUMNS = (
+    Column("star", str),
+    Column("rank", int),
+    *(Column(n, float) for n in QUANTITIES),
+)
+
+
+def write_samples(fits: Iterable[tuple[str, int, dict[str, Floats]]]) -> Iterator[str]:
+    """Each fit is a star's name, the signal's rank, and its samples."""
+    rows = (
+        {"star": star, "rank": rank, **dict(zip(samples, row, strict=True))}
+        for star, rank, samples in fits
+        for row in zip(*(column.tolist() for column in samples.values()), strict=True)
+    )
+    return write_csv(_SAMPLE_COLUMNS, rows)
+
+
+def write_times(times: Iterable[TransitTime]) -> Iterator[str]:
+    columns = (Column("cycle", int), Column("time_bjd", float), Column("error_days", float))
+    return write_csv(columns, map(asdict, times))

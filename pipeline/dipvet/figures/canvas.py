@@ -106,12 +106,12 @@ def log_axis(title: str | None, numbers: ArrayLike, **options: Any) -> Part:
     return axis(title, type="log", tickvals=ticks, ticktext=labels, **options)
 
 
-def flux_range(cloud: Floats, *must_show: Floats) -> list[float]:
-    """Limits that a flare or a wild point cannot stretch. A double click still shows all."""
-    cloud = cloud[np.isfinite(cloud)]
+def flux_range(flux: Floats, *must_show: Floats) -> list[float]:
+    """Limits that a flare or an outlier cannot widen. A double click still shows all."""
+    flux = flux[np.isfinite(flux)]
     ends = np.zeros(1)
-    if cloud.size:
-        lowest, below, above, highest = np.percentile(cloud, [0.5, 16, 84, 99])
+    if flux.size:
+        lowest, below, above, highest = np.percentile(flux, [0.5, 16, 84, 99])
         reach = 2.5 * (above - below)
         ends = np.array([max(lowest, below - reach), min(highest, above + reach)])
     shown = np.concatenate([ends, *must_show])
@@ -131,8 +131,8 @@ def suffix(number: int) -> str:
 
 def stacked(x_axis: Part, y_axes: Sequence[Part], heights: Sequence[float] | None = None) -> Part:
     """Layout of panels one above another, top first, on one x axis. Use `row` for the traces."""
-    shares = np.asarray(heights or [1] * len(y_axes), dtype=float)
-    edges = 1 - np.concatenate([[0], np.cumsum(shares)]) / shares.sum()
+    weights = np.asarray(heights or [1] * len(y_axes), dtype=float)
+    edges = 1 - np.concatenate([[0], np.cumsum(weights)]) / weights.sum()
     layout = {"xaxis": {**x_axis, "anchor": f"y{suffix(len(y_axes))}"}}
     for number, y_axis in enumerate(y_axes, 1):
         bottom = 0.0 if number == len(y_axes) else float(edges[number]) + 0.03

@@ -1,13 +1,13 @@
-"""Each transit on its own, and what the star's image and its sky did meanwhile."""
+"""Each transit on its own, and the centroid and background during the transits."""
 
 import math
 
 import numpy as np
 
-from dipvet.figures import canvas, dips
+from dipvet.figures import canvas, close_up
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
-from dipvet.figures.thinning import binned, cloud, extremes, robust_scatter
+from dipvet.figures.thinning import binned, extremes, robust_scatter, thin_scatter
 from dipvet.lightcurve import Floats
 from dipvet.transit.local_flux import MIN_LEVEL
 
@@ -26,9 +26,9 @@ def each_event(fold: Fold, page: int = 1) -> Figure:
     pages = math.ceil(numbers.size / EVENTS_PER_PAGE)
     page = min(page, pages)
     shown = numbers[(page - 1) * EVENTS_PER_PAGE : page * EVENTS_PER_PAGE]
-    near = dips.in_window(fold, fold.event_ppm)
+    near = close_up.in_window(fold, fold.event_ppm)
     hours, flux, event = fold.hours[near], fold.event_ppm[near], fold.event[near]
-    model, curve = dips.model_line(fold, samples=61)
+    model, curve = close_up.model_line(fold, samples=61)
     inside = flux[fold.in_transit[near]]
     low, high = canvas.flux_range(
         flux, curve, np.percentile(inside, [1]) if inside.size else inside
@@ -46,11 +46,13 @@ def each_event(fold: Fold, page: int = 1) -> Figure:
     for place, number in enumerate(shown):
         key, (row, column) = place + 2, divmod(place, columns)
         x, y = hours[event == number], flux[event == number]
-        kept = cloud(x, y, 150)
+        kept = thin_scatter(x, y, 150)
         dots = canvas.points("binned", values(x[kept], 3), values(y[kept], 0), size=4)
         data += [part | canvas.panel(key) for part in (*model, dots)]
         is_lowest = place + columns >= shown.size
-        layout[f"xaxis{key}"] = dips.hours_axis(fold, "Time (h)" if row == rows - 1 else None) | {
+        layout[f"xaxis{key}"] = close_up.hours_axis(
+            fold, "Time (h)" if row == rows - 1 else None
+        ) | {
             "domain": [column / columns + 0.004, (column + 1) / columns - 0.004],
             "anchor": f"y{key}",
             "showticklabels": is_lowest,
@@ -65,17 +67,19 @@ def each_event(fold: Fold, page: int = 1) -> Figure:
         )
         layout["annotations"].append(canvas.corner_label(f"{number + 1:.0f}", key, key))
     caption = (
-        "A planet's transits are alike. An event with both flanks has a depth, whose error counts "
-        "red noise. The lines are the fit."
+        "A planet's transits are alike. A depth needs a baseline on both sides, and its error "
+        "includes red noise. The lines are the fit."
     )
     if pages > 1:
         caption += f" Drawn singly: {shown.size} of {numbers.size} events, page {page} of {pages}."
-    return dips.figure(fold, title, caption, data, layout, rows=rows + 1, page=page, pages=pages)
+    return close_up.figure(
+        fold, title, caption, data, layout, rows=rows + 1, page=page, pages=pages
+    )
 
 
 def _depth_traces(fold: Fold, numbers: np.ndarray) -> list[Part]:
-    events = fold.evidence.events
-    kept = cloud(events.cycles.astype(float), events.depths, 1000)
+    events = fold.local.events
+    kept = thin_scatter(events.cycles.astype(float), events.depths, 1000)
     depths = canvas.points(
         "binned",
         values(events.cycles[kept] + 1, 0),
@@ -90,14 +94,14 @@ def _depth_traces(fold: Fold, numbers: np.ndarray) -> list[Part]:
 
 
 def raw_events(fold: Fold) -> Figure:
-    """The events with no baseline at all, so that the star's own changes show beside the dip."""
+    """The events without detrending, so that the stellar variability shows beside the dip."""
     title = "Raw flux"
     numbers = np.unique(fold.event[fold.in_transit])
-    near = dips.in_window(fold, fold.hours) & np.isin(fold.event, numbers) & ~fold.in_removed
+    near = close_up.in_window(fold, fold.hours) & np.isin(fold.event, numbers) & ~fold.in_removed
     if not near.any():
         return canvas.empty(title, "No data lie in transit here.")
     hours, inside = fold.hours[near], fold.in_transit[near]
-    flux = 1e6 * fold.evidence.stellar[near] / max(np.median(fold.series.raw[near]), MIN_LEVEL)
+    flux = 1e6 * fold.local.stellar[near] / max(np.median(fold.series.raw[near]), MIN_LEVEL)
     events = np.split(np.arange(hours.size), 1 + np.flatnonzero(np.diff(fold.event[near])))
     for members in events:
         outside = members[~inside[members]]
@@ -109,19 +113,19 @@ def raw_events(fold: Fold) -> Figure:
     usual = np.median(np.abs(steps)) if steps.size else 0
     breaks = 1 + np.flatnonzero((np.diff(fold.event[near][kept]) != 0) | (steps > 4 * usual))
     x, y = (np.insert(each[kept], breaks, np.nan) for each in (hours, flux))
-    centres, means, _ = binned(hours, flux, dips.bin_hours(fold, hours.size))
+    centres, means, _ = binned(hours, flux, close_up.bin_hours(fold, hours.size))
     return canvas.figure(
         title,
-        f"Less systematics only. A thin line for each of {picks.size} of the {len(events)} events, "
-        "and the mean of all. The contacts are dotted.",
+        f"Only systematics are removed. A thin line for each of {picks.size} of the "
+        f"{len(events)} events, and the mean of all. The contacts are dotted.",
         [
             canvas.line("data", values(x, 3), values(y, 0)),
             canvas.line("binned", values(centres, 3), values(means, 0), width=1.3),
         ],
         {
-            "xaxis": dips.hours_axis(fold, "Time (h)") | {"nticks": 5},
+            "xaxis": close_up.hours_axis(fold, "Time (h)") | {"nticks": 5},
             "yaxis": canvas.axis(canvas.FLUX_TITLE, range=canvas.flux_range(y, means)),
-            "shapes": dips.contacts(fold),
+            "shapes": close_up.contacts(fold),
         },
     )
 
@@ -129,12 +133,12 @@ def raw_events(fold: Fold) -> Figure:
 def centroid_and_background(fold: Fold) -> Figure:
     title = "Centroid and background"
     series = fold.series
-    near = np.abs(fold.hours) <= dips.window_hours(fold)
+    near = np.abs(fold.hours) <= close_up.window_hours(fold)
     # Products give the background in differing units, so it is shown against its own scatter.
-    background = _less_local_level(fold, near, series.background)
+    background = _subtract_baselines(fold, near, series.background)
     measured = {
-        "Column (mpix)": 1000 * _less_local_level(fold, near, series.centroid_x),
-        "Row (mpix)": 1000 * _less_local_level(fold, near, series.centroid_y),
+        "Column (mpix)": 1000 * _subtract_baselines(fold, near, series.centroid_x),
+        "Row (mpix)": 1000 * _subtract_baselines(fold, near, series.centroid_y),
         "Background (σ)": background / (robust_scatter(background) or 1),
     }
     measured = {name: y for name, y in measured.items() if np.isfinite(y).any()}
@@ -143,22 +147,22 @@ def centroid_and_background(fold: Fold) -> Figure:
     data: list[Part] = []
     y_axes = []
     for number, (name, y) in enumerate({canvas.FLUX_TITLE: fold.stacked_ppm, **measured}.items()):
-        noise: Part = {"elsewhere": y, "is_flux": False} if number else {}
-        parts, bars = dips.points_and_bins(fold, y, 1000, **noise)
-        data += [part | canvas.row(number + 1) for part in (dips.zero_line(fold), *parts)]
+        noise: Part = {"noise_sample": y, "is_flux": False} if number else {}
+        parts, bars = close_up.points_and_bins(fold, y, 1000, **noise)
+        data += [part | canvas.row(number + 1) for part in (close_up.zero_line(fold), *parts)]
         y_axes.append(canvas.axis(name, range=canvas.flux_range(y[near], bars)))
-    return dips.figure(
+    return close_up.figure(
         fold,
         title,
         "Position in thousandths of a pixel with the pointing removed, and sky level, each less "
         "its trend around the event. A step between the dotted contacts points to another source.",
         data,
-        canvas.stacked(dips.hours_axis(fold), y_axes) | {"shapes": dips.contacts(fold)},
+        canvas.stacked(close_up.hours_axis(fold), y_axes) | {"shapes": close_up.contacts(fold)},
         rows=len(y_axes),
     )
 
 
-def _less_local_level(fold: Fold, near: np.ndarray, y: Floats) -> Floats:
+def _subtract_baselines(fold: Fold, near: np.ndarray, y: Floats) -> Floats:
     """Near transits, each event less the line between its two sides' medians; else NaN."""
     hours, event, y = fold.hours[near], fold.event[near], y[near]
     outside = ~fold.in_transit[near] & np.isfinite(y)

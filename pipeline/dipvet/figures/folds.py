@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dipvet.figures import canvas, dips
+from dipvet.figures import canvas, close_up
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
-from dipvet.figures.thinning import binned, cloud
+from dipvet.figures.thinning import binned, thin_scatter
 from dipvet.lightcurve import Floats
 
 # Enough for every point of a K2 campaign; longer series are thinned to it.
 _FOLD_POINTS = 4000
 _CLOSE_POINTS = 1000
-_SECOND_DIP = "A second dip shows that the companion shines: a star, or a very hot planet."
+_SECONDARY_CAPTION = "A second dip shows that the companion shines: a star, or a very hot planet."
 
 
 def full_fold(fold: Fold) -> Figure:
@@ -23,12 +23,12 @@ def full_fold(fold: Fold) -> Figure:
     if not phase.size:
         return canvas.empty("Full fold", "The star's other signals cover all of its data.")
     x, means = _binned_line(phase, flux, fold.ephemeris.duration / period)
-    kept = cloud(phase, flux, _FOLD_POINTS)
+    kept = thin_scatter(phase, flux, _FOLD_POINTS)
     inside = flux[fold.in_transit[shown]]
     bottom = np.percentile(inside, [5]) if inside.size else np.zeros(1)
     low, high = canvas.flux_range(flux, bottom, np.minimum(means, 0))
     low -= 0.05 * (high - low)
-    return dips.figure(
+    return close_up.figure(
         fold,
         "Full fold",
         f"Folded at {period:.6g} d, with bin means.",
@@ -61,46 +61,46 @@ def _binned_line(phase: Floats, flux_ppm: Floats, duration: float) -> tuple[Floa
 
 def transit(fold: Fold) -> Figure:
     flux = fold.stacked_ppm
-    near = dips.in_window(fold, flux)
+    near = close_up.in_window(fold, flux)
     if not near.any():
         return canvas.empty("Transit", "No data lie near this ephemeris.")
-    data, bars = dips.points_and_bins(fold, flux, _CLOSE_POINTS)
-    model, curve = dips.model_line(fold)
-    y_axis = canvas.axis(canvas.FLUX_TITLE, range=_under_label(flux[near], bars, curve))
-    label = {"annotations": [canvas.corner_label(dips.main_depth_text(fold))]}
+    data, bars = close_up.points_and_bins(fold, flux, _CLOSE_POINTS)
+    model, curve = close_up.model_line(fold)
+    y_axis = canvas.axis(canvas.FLUX_TITLE, range=_range_with_headroom(flux[near], bars, curve))
+    label = {"annotations": [canvas.corner_label(close_up.main_depth_text(fold))]}
     if not model:
-        layout = {"xaxis": dips.hours_axis(fold), "yaxis": y_axis} | label
-        return dips.figure(fold, "Transit", "No model was fitted here.", data, layout)
+        layout = {"xaxis": close_up.hours_axis(fold), "yaxis": y_axis} | label
+        return close_up.figure(fold, "Transit", "No model was fitted here.", data, layout)
     residual = flux - fold.model_ppm(fold.hours)
-    below, bars = dips.points_and_bins(fold, residual, _CLOSE_POINTS)
+    below, bars = close_up.points_and_bins(fold, residual, _CLOSE_POINTS)
     residual_axis = canvas.axis(
         "O−C<br>(ppm)", range=canvas.flux_range(residual[near], bars), nticks=3
     )
-    return dips.figure(
+    return close_up.figure(
         fold,
         "Transit",
         _stacking_note(fold),
-        [*data, *model, *(part | canvas.row(2) for part in (dips.zero_line(fold), *below))],
-        canvas.stacked(dips.hours_axis(fold), [y_axis, residual_axis], heights=[3, 1]) | label,
+        [*data, *model, *(part | canvas.row(2) for part in (close_up.zero_line(fold), *below))],
+        canvas.stacked(close_up.hours_axis(fold), [y_axis, residual_axis], heights=[3, 1]) | label,
     )
 
 
 def _stacking_note(fold: Fold) -> str:
     if fold.view == "model":
         return "Bins, fit and residuals."
-    measured = fold.evidence.events.cycles.size
+    measured = fold.local.events.cycles.size
     if not measured:
-        return "No event has both flanks, so the baselines are rough. The line is the fit."
+        return "No event has data on both sides, so the baselines are rough. The line is the fit."
     lacking = np.unique(fold.event[fold.in_transit]).size - measured
-    note = f" Not drawn, for lack of a flank or of points: {lacking}." if lacking > 0 else ""
-    return f"Each event against its own flanks; the line is the fit.{note}"
+    note = f" Not drawn, for lack of data: {lacking}." if lacking > 0 else ""
+    return f"Locally detrended flux. The line is the fit.{note}"
 
 
 class _Panel(NamedTuple):
     label: str
     fold: Fold
     flux_ppm: Floats
-    elsewhere: Floats | None = None
+    noise_sample: Floats | None = None
 
 
 def odd_even(fold: Fold) -> Figure:
@@ -111,10 +111,10 @@ def odd_even(fold: Fold) -> Figure:
         return canvas.empty(title, "This needs an odd and an even transit.")
     panels = []
     for name, chosen in (("Odd", is_odd), ("Even", ~is_odd)):
-        has_flanked = np.isfinite(fold.stacked_ppm[chosen & seen]).any()
-        flux = fold.stacked_ppm if has_flanked else fold.event_ppm
-        own, elsewhere = (np.where(chosen, each, np.nan) for each in (flux, fold.flux_ppm))
-        panels.append(_Panel(_parity_text(fold, name), fold, own, elsewhere))
+        has_baseline = np.isfinite(fold.stacked_ppm[chosen & seen]).any()
+        flux = fold.stacked_ppm if has_baseline else fold.event_ppm
+        own, noise_sample = (np.where(chosen, each, np.nan) for each in (flux, fold.flux_ppm))
+        panels.append(_Panel(_parity_text(fold, name), fold, own, noise_sample))
     caption = "Unequal depths mean a binary at twice the period. The line is the fit to all."
     if fold.is_fitted:
         caption = f"Fitted depths, as the test compares them. {caption}"
@@ -125,19 +125,21 @@ def odd_even(fold: Fold) -> Figure:
 
 def _parity_text(fold: Fold, name: str) -> str:
     if not (fold.is_fitted and fold.signal):
-        chosen = (fold.evidence.events.cycles % 2 == 0) == (name == "Odd")
-        return dips.trial_depth_text(fold, name, fold.evidence.depth_of(chosen)) or name
+        chosen = (fold.local.events.cycles % 2 == 0) == (name == "Odd")
+        return close_up.trial_depth_text(fold, name, fold.local.depth_of(chosen)) or name
     depth = fold.signal.odd_depth_ppm if name == "Odd" else fold.signal.even_depth_ppm
-    return dips.depth_text(name, depth, fold.signal.evidence.get(f"{name.lower()}_depth_err_ppm"))
+    return close_up.depth_text(
+        name, depth, fold.signal.evidence.get(f"{name.lower()}_depth_err_ppm")
+    )
 
 
 def secondary(fold: Fold) -> Figure:
     """The transit beside phase 0.5 and the best other dip."""
-    panels = [_Panel(dips.main_depth_text(fold) or "Transit", fold, fold.stacked_ppm)]
+    panels = [_Panel(close_up.main_depth_text(fold) or "Transit", fold, fold.stacked_ppm)]
     if fold.ephemeris.is_single:
         return _without_secondary()
     panels.append(_at_phase(fold, 0.5, "Phase 0.5"))
-    caption = f"{_SECOND_DIP} Each panel has its own scale."
+    caption = f"{_SECONDARY_CAPTION} Each panel has its own scale."
     if best := _best_dip(fold, "Best dip, phase"):
         panels.append(best)
         caption += " The best dip's depth is the fitted one that the test uses."
@@ -149,7 +151,7 @@ def second_dip(fold: Fold) -> Figure:
     if fold.ephemeris.is_single:
         return _without_secondary()
     best = _best_dip(fold, "Phase")
-    caption = f"Best dip, fitted depth. {_SECOND_DIP}" if best else _SECOND_DIP
+    caption = f"Best dip, fitted depth. {_SECONDARY_CAPTION}" if best else _SECONDARY_CAPTION
     panel = best or _at_phase(fold, 0.5, "Phase 0.5")
     return _side_by_side(fold, "Secondary", caption, [panel], same_scale=False)
 
@@ -162,7 +164,7 @@ def _best_dip(fold: Fold, name: str) -> _Panel | None:
     signal = fold.signal
     if not (fold.is_fitted and signal and signal.secondary_phase):
         return None
-    label = dips.depth_text(
+    label = close_up.depth_text(
         f"{name} {signal.secondary_phase:.2f}",
         signal.secondary_depth_ppm,
         signal.evidence.get("secondary_error_ppm"),
@@ -172,7 +174,7 @@ def _best_dip(fold: Fold, name: str) -> _Panel | None:
 
 def _at_phase(fold: Fold, phase: float, label: str) -> _Panel:
     there = fold.at_phase(phase)
-    return _Panel(label, there, np.where(fold.evidence.in_dip, np.nan, there.stacked_ppm))
+    return _Panel(label, there, np.where(fold.local.in_dip, np.nan, there.stacked_ppm))
 
 
 def _side_by_side(
@@ -181,15 +183,15 @@ def _side_by_side(
     data: list[Part] = []
     layout: Part = {"annotations": []}
     ranges = []
-    share, gap = 1 / len(panels), 0.04 if same_scale else 0.05
-    for number, (label, own, flux, elsewhere) in enumerate(panels, 1):
-        parts, bars = dips.points_and_bins(own, flux, _CLOSE_POINTS, elsewhere=elsewhere)
-        model, curve = dips.model_line(own)
-        data += [part | canvas.panel(number) for part in (dips.zero_line(own), *parts, *model)]
-        ranges.append(_under_label(flux[dips.in_window(own, flux)], bars, curve))
+    width, gap = 1 / len(panels), 0.04 if same_scale else 0.05
+    for number, (label, own, flux, noise_sample) in enumerate(panels, 1):
+        parts, bars = close_up.points_and_bins(own, flux, _CLOSE_POINTS, noise_sample=noise_sample)
+        model, curve = close_up.model_line(own)
+        data += [part | canvas.panel(number) for part in (close_up.zero_line(own), *parts, *model)]
+        ranges.append(_range_with_headroom(flux[close_up.in_window(own, flux)], bars, curve))
         key = canvas.suffix(number)
-        domain = [(number - 1) * share + (gap if number > 1 else 0), min(number * share, 1)]
-        layout[f"xaxis{key}"] = dips.hours_axis(own, "Time (h)") | {
+        domain = [(number - 1) * width + (gap if number > 1 else 0), min(number * width, 1)]
+        layout[f"xaxis{key}"] = close_up.hours_axis(own, "Time (h)") | {
             "nticks": 5,
             "domain": domain,
             "anchor": f"y{key}",
@@ -206,9 +208,9 @@ def _side_by_side(
                 "range": layout["yaxis"]["range"],
                 "showticklabels": False,
             }
-    return dips.figure(fold, title, caption, data, layout)
+    return close_up.figure(fold, title, caption, data, layout)
 
 
-def _under_label(flux_ppm: Floats, *must_show: Floats) -> list[float]:
+def _range_with_headroom(flux_ppm: Floats, *must_show: Floats) -> list[float]:
     low, high = canvas.flux_range(flux_ppm, *must_show)
     return [low, round(high + 0.1 * (high - low), 4)]

@@ -9,7 +9,7 @@ from typing import Any, cast, get_args
 from dipvet.errors import DipvetError
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part
-from dipvet.figures.pixels import pixel_figures
+from dipvet.figures.difference_images import pixel_figures
 from dipvet.figures.star import OVERVIEW, SearchedStar, SignalFigureName
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.results.signals import Analysis, drawn_by
@@ -19,7 +19,7 @@ _INK, _GREY, _BLUE, _AMBER = "#1a1f2b", "#98a0b0", "#2b57d4", "#c9781a"
 _COLOURS = {"line": _INK, "binned": _INK, "warning": _AMBER, "other": _AMBER}
 _COLOURS |= dict.fromkeys(("model", "event", "harmonic"), _BLUE)
 _ROW_PIXELS = 280
-# Room for the axes' labels between plots, as shares of the whole.
+# Room for the axes' labels between plots, as fractions of the whole.
 _GAP_X, _GAP_Y = 0.1, 0.11
 
 
@@ -27,15 +27,15 @@ def with_figures(analysis: Analysis) -> Analysis:
     """The same analysis, with signals that can draw themselves."""
     star = SearchedStar.of(analysis)
     signals = tuple(
-        drawn_by(each, partial(_plot, star, picture, each.rank))
-        for each, picture in zip_longest(analysis.signals, analysis.pictures)
+        drawn_by(each, partial(_plot, star, centroids, each.rank))
+        for each, centroids in zip_longest(analysis.signals, analysis.pictures)
     )
     return replace(analysis, signals=signals)
 
 
 def _plot(
     star: SearchedStar,
-    picture: CentroidAnalysis | None,
+    centroids: CentroidAnalysis | None,
     rank: int,
     name: str | None,
     *,
@@ -47,7 +47,7 @@ def _plot(
     if name is not None and name not in (known := (*get_args(SignalFigureName), "pixels")):
         raise DipvetError(f"No figure is called {name!r}. There are: {', '.join(known)}.")
     if name == "pixels":
-        images = pixel_figures(picture or CentroidAnalysis(obstacle="The star has no pixels."))
+        images = pixel_figures(centroids or CentroidAnalysis(obstacle="The star has no pixels."))
         return go.Figure(_on_one_sheet([list(map(_coloured, images.values()))]))
     fold = star.fold(rank, view="model" if model else "evidence")
     names = OVERVIEW if name is None else ((cast(SignalFigureName, name),),)
@@ -106,7 +106,7 @@ def _place(figure: Figure, sheet: Figure, box: dict[str, tuple[float, float]]) -
     for key, axis in figure["layout"].items():
         if key[1:5] == "axis":
             start, end = box[key[0]]
-            domain = [start + share * (end - start) for share in axis.get("domain", (0, 1))]
+            domain = [start + fraction * (end - start) for fraction in axis.get("domain", (0, 1))]
             other = "y" if key[0] == "x" else "x"
             layout[renamed(key)] = moved(axis, anchor=other) | {"domain": domain}
     # An axis is drawn only if a trace is on it, and the reason for an empty plot needs its axes.

@@ -7,9 +7,9 @@ import numpy as np
 
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role, values
-from dipvet.figures.dips import MODEL_CAPTION
+from dipvet.figures.close_up import MODEL_CAPTION
 from dipvet.figures.folding import Fold
-from dipvet.figures.thinning import broken_line, cloud
+from dipvet.figures.thinning import broken_line, thin_scatter
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.results.signals import OrderCurve, Series, Signal
 from dipvet.transit.local_flux import locally_detrended
@@ -19,7 +19,7 @@ _MAX_EVENTS = 150
 
 
 def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = None) -> Figure:
-    """The flux as evidence, with the events of `fold` marked, and those of the other signals."""
+    """The locally detrended flux, with the events of `fold` and of the other signals marked."""
     offset = _offset(series.time_bjd)
     flux_ppm = fold.all_ppm if fold else 1e6 * (locally_detrended(signals, series) - 1)
     others = fold.removed if fold else signals
@@ -29,7 +29,7 @@ def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = N
     low, high = canvas.flux_range(flux_ppm, floor, deepest)
     inset = 0.04 * (high - low)
     low, high = low - inset, high + 2 * inset
-    kept = cloud(series.time_bjd, flux_ppm, _MAX_POINTS)
+    kept = thin_scatter(series.time_bjd, flux_ppm, _MAX_POINTS)
     data = [
         canvas.points("data", values(series.time_bjd[kept] - offset, 4), values(flux_ppm[kept], 0))
     ]
@@ -39,16 +39,16 @@ def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = N
         data.append(_ticks("other", name, "diamond", np.array(other_times) - offset, high - inset))
     if fold:
         time, flux = series.time_bjd[inside] - offset, flux_ppm[inside]
-        kept = cloud(time, flux, 200)
+        kept = thin_scatter(time, flux, 200)
         data.append(canvas.points("event", values(time[kept], 4), values(flux[kept], 0), size=4))
         numbers = np.unique(fold.event[inside])
         times = fold.ephemeris.epoch + numbers * fold.ephemeris.period - offset
         if times.size <= _MAX_EVENTS:
             data.append(_ticks("event", "Events", "triangle-up", times, low + inset))
     title = "Time series"
-    caption = "Flux less the systematics, each stretch against a parabola through its flanks."
+    caption = "Locally detrended flux: each window less a parabola through the data beside it."
     if fold and fold.view == "model":
-        title, caption = f"{title}, the model's", MODEL_CAPTION
+        title, caption = f"{title} (model-dependent)", MODEL_CAPTION
     return canvas.figure(
         title,
         caption,
@@ -110,7 +110,7 @@ def order_curve(curve: OrderCurve, chosen: int) -> Figure:
         title,
         "What a Fourier series would leave of the flux without systematics, dips and flares. Too "
         "low an order leaves variability in; too high a one absorbs transits. The standard "
-        "method fits oscillators instead, and gives the order that they reach.",
+        "method fits a Gaussian process instead, and gives the equivalent order.",
         [
             canvas.line(
                 "line",

@@ -26,10 +26,10 @@ def bls_spectrum(
     harmonics = {name: ratio * period_days for name, ratio in _HARMONICS.items()}
     other_marks = {f"Signal {each.rank}": each.period_days for each in others}
     marks = [
-        _rules("harmonic", spectrum, harmonics, (low, high)),
-        _rules("event", spectrum, {"P": period_days}, (low, high)),
-        _flags("warning", "Roll cycle", "triangle-up", spectrum, roll_marks, foot),
-        _flags("other", "Other signals", "diamond", spectrum, other_marks, foot),
+        _vertical_lines("harmonic", spectrum, harmonics, (low, high)),
+        _vertical_lines("event", spectrum, {"P": period_days}, (low, high)),
+        _markers("warning", "Roll cycle", "triangle-up", spectrum, roll_marks, foot),
+        _markers("other", "Other signals", "diamond", spectrum, other_marks, foot),
     ]
     return canvas.figure(
         "BLS spectrum",
@@ -50,7 +50,7 @@ def prewhitened_spectra(signals: Sequence[Signal], spectra: Sequence[Spectrum]) 
     data, y_axes, labels = [], [], []
     for number, (signal, spectrum) in enumerate(pairs, 1):
         low, high = _limits(spectrum)
-        rule = _rules("event", spectrum, {" ": signal.period_days}, (low, high))
+        rule = _vertical_lines("event", spectrum, {" ": signal.period_days}, (low, high))
         data += [rule | canvas.row(number), _curve(spectrum) | canvas.row(number)]
         y_axes.append(canvas.axis("Power (∝ S/N)", range=[low, high + 0.25 * (high - low)]))
         text = f"Signal {signal.rank}: {signal.period_days:.5g} d, {signal.depth_ppm:,.0f} ppm"
@@ -86,7 +86,9 @@ def _inside(spectrum: Spectrum, marks: dict[str, float]) -> dict[str, float]:
     return {name: period for name, period in marks.items() if low <= period <= high}
 
 
-def _rules(role: Role, spectrum: Spectrum, marks: dict[str, float], y: tuple[float, float]) -> Part:
+def _vertical_lines(
+    role: Role, spectrum: Spectrum, marks: dict[str, float], y: tuple[float, float]
+) -> Part:
     """Labelled vertical lines, as one trace because each Plotly shape takes long to draw."""
     marks = _inside(spectrum, marks)
     return canvas.trace(
@@ -101,7 +103,7 @@ def _rules(role: Role, spectrum: Spectrum, marks: dict[str, float], y: tuple[flo
     )
 
 
-def _flags(
+def _markers(
     role: Role, name: str, symbol: str, spectrum: Spectrum, marks: dict[str, float], level: float
 ) -> Part:
     marks = _inside(spectrum, marks)

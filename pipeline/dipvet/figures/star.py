@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dipvet.figures import canvas, events, folds, posterior, series, spectra, times
+from dipvet.figures import canvas, events, fit, folds, series, spectra
 from dipvet.figures.canvas import Figure
-from dipvet.figures.folding import Fold, View, fold_series
-from dipvet.figures.trials import snap_period
+from dipvet.figures.folding import Fold, View, fold_series, snap_period
 from dipvet.lightcurve import Floats
 from dipvet.results.signals import Analysis, OrderCurve, Series, Signal, Spectrum
 
@@ -102,20 +101,20 @@ class SearchedStar:
         return _OF_FOLD[name](fold)
 
     def _fit_figure(self, name: FitFigureName, rank: int) -> Figure:
-        """These show the evidence at the fit's own ephemeris, whatever else is folded."""
+        """These show the locally detrended flux at the fit's own ephemeris."""
         signal = next(each for each in self.signals if each.rank == rank)
         if not (signal.fit and signal.timing):
             return canvas.empty("Fit", "No limb-darkened fit is shown for this signal.")
-        fold = posterior.fitted_fold(self.fold(rank), signal, signal.fit)
+        fold = fit.fitted_fold(self.fold(rank), signal, signal.fit)
         match name:
             case "fit":
-                return posterior.model_band(fold, signal.fit, self.samples[rank])
+                return fit.model_band(fold, signal.fit, self.samples[rank])
             case "corner":
-                return posterior.corner(signal.fit, self.samples[rank])
+                return fit.corner(signal.fit, self.samples[rank])
             case "timing":
                 observed = signal.transit_times or ()
-                return times.observed_less_calculated(observed, fold.ephemeris, signal.timing.swing)
-        return times.river(fold)
+                return fit.o_minus_c(observed, fold.ephemeris, signal.timing.swing)
+        return fit.river(fold)
 
     def figure(self, name: StarFigureName) -> Figure:
         match name:

@@ -9,12 +9,22 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import erfa
+import numpy as np
+
 from dipvet.lightcurve import Mission
-from dipvet.mast import tic
-from dipvet.mast.connection import Connection, MastError, MastUnreachable, Patience
-from dipvet.mast.cut_outs import CutOut, download_cut_out, list_sectors
-from dipvet.mast.downloads import download, file_name
-from dipvet.mast.queries import Queries, Record
+from dipvet.mast import tess
+from dipvet.mast.client import (
+    MastClient,
+    MastError,
+    MastUnreachable,
+    QueryCache,
+    Record,
+    RetryPolicy,
+    download,
+    file_name,
+)
+from dipvet.mast.tess import CutOut, download_cut_out, list_sectors
 from dipvet.readers.identifiers import catalogue_id
 from dipvet.settings import Settings
 
@@ -33,13 +43,13 @@ _SHORT_CADENCE = ("_slc.fits", "fast-lc.fits")
 _PIXELS = ("_lpd-targ.fits.gz", "_lpd-targ.fits", "_tp.fits")
 # Kepler's short cadence comes by the month. Three end within this many days of their quarter's end.
 _MONTHS_PER_QUARTER, _QUARTER_DAYS = 3, 80
-_SHORTEST_EXPOSURE_SECONDS = 100
-_RADII_DEG = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+_MIN_EXPOSURE_SECONDS = 100
+_SEARCH_RADII_DEG = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _IDS_PER_QUERY = 100
 
 
 @dataclass(frozen=True)
-class Wanted:
+class RemoteFile:
     uri: str
     is_neighbour: bool
     cut_out: CutOut | None = None  # then `uri` is only its name
@@ -58,22 +68,24 @@ def star_name(text: str) -> str:
 
 
 @contextmanager
-def open_archive(url: str, cache: Path, patience: Patience | None = None) -> Iterator["Archive"]:
-    connection = Connection(url, patience or Patience())
-    with connection.http:
-        yield Archive(connection, cache)
+def open_archive(url: str, cache: Path, policy: RetryPolicy | None = None) -> Iterator["Archive"]:
+    client = MastClient(url, policy or RetryPolicy())
+    with client.http:
+        yield Archive(client, cache)
 
 
 class Archive:
-    def __init__(self, connection: Connection, cache: Path) -> None:
-        self._connection, self._files = connection, cache / "files"
+    def __init__(self, client: MastClient, cache: Path) -> None:
+        self._client, self._files = client, cache / "files"
         with _disk_errors(cache):
             for folder in (self._files, cache / "queries"):
                 folder.mkdir(parents=True, exist_ok=True)
-        self._queries = Queries(connection, cache / "queries")
+        self._queries = QueryCache(client, cache / "queries")
         self.notes: list[str] = []
 
-    def find(self, star: str, neighbours: int = 0, *, short_cadence: bool = False) -> list[Wanted]:
+    def find(
+        self, star: str, neighbours: int = 0, *, short_cadence: bool = False
+    ) -> list[RemoteFile]:
         """The star's files, then those of its nearest neighbours in each campaign or sector.
 
         Short cadence is taken where there is nothing else, or if asked for, wherever there is any.
@@ -85,10 +97,13 @@ class Archive:
                 pipelines = " or ".join(_TARGETS[name.split()[0]][1])
                 raise MastError(f"MAST has no {pipelines} light curve of {name}.")
             own = (uri for _, uris in seasons for uri in _one_cadence(uris, short_cadence))
-            wanted = [Wanted(uri, False) for uri in own]
+            wanted = [RemoteFile(uri, False) for uri in own]
             for observation, uris in seasons if neighbours else ():
-                wanted += [Wanted(uri, True) for uri in self._around(observation, uris, neighbours)]
-        if self._queries.used_old_answers:
+                wanted += [
+                    RemoteFile(uri, True)
+                    for uri in self._neighbour_uris(observation, uris, neighbours)
+                ]
+        if self._queries.used_stale:
             self.notes.append("MAST is out of reach, so an earlier list of its files was used.")
         return list(dict.fromkeys(wanted))
 
@@ -97,7 +112,7 @@ class Archive:
         star: str,
         position: tuple[float, float] | None = None,
         sectors: Collection[int] | None = None,
-    ) -> list[Wanted]:
+    ) -> list[RemoteFile]:
         """The star's pixel files, and a cut-out for each TESS sector that has none.
 
         A star that has no catalogue number needs a `position`, and gets cut-outs only.
@@ -107,11 +122,11 @@ class Archive:
         with _disk_errors(self._files.parent):
             seasons = self._seasons(name, _PIXELS) if name else []
             files = {row.get("sequence_number") or 0: uris for row, uris in seasons}
-            wanted = {key: [Wanted(uri, False) for uri in uris] for key, uris in files.items()}
+            wanted = {key: [RemoteFile(uri, False) for uri in uris] for key, uris in files.items()}
             if is_tess and (sectors is None or set(sectors) - wanted.keys()):
                 try:
                     for cut in self._cut_outs(name, position):
-                        wanted.setdefault(cut.sector, [Wanted(cut.file_name, False, cut)])
+                        wanted.setdefault(cut.sector, [RemoteFile(cut.file_name, False, cut)])
                 except MastError as error:
                     if not wanted:
                         raise
@@ -126,35 +141,39 @@ class Archive:
         name = catalogue_id(star)
         mission: Mission = "Kepler" if name and not name.startswith("TIC") else "TESS"
         with _disk_errors(self._files.parent):
-            return tic.cone(self._queries, position or self._position(star_name(star)), mission)
+            return tess.cone_search(
+                self._queries, position or self._position(star_name(star)), mission
+            )
 
     def _cut_outs(self, name: str | None, position: tuple[float, float] | None) -> list[CutOut]:
-        listed = tic.entry(self._queries, name) if name else None
+        listed = tess.tic_entry(self._queries, name) if name else None
         if listed:
             position = listed["ra"], listed["dec"]
         if position is None:
             raise MastError("A cut-out needs the star's position, which is not known.")
         magnitude = listed.get("Tmag") if listed else None
-        sectors = list_sectors(self._connection, position)
+        sectors = list_sectors(self._client, position)
         return [CutOut(position, sector, name, magnitude) for sector in sectors]
 
     def _position(self, name: str) -> tuple[float, float]:
-        if name.startswith("TIC") and (listed := tic.entry(self._queries, name)):
+        if name.startswith("TIC") and (listed := tess.tic_entry(self._queries, name)):
             return listed["ra"], listed["dec"]
         for row in self._observations(name):
             return row["s_ra"], row["s_dec"]
         raise MastError(f"MAST does not know where {name} is.")
 
-    def download_all(self, files: list[Wanted]) -> Iterator[tuple[Wanted, Path | MastError]]:
+    def download_all(
+        self, files: list[RemoteFile]
+    ) -> Iterator[tuple[RemoteFile, Path | MastError]]:
         """Each file's place in the cache, or why MAST refused it. Stops if MAST stops answering."""
         for wanted in files:
             outcome: Path | MastError
             with _disk_errors(self._files):
                 try:
                     if wanted.cut_out:
-                        outcome = download_cut_out(self._connection, wanted.cut_out, self._files)
+                        outcome = download_cut_out(self._client, wanted.cut_out, self._files)
                     else:
-                        outcome = download(self._connection, wanted.uri, self._files)
+                        outcome = download(self._client, wanted.uri, self._files)
                 except MastUnreachable:
                     raise
                 except MastError as error:
@@ -194,19 +213,20 @@ class Archive:
                     all_uris += uris
         return [seasons[season] for season in sorted(seasons)]
 
-    def _around(self, target: Record, target_uris: list[str], count: int) -> list[str]:
+    def _neighbour_uris(self, target: Record, target_uris: list[str], count: int) -> list[str]:
+        """The light curves of the nearest stars in the target's season, by ever wider cones."""
         season = target.get("sequence_number")
         filters = _filters(
             provenance_name=[target["provenance_name"]],
             **({} if season is None else {"sequence_number": [season]}),
         )
         stars: dict[str, list[Record]] = {}
-        for radius in _RADII_DEG:
+        for radius in _SEARCH_RADII_DEG:
             position = f"{target['s_ra']}, {target['s_dec']}, {radius}"
             params = {"columns": "*", "filters": filters, "position": position}
             rows = _long_exposures(self._queries.rows("Mast.Caom.Filtered.Position", params))
             stars = defaultdict(list)
-            for row in sorted(rows, key=lambda row: _distance(row, target)):
+            for row in sorted(rows, key=lambda row: _separation(row, target)):
                 if row["target_name"] != target["target_name"]:
                     stars[row["target_name"]].append(row)
             if len(stars) >= count:
@@ -250,29 +270,26 @@ def _one_cadence(uris: list[str], prefers_short: bool) -> list[str]:
         return usual or short
 
     def lacks_months(uri: str) -> bool:
-        if (end := _last_day(uri)) is None:
+        if (end := _end_day(uri)) is None:
             return False
-        within = [day for day in map(_last_day, short) if day and -2 <= end - day < _QUARTER_DAYS]
+        within = [day for day in map(_end_day, short) if day and -2 <= end - day < _QUARTER_DAYS]
         return len(within) < _MONTHS_PER_QUARTER
 
     return short + list(filter(lacks_months, usual))
 
 
-def _last_day(uri: str) -> int | None:
+def _end_day(uri: str) -> int | None:
     """From the year and the day of the year in a Kepler file's name."""
     stamp = re.search(r"-(2\d{3})(\d{3})\d{6}_[ls]lc", uri)
     return date(int(stamp[1]), 1, 1).toordinal() + int(stamp[2]) if stamp else None
 
 
 def _long_exposures(rows: list[Record]) -> list[Record]:
-    return [row for row in rows if (row.get("t_exptime") or math.inf) > _SHORTEST_EXPOSURE_SECONDS]
+    return [row for row in rows if (row.get("t_exptime") or math.inf) > _MIN_EXPOSURE_SECONDS]
 
 
-def _distance(row: Record, target: Record) -> float:
-    east = (row["s_ra"] - target["s_ra"] + 180) % 360 - 180
-    return math.hypot(
-        east * math.cos(math.radians(target["s_dec"])), row["s_dec"] - target["s_dec"]
-    )
+def _separation(row: Record, target: Record) -> float:
+    return erfa.seps(*np.radians([row["s_ra"], row["s_dec"], target["s_ra"], target["s_dec"]]))
 
 
 def _quarter_date(uri: str) -> str:

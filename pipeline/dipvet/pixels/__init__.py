@@ -1,1 +1,1 @@
-"""Where on the sky a dip's light is lost: apertures, difference images and neighbours."""
+"""Is the dip on the target? Difference images, centroid offsets and neighbouring stars."""

@@ -1,57 +1,69 @@
-"""What is known of each mission's camera, and the image that a star makes in it.
+"""Each mission's camera and point spread function (PSF), and the choice of apertures.
 
-The image is a Gaussian core and a wider Gaussian halo, each integrated over the pixels. It is
-rough, but serves only as a filter: the target is found with the same one as the dip.
+The PSF is a Gaussian core and a wider Gaussian halo, each integrated over the pixels. It is rough,
+but serves only as a matched filter, and the target is located with the same one as the dip.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import binary_dilation, grey_dilation
 from scipy.special import ndtr
 
 from dipvet.lightcurve import Floats, Mission, Pixels
+from dipvet.numerics.statistics import robust_sigma
 
 Mask = NDArray[np.bool_]
 
-# The halo's share of the light, and its width over the core's, as in Kepler's and TESS's images.
-HALO_SHARE, HALO_WIDTH = 0.3, 2.6
+# The halo's fraction of the flux, and its width over the core's, as in Kepler and TESS.
+HALO_FRACTION, HALO_WIDTH = 0.3, 2.6
 # The core's sigma in pixels, from Kepler's sharpest channel to the corner of a TESS camera.
 CORE_WIDTHS = (0.3, 0.4, 0.5, 0.62, 0.75, 0.9)
+
+_KEPLER = {
+    "pixel_arcsec": 3.98,
+    "core_width": 0.45,
+    "zero_point_rate": 1.5e6,
+    "saturation_rate": 1.4e5,
+    "saturation_magnitude": 11.3,
+}
+
+# Even in the Galactic plane, the faintest third of a cut-out is close to the sky.
+SKY_FRACTION = 1 / 3
+# These pixels are always taken, so that a star too faint to be seen still gets four to seven.
+CORE_RADIUS = 1.3
+# A pixel adds more noise than signal below this fraction of the peak, or this many sky sigma.
+MIN_PEAK_FRACTION, MIN_SKY_SIGMA = 0.02, 5.0
+# The pixels of a bleeding column differ by up to this factor. A greater rise is another star.
+MAX_RISE = 1.15
 
 
 @dataclass(frozen=True, kw_only=True)
 class Camera:
     pixel_arcsec: float
     core_width: float  # a typical one
-    rate_at_tenth: float  # e⁻/s that the filter finds in a star of magnitude 10
-    # A pixel may be full from this rate in e⁻/s, or on a star of this magnitude.
-    full_rate: float
-    full_magnitude: float
-    # One sigma in pixels, however strong the dip: of its place against the star's own image, and
-    # of the place that the header gives the star, which is out by 0.45 in one Kepler sample.
-    least_error: float
+    zero_point_rate: float  # e⁻/s that the filter finds in a star of magnitude 10
+    # A pixel may saturate from this rate in e⁻/s, or on a star of this magnitude.
+    saturation_rate: float
+    saturation_magnitude: float
+    # Systematic errors in pixels: of an offset from the star's own centroid, and of the header's
+    # position of the star, which is out by 0.45 in one Kepler sample.
+    error_floor: float
     catalogue_error: float
 
 
-_KEPLER = {
-    "pixel_arcsec": 3.98,
-    "core_width": 0.45,
-    "rate_at_tenth": 1.5e6,
-    "full_rate": 1.4e5,
-    "full_magnitude": 11.3,
-}
 CAMERAS: dict[Mission, Camera] = {
-    "Kepler": Camera(**_KEPLER, least_error=0.07, catalogue_error=0.25),
+    "Kepler": Camera(**_KEPLER, error_floor=0.07, catalogue_error=0.25),
     # The header holds one attitude of a craft that rolled through a pixel.
-    "K2": Camera(**_KEPLER, least_error=0.15, catalogue_error=0.5),
+    "K2": Camera(**_KEPLER, error_floor=0.15, catalogue_error=0.5),
     "TESS": Camera(
         pixel_arcsec=21.0,
         core_width=0.6,
-        rate_at_tenth=1.5e4,
-        full_rate=7e4,
-        full_magnitude=6.8,
-        least_error=0.1,
+        zero_point_rate=1.5e4,
+        saturation_rate=7e4,
+        saturation_magnitude=6.8,
+        error_floor=0.1,
         catalogue_error=0.2,
     ),
 }
@@ -64,20 +76,52 @@ def to_sky(pixels: Pixels) -> Floats:
     return CAMERAS[pixels.mission].pixel_arcsec * np.diag([-1.0, 1.0])
 
 
-def star_images(places: Floats, width: float, live: Mask) -> Floats:
-    """For a star at each (column, row), the share of its light in each of the `live` pixels."""
+def psf_images(positions: Floats, width: float, live: Mask) -> Floats:
+    """For a star at each (column, row), the fraction of its flux in each `live` pixel."""
     rows, columns = np.nonzero(live)
-    images = np.zeros((len(places), len(rows)))
-    for share, sigma in ((1 - HALO_SHARE, width), (HALO_SHARE, HALO_WIDTH * width)):
+    images = np.zeros((len(positions), len(rows)))
+    for fraction, sigma in ((1 - HALO_FRACTION, width), (HALO_FRACTION, HALO_WIDTH * width)):
         across, down = (
-            np.diff(ndtr((np.arange(size + 1) - 0.5 - places[:, [axis]]) / sigma))
+            np.diff(ndtr((np.arange(size + 1) - 0.5 - positions[:, [axis]]) / sigma))
             for axis, size in enumerate(live.shape[::-1])
         )
-        images += share * across[:, columns] * down[:, rows]
+        images += fraction * across[:, columns] * down[:, rows]
     return images
 
 
-def distances(place: Floats | tuple[float, float], shape: tuple[int, ...]) -> Floats:
-    """From a place to the middle of each pixel."""
+def distances(position: Floats | tuple[float, float], shape: tuple[int, ...]) -> Floats:
+    """From a (column, row) to the centre of each pixel."""
     rows, columns = np.indices(shape)
-    return np.hypot(columns - place[0], rows - place[1])
+    return np.hypot(columns - position[0], rows - position[1])
+
+
+def sky_pixels(image: Floats) -> Mask:
+    return image <= np.nanquantile(image, SKY_FRACTION)
+
+
+def choose_aperture(image: Floats, position: tuple[float, float]) -> Mask:
+    """For files without one: the core, and the bright pixels that lie downhill from it."""
+    sky = image[sky_pixels(image)]
+    flux = np.nan_to_num(image - np.median(sky), nan=-np.inf)
+    distance = distances(position, image.shape)
+    core = (distance <= CORE_RADIUS) & np.isfinite(image)
+    grown = core & (distance <= distance.min() + 0.5)
+    if not grown.any():
+        return core
+    is_bright = flux > max(MIN_PEAK_FRACTION * flux[grown].max(), MIN_SKY_SIGMA * robust_sigma(sky))
+    sides = binary_dilation(np.pad([[True]], 1))
+    while True:
+        adjacent = grey_dilation(np.where(grown, flux, -np.inf), footprint=sides)
+        # Past a saddle the light rises again, and the pixels next to it are partly a neighbour's.
+        brightest = grey_dilation(flux, footprint=sides)
+        added = is_bright & ~grown & (flux <= MAX_RISE * adjacent) & (adjacent >= brightest / 2)
+        if not added.any():
+            return grown | core
+        grown |= added
+
+
+def small_and_large_apertures(aperture: Mask, live: Mask, position: Floats) -> tuple[Mask, Mask]:
+    """The three or four pixels on the star, and the aperture widened by a pixel."""
+    distance = np.where(live, distances(position, live.shape), np.inf)
+    small = distance <= max(1.0, distance.min())
+    return small, binary_dilation(aperture | small, np.ones((3, 3), bool)) & live

@@ -1,11 +1,11 @@
 """Which stars near a target could make its dip, and which of them the difference image clears.
 
-A neighbour that is Δm fainter, and puts a share aₙ of its light in the aperture where the target
+A neighbour that is Δm fainter, and puts a fraction aₙ of its flux in the aperture where the target
 puts aₜ, must itself dim by
 
     depth · 10^(0.4·Δm) · aₜ / aₙ.
 
-Without pixels aₙ = aₜ, which gives the least that it must dim by. Over 100% it is too faint.
+Without pixels aₙ = aₜ, which gives a lower limit. Over 100% it is too faint.
 """
 
 import math
@@ -13,10 +13,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import erfa
 import numpy as np
 
 from dipvet.lightcurve import Floats, Mission, Star
-from dipvet.pixels.cameras import CAMERAS, distances, star_images
+from dipvet.pixels.cameras import CAMERAS, distances, psf_images
 from dipvet.pixels.location import MARGIN
 from dipvet.results.difference_images import CentroidAnalysis, DifferenceImage, SourceOffset
 from dipvet.results.signals import Signal
@@ -31,11 +32,10 @@ REACH_ARCSEC = 1.5 * TESS_RADIUS_ARCSEC
 GAIA_LESS_TESS_MAG = 0.43
 # Entries of two catalogues are one star within these. Targets' own positions are of any epoch.
 SAME_ARCSEC, TARGET_ARCSEC, SAME_MAG = 1.0, 5.0, 1.5
-# Scattered light puts about this share of a star, over the distance cubed, on a far pixel.
+# Scattered light puts about this fraction of a star, over the distance cubed, on a far pixel.
 FAR_WING = 0.04
 # Magnitudes and wings are rough, so a star is too faint only by this factor or more.
 FAINT_MARGIN = 1.5
-_J2000_BJD, _YEAR_DAYS = 2451545.0, 365.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,12 +60,12 @@ class SkyStar:
             return self.gaia_mag
         return self.gaia_mag - GAIA_LESS_TESS_MAG if self.tess_mag is None else self.tess_mag
 
-    def place(self, star: Star, year: float) -> Floats:
-        """Arcseconds east and north of a star's listed position."""
-        ra, dec = star.ra_deg or 0, star.dec_deg or 0
-        east = ((self.ra_deg - ra + 180) % 360 - 180) * math.cos(math.radians(dec))
-        moved = np.array([self.pm_east_mas, self.pm_north_mas]) * (year - self.epoch_year) / 1000
-        return 3600 * np.array([east, self.dec_deg - dec]) + moved
+    def offset(self, star: Star, year: float) -> Floats:
+        """Arcseconds east and north of a star's listed position, in that year."""
+        pair = np.radians([star.ra_deg or 0, star.dec_deg or 0, self.ra_deg, self.dec_deg])
+        arcsec, angle = erfa.seps(*pair) / erfa.DAS2R, erfa.pas(*pair)
+        motion = np.array([self.pm_east_mas, self.pm_north_mas]) * (year - self.epoch_year) / 1000
+        return arcsec * np.array([math.sin(angle), math.cos(angle)]) + motion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class Neighbour:
     separation_arcsec: float
     magnitude: float
     fainter_mag: float | None  # than the target
-    eclipse_depth: float | None  # the share of its own light that it would have to lose
+    eclipse_depth: float | None  # the fraction of its own flux that it would have to lose
     from_source_sigma: float | None
     standing: Standing
 
@@ -88,44 +88,46 @@ def search_radius(mission: Mission) -> float:
 def neighbours_of(
     star: Star,
     signal: Signal,
-    picture: CentroidAnalysis | None,
+    analysis: CentroidAnalysis | None,
     listed: Iterable[SkyStar],
     mission: Mission,
-    most_sigma: float,
+    max_sigma: float,
 ) -> list[Neighbour]:
-    """Nearest first. One that lies over `most_sigma` from the dip's source is cleared."""
+    """Nearest first. One that lies over `max_sigma` from the dip's source is cleared."""
     if star.ra_deg is None or star.dec_deg is None:
         return []
-    seasons = [season for season in (picture.seasons if picture else ()) if season.is_oriented]
+    seasons = [season for season in (analysis.seasons if analysis else ()) if season.is_oriented]
     mission = seasons[0].mission if seasons else mission
-    source = picture.source if picture and seasons else None
-    year = 2000 + (signal.epoch_bjd - _J2000_BJD) / _YEAR_DAYS
-    others = _distinct(star, listed, mission)
+    source = analysis.source if analysis and seasons else None
+    year = float(erfa.epj(signal.epoch_bjd, 0.0))
+    others = _deduplicate(star, listed, mission)
     centre, magnitude = np.zeros(2), star.magnitude
-    if own := _own_entry(star, others, mission):
+    if own := _target_entry(star, others, mission):
         others.remove(own)
-        centre, magnitude = own.place(star, year), own.magnitude(mission)
+        centre, magnitude = own.offset(star, year), own.magnitude(mission)
     found = []
     for other in others:
-        place = other.place(star, year) - centre
-        if (separation := float(np.hypot(*place))) > search_radius(mission):
+        offset = other.offset(star, year) - centre
+        if (separation := float(np.hypot(*offset))) > search_radius(mission):
             continue
         fainter = depth = sigma = None
         if magnitude is not None:
             fainter = other.magnitude(mission) - magnitude
             depth = max(signal.depth_ppm, 0) / 1e6 * 10 ** (0.4 * fainter)
             if seasons:
-                depth *= _in_aperture(seasons, np.zeros(2)) / _in_aperture(seasons, place)
+                depth *= _aperture_fraction(seasons, np.zeros(2)) / _aperture_fraction(
+                    seasons, offset
+                )
         standing: Standing = "possible"
         if source:
-            sigma = _from_source(place, source, CAMERAS[mission].pixel_arcsec)
-            standing = "source" if source.sigma > most_sigma else standing
-            standing = "cleared" if sigma > most_sigma else standing
+            sigma = _sigma_from_source(offset, source, CAMERAS[mission].pixel_arcsec)
+            standing = "source" if source.sigma > max_sigma else standing
+            standing = "cleared" if sigma > max_sigma else standing
         found.append(
             Neighbour(
                 name=other.name,
-                east_arcsec=float(place[0]),
-                north_arcsec=float(place[1]),
+                east_arcsec=float(offset[0]),
+                north_arcsec=float(offset[1]),
                 separation_arcsec=separation,
                 magnitude=other.magnitude(mission),
                 fainter_mag=fainter,
@@ -137,48 +139,48 @@ def neighbours_of(
     return sorted(found, key=lambda neighbour: neighbour.separation_arcsec)
 
 
-def _from_source(place: Floats, source: SourceOffset, pixel_arcsec: float) -> float:
+def _sigma_from_source(offset: Floats, source: SourceOffset, pixel_arcsec: float) -> float:
     """In sigma. Of a source beyond the images, only the direction is known well."""
-    found, stretch = np.array([source.east, source.north]), 1.0
+    found, scale = np.array([source.east, source.north]), 1.0
     if source.is_beyond and source.offset:
         nearest = max(1 - MARGIN * pixel_arcsec / source.offset, 0)
-        stretch = max(float(place @ found) / source.offset**2, nearest)
-    return float(np.hypot(*(place - stretch * found))) / (source.error * max(stretch, 1))
+        scale = max(float(offset @ found) / source.offset**2, nearest)
+    return float(np.hypot(*(offset - scale * found))) / (source.error * max(scale, 1))
 
 
-def _distinct(star: Star, listed: Iterable[SkyStar], mission: Mission) -> list[SkyStar]:
+def _deduplicate(star: Star, listed: Iterable[SkyStar], mission: Mission) -> list[SkyStar]:
     """Those near the star. A star in both the TIC and Gaia keeps its TIC entry."""
     reach = REACH_ARCSEC * search_radius(mission) / TESS_RADIUS_ARCSEC
-    near = {each.name: each for each in listed if np.hypot(*each.place(star, 2016)) < reach}
+    near = {each.name: each for each in listed if np.hypot(*each.offset(star, 2016)) < reach}
     in_tic = [each for each in near.values() if each.name.startswith("TIC ")]
-    known = np.reshape([[*e.place(star, 2016), e.magnitude(mission)] for e in in_tic], (-1, 3))
+    known = np.reshape([[*e.offset(star, 2016), e.magnitude(mission)] for e in in_tic], (-1, 3))
 
     def is_known(each: SkyStar) -> bool:
-        is_close = np.hypot(*(known[:, :2] - each.place(star, 2016)).T) < SAME_ARCSEC
+        is_close = np.hypot(*(known[:, :2] - each.offset(star, 2016)).T) < SAME_ARCSEC
         return bool(np.any(is_close & (np.abs(known[:, 2] - each.magnitude(mission)) < SAME_MAG)))
 
     return in_tic + [e for e in near.values() if not e.name.startswith("TIC ") and not is_known(e)]
 
 
-def _own_entry(star: Star, entries: Sequence[SkyStar], mission: Mission) -> SkyStar | None:
+def _target_entry(star: Star, entries: Sequence[SkyStar], mission: Mission) -> SkyStar | None:
     if named := next((each for each in entries if star.id in (each.name, each.alias)), None):
         return named
 
     def misfit(each: SkyStar) -> float:
-        apart = min(float(np.hypot(*each.place(star, year))) for year in (2000, 2016))
+        separation = min(float(np.hypot(*each.offset(star, year))) for year in (2000, 2016))
         differs = 0 if star.magnitude is None else each.magnitude(mission) - star.magnitude
-        return math.hypot(apart / TARGET_ARCSEC, differs / SAME_MAG)
+        return math.hypot(separation / TARGET_ARCSEC, differs / SAME_MAG)
 
     best = min(entries, key=misfit, default=None)
     return best if best and misfit(best) < math.sqrt(2) else None
 
 
-def _in_aperture(seasons: Sequence[DifferenceImage], place: Floats) -> float:
-    """The share of the light of a star at this place on the sky, averaged over the events."""
-    shares = []
+def _aperture_fraction(seasons: Sequence[DifferenceImage], offset: Floats) -> float:
+    """The fraction of the flux of a star at this offset, averaged over the events."""
+    fractions = []
     for season in seasons:
-        at = season.target + np.linalg.solve(season.to_sky, place)
-        image = star_images(at[None], CAMERAS[season.mission].core_width, season.aperture)[0]
+        at = season.target + np.linalg.solve(season.to_sky, offset)
+        image = psf_images(at[None], CAMERAS[season.mission].core_width, season.aperture)[0]
         wing = FAR_WING / np.maximum(distances(at, season.aperture.shape)[season.aperture], 2) ** 3
-        shares.append(min(np.maximum(image, wing).sum(), 1))
-    return float(np.average(shares, weights=[season.events for season in seasons]))
+        fractions.append(min(np.maximum(image, wing).sum(), 1))
+    return float(np.average(fractions, weights=[season.events for season in seasons]))

@@ -1,4 +1,4 @@
-"""What a signal's pixels show, small enough to be stored with it."""
+"""The result of a signal's centroid analysis, small enough to be stored with it."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,13 @@ from dipvet.lightcurve import Floats, Mission
 
 @dataclass(frozen=True)
 class SourceOffset:
-    """Arcseconds from the target. `error` is one sigma along either axis."""
+    """The dip's source, in arcseconds from the target. `error` is one sigma on either axis."""
 
     east: float
     north: float
     error: float
-    strength: float  # the light lost there, over its error
-    is_beyond: bool = False  # the images' edge, so it may lie further out in that direction
+    strength: float  # the signal-to-noise ratio of the flux lost there
+    is_beyond: bool = False  # outside the images, so the offset is only a lower limit
 
     @property
     def offset(self) -> float:
@@ -29,13 +29,13 @@ class SourceOffset:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DifferenceImage:
-    """Images are (row, column) in e⁻/s, and NaN in pixels that were not read."""
+    """One season's images, as (row, column) in e⁻/s, with NaN in pixels that were not read."""
 
     field: str
     mission: Mission
     events: int
-    mean: Floats
-    loss: Floats  # beside the transits, less in them
+    mean: Floats  # out of transit
+    loss: Floats  # out of transit minus in transit
     error: Floats  # of the loss
     aperture: NDArray[np.bool_]
     fold_hours: Floats
@@ -43,7 +43,7 @@ class DifferenceImage:
     to_sky: Floats  # from columns and rows to arcseconds east and north
     is_oriented: bool  # if not, `to_sky` gives only the scale
     target: tuple[float, float]  # column and row
-    source: SourceOffset | None  # by this season alone, if it can tell
+    source: SourceOffset | None  # from this season alone, if it is significant
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class ApertureDepth:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CentroidAnalysis:
-    """Where the pixels cannot be trusted there is an `obstacle`, in words, and no `source`."""
+    """If the source cannot be located, `source` is None and `obstacle` says why."""
 
     seasons: tuple[DifferenceImage, ...] = ()
     source: SourceOffset | None = None
     obstacle: str | None = None
     is_saturated: bool = False
-    # In the pixels on the star, and in the aperture with a ring around it.
+    # The depth in the star's core, and in the aperture widened by a pixel.
     small: ApertureDepth | None = None
     large: ApertureDepth | None = None

@@ -8,8 +8,8 @@ from dipvet.display import Tabular, TextTable, with_fields
 from dipvet.errors import SettingsError
 from dipvet.lightcurve import Floats
 
-LARGEST_SEED, MAX_DILUTION = 2**32 - 1, 0.99
-# A weaker dip says nothing of its shape.
+MAX_SEED, MAX_DILUTION = 2**32 - 1, 0.99
+# A weaker dip does not constrain its shape.
 MIN_MES_TO_FIT = 4.0
 
 
@@ -25,9 +25,9 @@ class FitSettings:
 
     Args:
         seed: Of the sampler. The same seed and data give the same samples.
-        dilution: The share of the light that comes from other stars, beyond what the light curve
+        dilution: The fraction of the flux that comes from other stars, beyond what the light curve
             is already corrected for. From 0 to 0.99.
-        dilution_err: One sigma of that share.
+        dilution_err: One sigma of that fraction.
 
     Raises:
         DipvetError: A value is out of its range.
@@ -38,10 +38,10 @@ class FitSettings:
     dilution_err: float = 0.0
 
     def __post_init__(self) -> None:
-        limits = {"seed": LARGEST_SEED, "dilution": MAX_DILUTION, "dilution_err": 1}
-        for name, most in limits.items():
-            if not 0 <= (value := getattr(self, name)) <= most:
-                raise SettingsError(f"{name} must lie between 0 and {most}, not {value}.")
+        limits = {"seed": MAX_SEED, "dilution": MAX_DILUTION, "dilution_err": 1}
+        for name, maximum in limits.items():
+            if not 0 <= (value := getattr(self, name)) <= maximum:
+                raise SettingsError(f"{name} must lie between 0 and {maximum}, not {value}.")
         if self.seed != int(self.seed):
             raise SettingsError(f"seed must be a whole number, not {self.seed}.")
 
@@ -107,7 +107,7 @@ class Fit(Tabular):
     )
     period_days: Interval | None = _optional("Period", "d", "The mean one, if the times vary.")
     epoch_bjd: Interval = _quantity(
-        "Epoch", "BJD", "The transit in the middle of the data, whose error the period's leaves."
+        "Epoch", "BJD", "The central transit, where the error is independent of the period's."
     )
     duration_hours: Interval = _quantity("Duration", "h", "From first to last contact (T14).")
     depth_ppm: Interval = _quantity("Depth", "ppm", "At mid-transit, as diluted in the data.")
@@ -118,7 +118,7 @@ class Fit(Tabular):
     limb_u1: Interval = _quantity("Limb darkening u₁", "", "The quadratic law's linear term.")
     limb_u2: Interval = _quantity("Limb darkening u₂", "", "The quadratic law's square term.")
     dilution: Interval = _quantity(
-        "Dilution", "", "Other stars' share of the corrected flux. It follows its prior."
+        "Dilution", "", "Other stars' fraction of the corrected flux. It follows its prior."
     )
     planet_radius_earth: Interval | None = _optional(
         "Planet radius", "R⊕", "The radius ratio times the star's radius, with its error."
@@ -147,12 +147,12 @@ QUANTITIES = {entry.name: entry.metadata for entry in fields(Fit)}
 
 @dataclass(frozen=True, kw_only=True)
 class FitReport:
-    """How far a fit can be trusted. `warnings` and `assumptions` are sentences, by subject."""
+    """A fit's diagnostics. `warnings` and `assumptions` are sentences, keyed by subject."""
 
     converged: bool
     independent_samples: int  # of the parameter that has the fewest
     r_hat: float  # the largest; near 1 if all walkers saw the same posterior
-    grazing_share: float  # of the samples
+    grazing_share: float  # the fraction of the samples with b > 1 − k
     unbounded: tuple[str, ...]  # quantities whose interval the prior sets, not the data
     star_density: Interval | None = None  # from its mass and radius
     density_sigma: float | None = None  # by which the fitted density lies above that
@@ -170,7 +170,7 @@ class TransitTime:
 
 @dataclass(frozen=True, kw_only=True)
 class Swing:
-    """A sinusoid in the times: most late at `latest_bjd`, about a strict period of its own."""
+    """A sinusoidal TTV, on top of a linear ephemeris. The delay is greatest at `latest_bjd`."""
 
     period_days: float
     period_err_days: float
@@ -181,12 +181,12 @@ class Swing:
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
-    """Whether the transit times vary. None where there are too few to tell."""
+    """The test for TTVs. `varies` is None if there are too few transits to tell."""
 
     varies: bool | None
     sentence: str
     swing: Swing | None = None
-    scatter_minutes: float = 0.0  # of times that vary: about a strict period, beyond their errors
+    scatter_minutes: float = 0.0  # the intrinsic RMS about a linear ephemeris, if they vary
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -197,6 +197,6 @@ class Posterior:
     report: FitReport
     transit_times: tuple[TransitTime, ...]
     timing: Timing
-    # Where the fit put each event of `transit_times`, if they vary; else empty.
+    # The time that the fit adopted for each event of `transit_times`; empty without TTVs.
     lined_up_bjd: tuple[float, ...]
     samples: dict[str, Floats]  # one column for each quantity of `fit` that is not None

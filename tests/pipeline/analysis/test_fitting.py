@@ -96,7 +96,7 @@ def test_one_event_has_no_density_and_no_dip_has_no_fit():
 
 
 @pytest.fixture(scope="module")
-def swinging():
+def with_ttv():
     """Two minutes either way, which the search's own timing cannot see."""
     truth, curve = planet(0.08, period=2.0, epoch=1.0, duration=0.1), noisy_curve(span_days=40)
     late = np.sin(2 * np.pi * truth.cycle(curve.time_bjd) / 9) * 2 / 1440
@@ -105,8 +105,8 @@ def swinging():
     return truth, dipvet.find_transits((curve.time_bjd, curve.flux), fit=True)[0].signals[0]
 
 
-def test_times_that_swing_are_found_and_lined_up(swinging):
-    truth, signal = swinging
+def test_ttvs_are_found_and_removed(with_ttv):
+    truth, signal = with_ttv
     assert signal.timing.swing.period_days == pytest.approx(18, rel=0.05)
     cycles, times, errors = np.array(
         [(t.cycle, t.time_bjd, t.error_days) for t in signal.transit_times]
@@ -117,8 +117,8 @@ def test_times_that_swing_are_found_and_lined_up(swinging):
     assert holds(signal.fit.stellar_density, density_of(truth))
 
 
-def test_its_figures(swinging):
-    _, signal = swinging
+def test_its_figures(with_ttv):
+    _, signal = with_ttv
     figures = {name: signal.plot(name) for name in ("fit", "corner", "timing", "river")}
     band = next(trace for trace in figures["fit"].data if trace.fill)
     assert min(band.y) < -signal.fit.depth_ppm.median < 0.95 * min(band.y)
@@ -127,7 +127,7 @@ def test_its_figures(swinging):
     assert "Radius ratio" in repr(signal.fit) and "Radius ratio" in signal._repr_html_()
 
 
-def test_kepler_18_c_and_d_swing_against_each_other(shared_data):
+def test_kepler_18_c_and_d_have_anticorrelated_ttvs(shared_data):
     files = sorted((shared_data / "kepler" / "008644288").iterdir())[2:8]
     rows = {
         "period_days": [7.641567589, 14.85890852],

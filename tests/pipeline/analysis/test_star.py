@@ -10,7 +10,7 @@ from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError, SettingsError
 from dipvet.numerics.statistics import robust_sigma
 from dipvet.settings import Settings
-from dipvet.simulate.recovery import run_trial, summarise
+from dipvet.simulate.injection_recovery import run_trial, summarise
 from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
 
 METHODS = ["standard", "paper"]

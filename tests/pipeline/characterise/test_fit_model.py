@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dipvet.characterise.likelihood import Likelihood
-from dipvet.characterise.orbit import Orbits
-from dipvet.characterise.parameters import LOG_DEPTH, LOG_WIDTH, OUTWARD, LogPosterior
-from dipvet.characterise.priors import Priors
+from dipvet.characterise.likelihood import Likelihood, Orbits
+from dipvet.characterise.posterior import IMPACT, LOG_DEPTH, LOG_WIDTH, LogPosterior, Priors
 from dipvet.detrend.preparation import detrend, prepare
 from dipvet.lightcurve import Star
 from dipvet.results.fits import FitSettings
@@ -42,7 +40,7 @@ def test_the_light_lost_is_batmans(ratio, impact, period, exposure):
     )
 
 
-def test_a_small_planet_hides_its_share_of_the_discs_centre():
+def test_a_small_planet_hides_its_fraction_of_the_discs_centre():
     depth = orbit_of(transit(ratio=0.01, impact=0)).outlines()[0, 1, 0]
     assert depth == pytest.approx(1e-4 / (1 - 0.36 / 3 - 0.28 / 6), rel=1e-4)
 
@@ -62,9 +60,9 @@ def model():
 
 
 def test_the_windows_give_the_whole_light_curves_likelihood(model, monkeypatch):
-    monkeypatch.setattr("dipvet.characterise.likelihood._redness", lambda *_: 1.0)
+    monkeypatch.setattr("dipvet.characterise.likelihood._red_noise_factor", lambda *_: 1.0)
     monkeypatch.setattr("dipvet.search.series.SearchSeries.local_variance", lambda s: s.time**0)
-    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15).subset(0.1)
+    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15).narrowed(0.1)
     fast, whole = [], []
     for ratio, impact, late in [
         (0.0425, 0.4, 0),
@@ -85,13 +83,13 @@ def test_the_windows_give_the_whole_light_curves_likelihood(model, monkeypatch):
 def test_the_prior_is_flat_in_log_radius_impact_and_log_density(model):
     posterior = LogPosterior(Likelihood.of(model, 0, 0.3), model.transit(0), 3, PRIORS)
     points = np.tile([np.log(2e-3), 0, np.log(0.1), 0, 0, 0.4, 0.25, 0], (5, 1))
-    points[:, OUTWARD] = 0.1, 0.7, 0.97, 1.02, 1.075
+    points[:, IMPACT] = 0.1, 0.7, 0.97, 1.02, 1.075
 
     def physical(points):
         orbits = posterior.orbits(points)
         return np.log([orbits.ratio, np.exp(orbits.impact / (1 + orbits.ratio)), orbits.distance]).T
 
-    steps = 1e-5 * np.eye(8)[[LOG_DEPTH, OUTWARD, LOG_WIDTH]]
+    steps = 1e-5 * np.eye(8)[[LOG_DEPTH, IMPACT, LOG_WIDTH]]
     slopes = np.stack([physical(points + step) - physical(points - step) for step in steps], axis=1)
     assert np.ptp(posterior.log_prior(points) - np.linalg.slogdet(slopes)[1]) < 1e-3
     assert posterior.orbits(points).ratio[-1] > 0.5

@@ -45,7 +45,7 @@ def test_each_figure_comes_by_name_and_the_models_view_says_so(signal):
     of_a_fit = get_args(FitFigureName)
     assert all(signal.plot(name).data for name in get_args(SignalFigureName))
     assert not any(trace.x for name in of_a_fit for trace in signal.plot(name).data)
-    assert "Transit, the model's" in texts(signal.plot("transit", model=True))
+    assert "Transit (model-dependent)" in texts(signal.plot("transit", model=True))
     with pytest.raises(dipvet.DipvetError, match=r"There are: .*odd_even"):
         signal.plot("oddeven")
 

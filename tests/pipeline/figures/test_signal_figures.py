@@ -1,4 +1,4 @@
-"""Figures of made-up series, whose right picture is known."""
+"""Figures of made-up series, whose right appearance is known."""
 
 from dataclasses import replace
 
@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.figures import events, folds, series, spectra, thinning
-from dipvet.figures.folding import fold_series
-from dipvet.figures.preview import preview
-from dipvet.figures.trials import snap_period
+from dipvet.figures.folding import fold_series, preview, snap_period
 from dipvet.results.signals import Series, Signal, Spectrum
 from dipvet.transit.model import signal_model
 from tests.support.curves import cadences
@@ -70,7 +68,7 @@ def labels(figure):
 @given(st.integers(1, 30_000), st.integers(0, 2**32))
 def test_thinning_keeps_the_highest_and_the_lowest_point(size, seed):
     x, y = np.random.default_rng(seed).standard_cauchy((2, size))
-    for kept in (thinning.extremes(y, 400), thinning.cloud(x, y, 400)):
+    for kept in (thinning.extremes(y, 400), thinning.thin_scatter(x, y, 400)):
         assert min(size, 200) <= len(kept) <= 400
         assert {y.argmin(), y.argmax()} <= set(kept)
 
@@ -186,7 +184,9 @@ def test_no_default_figure_shows_a_dip_that_only_the_model_drew():
 
     as_modelled = fold_series(star, drawn, [], view="model")
     assert max(lowest_of_each(as_modelled)) < -4500
-    assert all("model's" in draw(as_modelled)["layout"]["meta"]["title"] for draw in of_fold)
+    assert all(
+        "model-dependent" in draw(as_modelled)["layout"]["meta"]["title"] for draw in of_fold
+    )
 
 
 def test_error_bars_count_red_noise():

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from dipvet.mast.archive import open_archive
-from dipvet.mast.connection import MastError, MastUnreachable, Patience
+from dipvet.mast.client import MastError, MastUnreachable, RetryPolicy
 from tests.support.light_curve_files import k2_file
 from tests.support.mast_stand_in import MastStandIn
 
@@ -19,8 +19,8 @@ def mast():
 
 @pytest.fixture
 def fetch(mast, tmp_path):
-    def run(star=STAR, neighbours=0, **patience):
-        with open_archive(mast.url, tmp_path, Patience(pause_seconds=0, **patience)) as archive:
+    def run(star=STAR, neighbours=0, **policy):
+        with open_archive(mast.url, tmp_path, RetryPolicy(pause_seconds=0, **policy)) as archive:
             run.notes = archive.notes
             files = archive.download_all(archive.find(star, neighbours))
             return {wanted.file_name: outcome for wanted, outcome in files}
@@ -66,7 +66,7 @@ def test_kepler_neighbours_come_only_in_the_stars_quarters(mast, fetch):
     assert list(fetch("KIC 7", 1)) == [f"7{first}", f"8{first}"]
 
 
-def test_passing_faults_are_tried_again(mast, fetch):
+def test_transient_faults_are_retried(mast, fetch):
     mast.failures = [503, 429, b"<html>busy</html>"]
     assert fetch()[FILE].read_bytes() == DATA
 

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from dipvet.catalogues.reading import read_catalogue
-from dipvet.mast import tic
+from dipvet.mast import tess
 from dipvet.mast.archive import open_archive
-from dipvet.mast.connection import MastError, Patience
+from dipvet.mast.client import MastError, RetryPolicy
 from dipvet.readers.reading import read_path
 from tests.support.light_curve_files import k2_file
 from tests.support.mast_stand_in import MastStandIn
@@ -22,7 +22,7 @@ def mast():
 
 @pytest.fixture
 def archive(mast, tmp_path):
-    with open_archive(mast.url, tmp_path, Patience(pause_seconds=0)) as archive:
+    with open_archive(mast.url, tmp_path, RetryPolicy(pause_seconds=0)) as archive:
         yield archive
 
 
@@ -109,7 +109,7 @@ def test_the_recorded_replies_of_tesscut_and_the_tic_are_understood(
     assert next(read_path(path)).field == "TESS S01"
     mast.failures = [(folder / "tic-cone-reply.json").read_bytes()]
     rows = archive.stars_around("My star", (254.3, -4.1))
-    stars = tic.as_stars(rows)
+    stars = tess.tic_stars(rows)
     assert len(stars) == 7 and (stars[0].name, stars[0].tess_mag) == ("TIC 10000732589", 16.328)
-    tic.write_table(rows, tmp_path / "neighbours.csv")
+    tess.write_tic_table(rows, tmp_path / "neighbours.csv")
     assert read_catalogue(tmp_path / "neighbours.csv").sky == stars

@@ -5,8 +5,8 @@ import pytest
 from dipvet.catalogues.lookup import Lookup, with_parameters
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.lightcurve import Star
-from dipvet.mast.tic import as_stars
-from dipvet.pixels.examination import examine
+from dipvet.mast.tess import tic_stars
+from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.pixels.neighbours import SkyStar, neighbours_of
 from dipvet.results.difference_images import CentroidAnalysis, SourceOffset
 from tests.support.pixel_files import DEC, RA, curve_of, pixel_file, signal, tic_row
@@ -15,14 +15,14 @@ STAR = Star(id="TIC 42", ra_deg=RA, dec_deg=DEC, magnitude=10.0)
 SIGNAL = signal("TESS", depth_ppm=1000)
 
 
-def around(listed, picture=None, star=STAR):
-    return {each.name: each for each in neighbours_of(star, SIGNAL, picture, listed, "TESS", 4)}
+def around(listed, centroids=None, star=STAR):
+    return {each.name: each for each in neighbours_of(star, SIGNAL, centroids, listed, "TESS", 4)}
 
 
 def test_without_pixels_brightness_alone_decides():
     rows = [tic_row(42, 0, 0, 10), tic_row(1, 30, 0, 15), tic_row(2, 0, -40, 19)]
     rows += [tic_row(3, 170, 0, 9), tic_row(4, 5, 5, 11, disposition="ARTIFACT")]
-    found = around(as_stars(rows))
+    found = around(tic_stars(rows))
     assert [(n.name, n.standing) for n in found.values()] == [
         ("TIC 1", "possible"),
         ("TIC 2", "too_faint"),
@@ -32,19 +32,19 @@ def test_without_pixels_brightness_alone_decides():
 
 
 def test_the_source_clears_far_stars_only_and_little_of_their_light_is_in_the_aperture():
-    [picture] = examine([curve_of(pixel_file("TESS", magnitude=9)).pixels], [SIGNAL])
-    listed = as_stars([tic_row(1, 3, 0, 13), tic_row(2, 0, 25, 13), tic_row(3, 0, 80, 13)])
-    found = around(listed, picture)
+    [centroids] = analyse_centroids([curve_of(pixel_file("TESS", magnitude=9)).pixels], [SIGNAL])
+    listed = tic_stars([tic_row(1, 3, 0, 13), tic_row(2, 0, 25, 13), tic_row(3, 0, 80, 13)])
+    found = around(listed, centroids)
     assert [each.standing for each in found.values()] == ["possible", "cleared", "cleared"]
     assert found["TIC 3"].eclipse_depth > 10 * found["TIC 1"].eclipse_depth
-    unplaced = CentroidAnalysis(seasons=picture.seasons, obstacle="Too weak.")
+    unplaced = CentroidAnalysis(seasons=centroids.seasons, obstacle="Too weak.")
     assert {each.standing for each in around(listed, unplaced).values()} == {"possible"}
-    beyond = replace(picture, source=SourceOffset(0, 55, 4, 30, is_beyond=True))
+    beyond = replace(centroids, source=SourceOffset(0, 55, 4, 30, is_beyond=True))
     assert around(listed, beyond)["TIC 3"].standing == "source"
 
 
 def test_a_moving_target_in_two_catalogues_is_not_its_own_neighbour():
-    listed = as_stars([tic_row(7, 0, 0, 10, pmDEC=500), tic_row(1, 0, 20, 12)])
+    listed = tic_stars([tic_row(7, 0, 0, 10, pmDEC=500), tic_row(1, 0, 20, 12)])
     gaia = {"ra_deg": RA, "epoch_year": 2016}
     listed += [
         SkyStar(name="Gaia 1", dec_deg=DEC + 8 / 3600, pm_north_mas=500, gaia_mag=10.4, **gaia),

@@ -7,7 +7,7 @@ import pytest
 from dipvet.errors import SettingsError
 from dipvet.readers.reading import read_path
 from dipvet.simulate.field import simulate_field
-from dipvet.simulate.field_eclipses import Orbit, light_lost, separation
+from dipvet.simulate.population import Companion, light_lost, separation
 
 ARRAYS = ("flux", "flux_err", "centroid_x", "centroid_y", "pointing_x", "pointing_y", "background")
 
@@ -89,7 +89,7 @@ def test_only_a_blend_moves_the_centroid_in_eclipse(stars):
 
 
 def test_the_earth_crosses_the_sun_as_it_is_known_to():
-    earth = Orbit(
+    earth = Companion(
         period_days=365.25,
         epoch_bjd=0,
         radius_ratio=1 / 109.08,
@@ -106,7 +106,7 @@ def test_the_earth_crosses_the_sun_as_it_is_known_to():
 
 
 def test_a_total_secondary_eclipse_takes_exactly_the_companions_light():
-    pair = Orbit(
+    pair = Companion(
         period_days=4, epoch_bjd=0, radius_ratio=0.5, separation=12, impact=0, light_ratio=0.1
     )
     assert light_lost(pair, np.array([1.0, 2.0]), 1e-4) == pytest.approx([0, 0.1 / 1.1])

@@ -6,8 +6,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.exports.fit_columns import FIT_COLUMNS, fit_cells
-from dipvet.exports.tables import Column
+from dipvet.exports.tables import FIT_COLUMNS, Column, fit_cells
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.lists import EphemerisList, SignalOrigin

@@ -6,7 +6,7 @@ from pydantic import Field
 from sqlalchemy import Select, delete, func, select
 from sqlalchemy.orm import Session
 
-from dipvet.results.fits import LARGEST_SEED, MAX_DILUTION, why_not_fitted
+from dipvet.results.fits import MAX_DILUTION, MAX_SEED, why_not_fitted
 from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.signals import Signal
@@ -21,7 +21,7 @@ _TIME_FACTOR = 3
 
 
 class FitRequest(Input):
-    seed: int = Field(0, ge=0, le=LARGEST_SEED, description="The same seed gives the same samples.")
+    seed: int = Field(0, ge=0, le=MAX_SEED, description="The same seed gives the same samples.")
     dilution: float = Field(
         0,
         ge=0,

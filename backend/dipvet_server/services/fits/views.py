@@ -6,7 +6,7 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
-from dipvet.exports.samples import write_samples, write_times
+from dipvet.exports.tables import write_samples, write_times
 from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime, why_not_fitted
 from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job, JobState

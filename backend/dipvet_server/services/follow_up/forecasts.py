@@ -11,14 +11,14 @@ from sqlalchemy.orm import Session
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.entries import ObjectEntry
 from dipvet.catalogues.placing import Given
-from dipvet.characterise.forecast import (
-    Choice,
+from dipvet.planning.forecast import (
     Forecast,
-    Published,
+    ForecastChoice,
+    PublishedEphemeris,
     SourceKind,
-    choose,
-    fitted,
-    measured,
+    choose_forecast,
+    forecast_from_fit,
+    forecast_from_search,
 )
 from dipvet_server.db.models.catalogues import Catalogue
 from dipvet_server.db.models.lists import SignalOrigin
@@ -53,9 +53,9 @@ def describe(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
 
 def forecasts_of(
     session: Session, signals: Sequence[Signal], at_bjd: float, *, only_measured: bool = False
-) -> dict[int, Choice]:
+) -> dict[int, ForecastChoice]:
     """By signal id. Reads each signal's `star` and `detail`."""
-    published: dict[int, list[Published]] = {signal.id: [] for signal in signals}
+    published: dict[int, list[PublishedEphemeris]] = {signal.id: [] for signal in signals}
     if not only_measured:
         for signal_id, each in (*_catalogued(session, signals), *_listed(session, signals)):
             published[signal_id].append(each)
@@ -70,22 +70,24 @@ def forecasts_of(
 
 
 def _choose(
-    signal: Signal, fit: FitSummary | None, published: list[Published], at_bjd: float
-) -> Choice:
+    signal: Signal, fit: FitSummary | None, published: list[PublishedEphemeris], at_bjd: float
+) -> ForecastChoice:
     own = Ephemeris.of(signal)
-    ours = [measured(own, signal.detail.event_times_bjd)]
+    ours = [forecast_from_search(own, signal.detail.event_times_bjd)]
     if fit and fit.report.converged:
         # The search's errors can miss a variation that the fit's count.
-        ours = [fitted(own, fit.values), *([] if fit.timing.varies else ours)]
-    choice = choose(own, ours, published, at_bjd)
+        ours = [forecast_from_fit(own, fit.values), *([] if fit.timing.varies else ours)]
+    choice = choose_forecast(own, ours, published, at_bjd)
     if not (fit and fit.timing.varies and choice.forecast):
         return choice
     minutes = fit.timing.scatter_minutes
     note = f"The transit times vary. Their scatter of {minutes:.1f} min is added to the error."
-    return Choice(replace(choice.forecast, scatter=minutes / 1440), (*choice.notes, note))
+    return ForecastChoice(replace(choice.forecast, scatter=minutes / 1440), (*choice.notes, note))
 
 
-def _catalogued(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, Published]]:
+def _catalogued(
+    session: Session, signals: Sequence[Signal]
+) -> Iterator[tuple[int, PublishedEphemeris]]:
     stars = {signal.star_id: located(signal.star) for signal in signals}
     lookup = object_lookup(session, list(stars.values()))
     files = dict(session.execute(select(Catalogue.id, Catalogue.name)).all())
@@ -95,11 +97,11 @@ def _catalogued(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[i
                 yield from ((signal.id, each) for each in _of(entry, files[entry.catalogue_id]))
 
 
-def _of(entry: ObjectEntry, file: str) -> Iterator[Published]:
+def _of(entry: ObjectEntry, file: str) -> Iterator[PublishedEphemeris]:
     for row in (vars(entry), *(entry.other_ephemerides or ())):
         paper = f" ({row['reference']})" if row.get("reference") else ""
         if row["period_days"]:
-            yield Published(
+            yield PublishedEphemeris(
                 source=f"{entry.designation or entry.name}{paper} in {file}",
                 period=row["period_days"],
                 period_err=row["period_err_days"],
@@ -108,7 +110,9 @@ def _of(entry: ObjectEntry, file: str) -> Iterator[Published]:
             )
 
 
-def _listed(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, Published]]:
+def _listed(
+    session: Session, signals: Sequence[Signal]
+) -> Iterator[tuple[int, PublishedEphemeris]]:
     origins = select(SignalOrigin).where(
         SignalOrigin.signal_id.in_([signal.id for signal in signals]), SignalOrigin.kind == "list"
     )
@@ -116,7 +120,7 @@ def _listed(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, 
         given = Given(**origin.given) if origin.given else None
         # Without stated errors it has only its rounding, and a long decimal is not a precise one.
         if given and given.period_days and given.states_errors:
-            published = Published(
+            published = PublishedEphemeris(
                 source=f"{given.designation or given.name or f'row {given.row}'} in {given.source}",
                 period=given.period_days,
                 period_err=given.period_err_days,
@@ -126,7 +130,7 @@ def _listed(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, 
             yield origin.signal_id, published
 
 
-def _limits(signal: Signal, choice: Choice, at_bjd: float) -> Iterator[str]:
+def _limits(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[str]:
     if choice.forecast is None:
         return
     error_hours = 24 * choice.forecast.error_at(at_bjd)

@@ -77,14 +77,14 @@ def _record(seen: ObservationView, target: Target, site: ObservatoryView) -> dic
 
 
 def _calendar(plan: Plan, sigmas: float) -> bytes:
-    from dipvet.exports.calendar import Event, write_calendar
+    from dipvet.exports.calendar import CalendarEvent, write_calendar
 
     events, parts = [], Counter[str]()
     for seen, target, site in _rows(plan):
         # By name, since ids repeat between installations. A star may rise twice in a long night.
         key = f"{target.name}\0{site.name}\0{seen.number}\0{seen.night}"
         parts[key] += 1
-        event = Event(
+        event = CalendarEvent(
             uid=f"{hashlib.sha256(key.encode()).hexdigest()[:32]}-{parts[key]}@dipvet",
             start=seen.start_utc,
             end=seen.end_utc,

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 from sqlalchemy.orm import Session, selectinload
 
-from dipvet.characterise import sky
-from dipvet.characterise.forecast import Choice
-from dipvet.characterise.visibility import Nights, Observation, windows_between
+from dipvet.planning import sky
+from dipvet.planning.forecast import ForecastChoice
+from dipvet.planning.visibility import Nights, Observation, windows_between
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.observatories import Observatory
 from dipvet_server.db.models.record import Label, Priority
@@ -128,8 +128,8 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
         targets.append(target)
     observations.sort(key=lambda each: (each.start_utc, each.candidate_id, each.observatory_id))
     return Plan(
-        start_utc=sky.moment_of(start),
-        end_utc=sky.moment_of(end),
+        start_utc=sky.utc_datetime(start),
+        end_utc=sky.utc_datetime(end),
         observatories=[ObservatoryView.model_validate(site) for site in sites],
         targets=targets,
         observations=observations,
@@ -165,7 +165,7 @@ def _too_large(limit: str) -> Invalid:
     return Invalid(f"A plan {limit} at most. Take fewer days, candidates or observatories.")
 
 
-def _target(record: Record, choice: Choice, start: float) -> Target:
+def _target(record: Record, choice: ForecastChoice, start: float) -> Target:
     changed = ["The signal has changed since the decision."] * record["decision_changed"]
     return Target.model_validate(
         record
@@ -178,7 +178,9 @@ def _target(record: Record, choice: Choice, start: float) -> Target:
     )
 
 
-def _cannot_be_planned(record: Record, choice: Choice, sigmas: float, start: float) -> str | None:
+def _cannot_be_planned(
+    record: Record, choice: ForecastChoice, sigmas: float, start: float
+) -> str | None:
     if record["is_lost"]:
         return "The star's current analysis no longer finds it."
     if (forecast := choice.forecast) is None:
@@ -196,7 +198,7 @@ def _cannot_be_planned(record: Record, choice: Choice, sigmas: float, start: flo
 
 def _observations(
     target: Target,
-    choice: Choice,
+    choice: ForecastChoice,
     nights: dict[Observatory, Nights],
     query: PlanQuery,
     dates: tuple[float, float],

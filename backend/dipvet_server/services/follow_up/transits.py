@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pydantic import Field, field_validator
 from sqlalchemy.orm import Session
 
-from dipvet.characterise import sky
+from dipvet.planning import sky
 from dipvet_server.services.candidates.signal_detail import Opened
 from dipvet_server.services.follow_up.forecasts import (
     NO_PERIOD,
@@ -73,14 +73,14 @@ def coming_transits(session: Session, opened: Opened, query: TransitQuery) -> Tr
     end = min(start + _LIGHT_TIME_DAYS + (query.count + 1) * forecast.period, sky.LAST_JD)
     cycles = forecast.cycles(start - _LIGHT_TIME_DAYS, end)
     times, half = forecast.time(cycles), signal.duration_hours / 48
-    columns = (cycles, times, sky.seen_on_earth(times, star), forecast.error(cycles))
+    columns = (cycles, times, sky.bjd_to_utc(times, star), forecast.error(cycles))
     transits = [
         Transit(
             number=int(cycle),
             time_bjd=time_bjd,
-            time_utc=sky.moment_of(middle),
-            ingress_utc=sky.moment_of(middle - half),
-            egress_utc=sky.moment_of(middle + half),
+            time_utc=sky.utc_datetime(middle),
+            ingress_utc=sky.utc_datetime(middle - half),
+            egress_utc=sky.utc_datetime(middle + half),
             error_minutes=1440 * error if math.isfinite(error) else None,
         )
         for cycle, time_bjd, middle, error in zip(*columns, strict=True)

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.mast.archive import MAX_NEIGHBOURS, open_archive, star_name
-from dipvet.mast.connection import MastError, MastUnreachable
+from dipvet.mast.client import MastError, MastUnreachable
 from dipvet.readers.reading import Refusal
 from dipvet_server.config import get_config
 from dipvet_server.db.models.imports import Import

@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
 from dipvet.analysis.sources import as_of, is_nameless
-from dipvet.mast import tic
+from dipvet.mast import tess
 from dipvet.mast.archive import Archive, open_archive
-from dipvet.mast.connection import MastError, MastUnreachable
+from dipvet.mast.client import MastError, MastUnreachable
 from dipvet.readers.reading import Refusal
 from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
@@ -87,7 +87,7 @@ def pixels_from(archive: Archive, reader: Reader, host: Host) -> Items:
         return Refusal(f"The {what} of {star.id}", str(error), star.id)
 
     try:
-        around = tic.as_stars(archive.stars_around(star.id, position))
+        around = tess.tic_stars(archive.stars_around(star.id, position))
     except MastError as error:
         yield refusal("neighbours", error)
     else:

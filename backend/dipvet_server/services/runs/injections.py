@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.simulate.recovery import RecoverySummary, Trial, summarise
+from dipvet.simulate.injection_recovery import RecoverySummary, Trial, summarise
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.errors import Conflict, Invalid, NotFound

@@ -8,7 +8,7 @@ from sqlalchemy import select, update
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
-from dipvet.figures.preview import preview
+from dipvet.figures.folding import preview
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.signals import Signal, SignalDetail
 from dipvet_server.services.errors import NotFound

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session, joinedload
 
-from dipvet.figures.preview import preview
+from dipvet.figures.folding import preview
 from dipvet.results import signals as results
 from dipvet.results.signals import OrderCurve, Series, Spectrum
 from dipvet_server.db import blobs

@@ -8,9 +8,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.figures.folding import Fold, View
+from dipvet.figures.folding import Fold, View, without_signals
 from dipvet.figures.star import SearchedStar
-from dipvet.figures.trials import without_signals
 from dipvet.transit.local_flux import locally_detrended
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.runs import Analysis

@@ -7,7 +7,7 @@ import numpy as np
 
 from dipvet.errors import ReadError
 from dipvet.lightcurve import Floats, Pixels, Star
-from dipvet.pixels.apertures import choose_aperture, sky_pixels
+from dipvet.pixels.cameras import choose_aperture, sky_pixels
 from dipvet.readers.astrometry import Place, sky_frame
 from dipvet.readers.fits_file import FitsFile, header_number
 from dipvet.readers.headers import crowding, fits_origin

@@ -1,4 +1,4 @@
-"""A star's signals in its pixels: where each loses its light, or why that cannot be said."""
+"""The centroid analysis of a star's signals: the source of each, or why it is not located."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -7,12 +7,16 @@ import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats, Pixels
-from dipvet.pixels.apertures import small_and_large
-from dipvet.pixels.cameras import CAMERAS, distances
-from dipvet.pixels.differences import Difference, difference
-from dipvet.pixels.location import Filter, locate, pixel_arcsec
-from dipvet.pixels.steadying import steadied
-from dipvet.pixels.target import Reading, read_source, starlight
+from dipvet.pixels.cameras import CAMERAS, distances, small_and_large_apertures
+from dipvet.pixels.difference_imaging import SeasonDifference, clean_pixels, difference_image
+from dipvet.pixels.location import (
+    CentroidFit,
+    PsfFilter,
+    fit_centroid,
+    locate,
+    pixel_arcsec,
+    starlight,
+)
 from dipvet.results.difference_images import (
     ApertureDepth,
     CentroidAnalysis,
@@ -22,13 +26,13 @@ from dipvet.results.difference_images import (
 from dipvet.results.signals import Signal
 from dipvet.transit.local_flux import Dips, known_dips, secondary_of
 
-# Among fewer events, one asteroid or one jolt cannot be told from the rest.
+# Among fewer events, one asteroid or one pointing jump cannot be told from the rest.
 MIN_EVENTS = 3
-# The best of a hundred places in pure noise reaches 3 or 4 sigma, and its tails are long.
-MIN_STRENGTH = 6.0
-# A place that is known no better than this many pixels could be anywhere in the aperture.
+# The best of a hundred positions in pure noise reaches 3 or 4 sigma, and its tails are long.
+MIN_SNR = 6.0
+# A source with a larger error, in pixels, could be anywhere in the aperture.
 MAX_ERROR = 1.0
-# Full pixels within this many of the target or the source move the light that is lost.
+# Saturated pixels within this distance of the target or the source displace the lost flux.
 BLEEDING_REACH = 3.0
 # Fewer pixels cannot hold a star's image, the sky and an offset.
 MIN_PIXELS = 9
@@ -38,16 +42,16 @@ _TOO_FEW_PIXELS = f"It takes {MIN_PIXELS} or more pixels of Kepler, K2 or TESS t
 _DRIFTED = "The ephemeris is too uncertain at the dates of these pixels to find the transits."
 
 
-def examine(
+def analyse_centroids(
     seasons: Iterable[Pixels],
     signals: Sequence[Signal],
     masked_bjd: Sequence[tuple[float, float]] = (),
 ) -> list[CentroidAnalysis]:
-    """A picture for each of a star's judged signals; none at all if there are no seasons.
+    """A result for each of a star's judged signals; none at all if there are no seasons.
 
     One season is in memory at a time.
     """
-    differences: list[list[Difference]] = [[] for _ in signals]
+    differences: list[list[SeasonDifference]] = [[] for _ in signals]
     spans: list[tuple[str, float, float]] = []
     obstacles: list[str] = []  # for each signal, should no season show it
     for pixels in seasons if signals else ():
@@ -60,14 +64,16 @@ def examine(
             obstacles = [_TOO_FEW_PIXELS] * len(signals)
             continue
         spans.append((pixels.mission, start, end))
-        season = steadied(pixels, known_dips(signals), masked_bjd)
-        for place, signal in enumerate(signals):
+        season = clean_pixels(pixels, known_dips(signals), masked_bjd)
+        for index, signal in enumerate(signals):
             if _has_drifted(signal, start, end):
-                obstacles[place] = _DRIFTED
-            elif season and (each := difference(season, Dips.of(signal), _others(signal, signals))):
-                differences[place].append(each)
+                obstacles[index] = _DRIFTED
+            elif season and (
+                each := difference_image(season, Dips.of(signal), _dips_to_mask(signal, signals))
+            ):
+                differences[index].append(each)
     return [
-        _best(found) if found else CentroidAnalysis(obstacle=obstacle)
+        _best_group(found) if found else CentroidAnalysis(obstacle=obstacle)
         for found, obstacle in zip(differences, obstacles, strict=False)
     ]
 
@@ -78,7 +84,7 @@ def _has_drifted(signal: Signal, start: float, end: float) -> bool:
     return cycles * (signal.period_err_days or 0) > signal.duration_hours / 24 / 2
 
 
-def _others(signal: Signal, signals: Sequence[Signal]) -> list[Dips]:
+def _dips_to_mask(signal: Signal, signals: Sequence[Signal]) -> list[Dips]:
     """False alarms would only cost cadences, and a harmonic would mask the signal itself."""
     own = Ephemeris.of(signal)
     real = [s for s in signals if s.verdict != "false_alarm" and not own.match(Ephemeris.of(s))]
@@ -86,35 +92,35 @@ def _others(signal: Signal, signals: Sequence[Signal]) -> list[Dips]:
     return known_dips(real) + ([second] if second else [])
 
 
-def _best(seasons: Sequence[Difference]) -> CentroidAnalysis:
-    """Seasons add up if they are of one camera and lie on the sky. The surest group speaks."""
+def _best_group(seasons: Sequence[SeasonDifference]) -> CentroidAnalysis:
+    """Seasons of one mission with a WCS are combined. The group with the smallest error wins."""
     groups = defaultdict(list)
-    for place, season in enumerate(sorted(seasons, key=lambda season: season.field)):
-        groups[season.mission if season.is_oriented else place].append(season)
+    for index, season in enumerate(sorted(seasons, key=lambda season: season.field)):
+        groups[season.mission if season.is_oriented else index].append(season)
     return min(
-        map(_picture, groups.values()),
+        map(_analyse_group, groups.values()),
         key=lambda p: (p.source.error if p.source else np.inf, -sum(s.events for s in p.seasons)),
     )
 
 
-def _picture(seasons: Sequence[Difference]) -> CentroidAnalysis:
-    filters = [Filter(season) for season in seasons]
-    reading = read_source(filters)
-    pairs = list(zip(seasons, reading.origins, strict=True))
-    is_saturated = any(_is_saturated(season, at, reading.source) for season, at in pairs)
-    unfit = _why_unfit(seasons, is_saturated)
-    obstacle = unfit or _why_unplaced(reading.source, seasons[0]) or _why_doubtful(reading)
-    small, large = (None, None) if unfit else _depths(pairs)
-    shown = []
-    for each, origin in zip(filters, reading.origins, strict=True):
-        own = None if obstacle else reading.source
+def _analyse_group(seasons: Sequence[SeasonDifference]) -> CentroidAnalysis:
+    filters = [PsfFilter(season) for season in seasons]
+    fit = fit_centroid(filters)
+    pairs = list(zip(seasons, fit.origins, strict=True))
+    is_saturated = any(_is_saturated(season, at, fit.source) for season, at in pairs)
+    unusable = _why_unusable(seasons, is_saturated)
+    obstacle = unusable or _why_unlocated(fit.source, seasons[0]) or _why_ambiguous(fit)
+    small, large = (None, None) if unusable else _aperture_depths(pairs)
+    images = []
+    for each, origin in zip(filters, fit.origins, strict=True):
+        own = None if obstacle else fit.source
         if own and len(filters) > 1:
-            own = locate([each], [origin], reading.least_error)
-        is_placed = own and not _why_unplaced(own, each.season)
-        shown.append(_shown(each.season, origin, own if is_placed else None))
+            own = locate([each], [origin], fit.error_floor)
+        is_located = own and not _why_unlocated(own, each.season)
+        images.append(_stored_image(each.season, origin, own if is_located else None))
     return CentroidAnalysis(
-        seasons=tuple(shown),
-        source=None if obstacle else reading.source,
+        seasons=tuple(images),
+        source=None if obstacle else fit.source,
         obstacle=obstacle,
         is_saturated=is_saturated,
         small=small,
@@ -122,15 +128,15 @@ def _picture(seasons: Sequence[Difference]) -> CentroidAnalysis:
     )
 
 
-def _is_saturated(season: Difference, origin: Floats, source: SourceOffset) -> bool:
+def _is_saturated(season: SeasonDifference, origin: Floats, source: SourceOffset) -> bool:
     camera, shape = CAMERAS[season.mission], season.live.shape
-    place = origin + np.linalg.solve(season.to_sky, [source.east, source.north])
-    near = np.minimum(distances(origin, shape), distances(place, shape)) <= BLEEDING_REACH
-    is_bright = season.magnitude is not None and season.magnitude < camera.full_magnitude
-    return is_bright or bool(np.any(season.mean[near[season.live]] > camera.full_rate))
+    position = origin + np.linalg.solve(season.to_sky, [source.east, source.north])
+    near = np.minimum(distances(origin, shape), distances(position, shape)) <= BLEEDING_REACH
+    is_bright = season.magnitude is not None and season.magnitude < camera.saturation_magnitude
+    return is_bright or bool(np.any(season.mean[near[season.live]] > camera.saturation_rate))
 
 
-def _why_unfit(seasons: Sequence[Difference], is_saturated: bool) -> str | None:
+def _why_unusable(seasons: Sequence[SeasonDifference], is_saturated: bool) -> str | None:
     if is_saturated:
         return "The pixels are saturated, so light is lost where the charge bleeds to."
     if any(season.mission == "K2" and not season.has_pointing for season in seasons):
@@ -140,11 +146,11 @@ def _why_unfit(seasons: Sequence[Difference], is_saturated: bool) -> str | None:
     return None
 
 
-def _why_unplaced(source: SourceOffset, season: Difference) -> str | None:
-    if not source.strength >= MIN_STRENGTH:
+def _why_unlocated(source: SourceOffset, season: SeasonDifference) -> str | None:
+    if not source.strength >= MIN_SNR:
         return (
             f"The dip is too weak in the pixels to be placed: {max(source.strength, 0):.1f}σ, "
-            f"and it takes {MIN_STRENGTH:.0f}σ."
+            f"and it takes {MIN_SNR:.0f}σ."
         )
     if source.error > MAX_ERROR * pixel_arcsec(season):
         cause = "K2's roll leaves" if season.mission == "K2" else "Noise and jitter leave"
@@ -152,27 +158,27 @@ def _why_unplaced(source: SourceOffset, season: Difference) -> str | None:
     return None
 
 
-def _why_doubtful(reading: Reading) -> str | None:
-    if reading.rival_offset is None:
+def _why_ambiguous(fit: CentroidFit) -> str | None:
+    if fit.ambiguous_offset is None:
         return None
     return (
-        f"The dip is on a star {reading.rival_offset:.1f}″ from the target's listed position: "
+        f"The dip is on a star {fit.ambiguous_offset:.1f}″ from the target's listed position: "
         "either a brighter neighbour, or the target itself if it has moved."
     )
 
 
-def _depths(
-    pairs: Sequence[tuple[Difference, Floats]],
+def _aperture_depths(
+    pairs: Sequence[tuple[SeasonDifference, Floats]],
 ) -> tuple[ApertureDepth | None, ApertureDepth | None]:
-    """Both apertures weigh the seasons alike, so that their depths can be compared."""
+    """Both apertures weight the seasons alike, so that their depths can be compared."""
     measured = []
     for season, origin in pairs:
-        for mask in small_and_large(season.aperture, season.live, origin):
+        for mask in small_and_large_apertures(season.aperture, season.live, origin):
             inside = mask[season.live]
-            if (light := starlight(season)[inside].sum() / 1e6) <= 0:
+            if (flux := starlight(season)[inside].sum() / 1e6) <= 0:
                 return None, None
-            error = season.noises[..., inside].sum(axis=2).std(axis=1).max()
-            measured.append((season.loss[inside].sum() / light, error / light, inside.sum()))
+            error = season.noise_draws[..., inside].sum(axis=2).std(axis=1).max()
+            measured.append((season.loss[inside].sum() / flux, error / flux, inside.sum()))
     depths, errors, sizes = np.reshape(measured, (len(pairs), 2, 3)).T
     weights = 1 / np.maximum(np.sum(errors**2, axis=0), 1e-12)
     weights /= weights.sum()
@@ -185,7 +191,9 @@ def _depths(
     return small, large
 
 
-def _shown(season: Difference, origin: Floats, source: SourceOffset | None) -> DifferenceImage:
+def _stored_image(
+    season: SeasonDifference, origin: Floats, source: SourceOffset | None
+) -> DifferenceImage:
     return DifferenceImage(
         field=season.field,
         mission=season.mission,

@@ -2,7 +2,7 @@
 
 A star can be observed while it is above the observatory's limit and the Sun is below its own.
 Around each transit lies a window, widened on both sides by the ephemeris's error, and around that
-the baseline. An observation is what one unbroken observable stretch holds of the three:
+the baseline. An observation is what one unbroken observable interval holds of the three:
 
     | baseline | n σ | transit | n σ | baseline |
 """
@@ -15,9 +15,9 @@ from typing import Protocol
 
 import numpy as np
 
-from dipvet.characterise import sky
-from dipvet.characterise.forecast import Forecast
 from dipvet.lightcurve import Floats
+from dipvet.planning import sky
+from dipvet.planning.forecast import Forecast
 
 # Risings and settings are interpolated between samples this far apart, which is good to seconds.
 _STEP_DAYS = 10 / 1440
@@ -37,7 +37,7 @@ class Site(Protocol):
 
 
 @dataclass(frozen=True)
-class Windows:
+class TransitWindows:
     """One candidate's transits as the Earth sees them. Times are in days, and dates in UTC."""
 
     cycle: Floats
@@ -84,14 +84,14 @@ def windows_between(
     duration: float,
     sigmas: float,
     baseline: float,
-) -> Windows:
+) -> TransitWindows:
     """Every transit whose window or baseline may reach into these dates."""
     reach = forecast.period + duration + baseline
     cycle = forecast.cycles(start - reach, end + reach)
     time_bjd, error = forecast.time(cycle), forecast.error(cycle)
     widening = sigmas * np.where(np.isfinite(error), error, 0)
-    middle = sky.seen_on_earth(time_bjd, star)
-    return Windows(cycle, time_bjd, middle, error, duration, widening, baseline)
+    middle = sky.bjd_to_utc(time_bjd, star)
+    return TransitWindows(cycle, time_bjd, middle, error, duration, widening, baseline)
 
 
 class Nights:
@@ -102,34 +102,36 @@ class Nights:
         # On whole steps, so that a night's times do not depend on when the plan begins.
         first, last = math.floor(start - _MARGIN_DAYS), math.ceil(end + _MARGIN_DAYS)
         self._jd = first + _STEP_DAYS * np.arange(round((last - first) / _STEP_DAYS) + 1)
-        self._up = self._zenith(self._jd)
-        sun = sky.altitude_deg(self._up, sky.sun(self._jd))
+        self._zeniths = self._zenith(self._jd)
+        sun = sky.altitude_deg(self._zeniths, sky.sun(self._jd))
         # Rows of dusk and dawn. In a polar night they are infinite.
-        self.dark = self._while_positive(site.max_sun_altitude_deg - sun)
+        self.dark = self._positive_intervals(site.max_sun_altitude_deg - sun)
 
     def observable(self, star: Floats) -> Floats:
         """Rows of start and end, in order."""
-        high = self._while_positive(sky.altitude_deg(self._up, star) - self._site.min_altitude_deg)
+        high = self._positive_intervals(
+            sky.altitude_deg(self._zeniths, star) - self._site.min_altitude_deg
+        )
         nights, risings = _overlapping(self.dark, high)
-        return _common(self.dark[nights], high[risings])
+        return _intersection(self.dark[nights], high[risings])
 
     def observations(
-        self, star: Floats, windows: Windows, least_covered: float = 0
+        self, star: Floats, windows: TransitWindows, min_covered: float = 0
     ) -> Iterator[Observation]:
-        """Those that hold some of a window, and at least this share of its transit."""
+        """Those that hold some of a window, and at least this fraction of its transit."""
         either_side = np.array([-1, 1])
         transit = windows.middle[:, None] + either_side * windows.duration / 2
         window = transit + either_side * windows.widening[:, None]
-        stretches = self.observable(star)
-        which, stretch = _overlapping(window, stretches)
-        seen = _common(window[which] + either_side * windows.baseline, stretches[stretch])
-        covered = _length(_common(transit[which], seen)) / _length(transit[which])
-        wanted = (covered >= least_covered) & (seen[:, 1] > self._start) & (seen[:, 0] < self._end)
+        intervals = self.observable(star)
+        which, interval = _overlapping(window, intervals)
+        seen = _intersection(window[which] + either_side * windows.baseline, intervals[interval])
+        covered = _length(_intersection(transit[which], seen)) / _length(transit[which])
+        wanted = (covered >= min_covered) & (seen[:, 1] > self._start) & (seen[:, 0] < self._end)
         if not wanted.any():
             return
         which, seen, covered = which[wanted], seen[wanted], covered[wanted]
         transit, window, middle = transit[which], window[which], windows.middle[which]
-        window_covered = _length(_common(window, seen)) / _length(window)
+        window_covered = _length(_intersection(window, seen)) / _length(window)
         baselines = 24 * np.maximum(either_side * (seen - window), 0)
         ingress, at_middle, egress = (
             sky.altitude_deg(self._zenith(jd), star)
@@ -140,18 +142,18 @@ class Nights:
         night = self.dark[np.searchsorted(self.dark[:, 1], halfway)]
         for row, index in enumerate(which):
             error = float(windows.error[index])
-            dusk, dawn = (sky.moment_of(jd) if math.isfinite(jd) else None for jd in night[row])
+            dusk, dawn = (sky.utc_datetime(jd) if math.isfinite(jd) else None for jd in night[row])
             yield Observation(
                 number=int(windows.cycle[index]),
-                start_utc=sky.moment_of(seen[row, 0]),
-                end_utc=sky.moment_of(seen[row, 1]),
+                start_utc=sky.utc_datetime(seen[row, 0]),
+                end_utc=sky.utc_datetime(seen[row, 1]),
                 time_bjd=float(windows.time_bjd[index]),
-                time_utc=sky.moment_of(middle[row]),
-                ingress_utc=sky.moment_of(transit[row, 0]),
-                egress_utc=sky.moment_of(transit[row, 1]),
+                time_utc=sky.utc_datetime(middle[row]),
+                ingress_utc=sky.utc_datetime(transit[row, 0]),
+                egress_utc=sky.utc_datetime(transit[row, 1]),
                 error_minutes=round(1440 * error, 1) if math.isfinite(error) else None,
-                window_start_utc=sky.moment_of(window[row, 0]),
-                window_end_utc=sky.moment_of(window[row, 1]),
+                window_start_utc=sky.utc_datetime(window[row, 0]),
+                window_end_utc=sky.utc_datetime(window[row, 1]),
                 transit_covered=_rounded(covered[row], 3),
                 window_covered=_rounded(window_covered[row], 3),
                 baseline_before_hours=_rounded(baselines[row, 0], 2),
@@ -169,12 +171,12 @@ class Nights:
     def _zenith(self, jd: Floats) -> Floats:
         return sky.zenith(jd, self._site.latitude_deg, self._site.longitude_deg)
 
-    def _while_positive(self, values: Floats) -> Floats:
+    def _positive_intervals(self, values: Floats) -> Floats:
         """Rows of start and end, which are infinite beyond the samples."""
         is_positive = values > 0
         before = np.flatnonzero(np.diff(is_positive))
-        share = values[before] / (values[before] - values[before + 1])
-        crossings = self._jd[before] + _STEP_DAYS * share
+        fraction = values[before] / (values[before] - values[before + 1])
+        crossings = self._jd[before] + _STEP_DAYS * fraction
         first, last = [-math.inf] * int(is_positive[0]), [math.inf] * int(is_positive[-1])
         return np.concatenate([first, crossings, last]).reshape(-1, 2)
 
@@ -187,7 +189,7 @@ def _overlapping(spans: Floats, ordered: Floats) -> tuple[np.ndarray, np.ndarray
     return which, first[which] + np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
 
 
-def _common(one: Floats, other: Floats) -> Floats:
+def _intersection(one: Floats, other: Floats) -> Floats:
     return np.column_stack([np.maximum(one, other)[:, 0], np.minimum(one, other)[:, 1]])
 
 

@@ -28,15 +28,15 @@ _EARTH_RADIUS_AU = 6371e3 / erfa.DAU
 class Moon:
     altitude_deg: Floats
     distance_deg: Floats  # from the star
-    illumination: Floats  # the lit share of its disc
+    illumination: Floats  # the illuminated fraction of its disc
 
 
 def julian_date(moment: datetime) -> float:
     return erfa.DJ00 + (moment - _J2000) / timedelta(days=1)
 
 
-def moment_of(jd: float) -> datetime:
-    """To the second."""
+def utc_datetime(jd: float) -> datetime:
+    """Rounded to the second."""
     return _J2000 + timedelta(seconds=round((jd - erfa.DJ00) * erfa.DAYSEC))
 
 
@@ -44,8 +44,8 @@ def direction(ra_deg: float, dec_deg: float) -> Floats:
     return erfa.s2c(math.radians(ra_deg), math.radians(dec_deg))
 
 
-def seen_on_earth(time_bjd: Floats, star: Floats | None) -> Floats:
-    """When light that reaches the barycentre at these times (TDB) reaches the Earth, in UTC."""
+def bjd_to_utc(time_bjd: Floats, star: Floats | None) -> Floats:
+    """From BJD in TDB to the geocentric Julian date in UTC. Without a star, no light time."""
     arrival = np.array(time_bjd, float)
     if star is not None:
         arrival -= erfa.ufunc.epv00(arrival, 0.0)[1]["p"] @ star * erfa.AULT / erfa.DAYSEC
@@ -55,35 +55,35 @@ def seen_on_earth(time_bjd: Floats, star: Floats | None) -> Floats:
 
 
 def zenith(jd: Floats, latitude_deg: float, longitude_deg: float) -> Floats:
-    turned = erfa.era00(jd, 0.0) + math.radians(longitude_deg)
-    of_date = erfa.s2c(turned, math.radians(latitude_deg))
-    return erfa.trxp(_from_daily(lambda days: erfa.c2i00b(days, 0.0), jd), of_date)
+    rotation_angle = erfa.era00(jd, 0.0) + math.radians(longitude_deg)
+    of_date = erfa.s2c(rotation_angle, math.radians(latitude_deg))
+    return erfa.trxp(_interpolate_daily(lambda days: erfa.c2i00b(days, 0.0), jd), of_date)
 
 
 def sun(jd: Floats) -> Floats:
-    return _unit(_from_daily(lambda days: -erfa.ufunc.epv00(days, 0.0)[0]["p"], jd))
+    return _unit(_interpolate_daily(lambda days: -erfa.ufunc.epv00(days, 0.0)[0]["p"], jd))
 
 
-def moon(jd: Floats, up: Floats, star: Floats) -> Moon:
-    """As seen from under the zeniths `up`, which moves it by up to a degree."""
+def moon(jd: Floats, zeniths: Floats, star: Floats) -> Moon:
+    """Topocentric: the parallax is up to a degree."""
     from_centre = erfa.moon98(jd, 0.0)["p"]
-    seen = _unit(from_centre - _EARTH_RADIUS_AU * up)
+    seen = _unit(from_centre - _EARTH_RADIUS_AU * zeniths)
     elongation = np.sum(_unit(from_centre) * sun(jd), axis=-1)
-    return Moon(altitude_deg(up, seen), 90 - altitude_deg(star, seen), (1 - elongation) / 2)
+    return Moon(altitude_deg(zeniths, seen), 90 - altitude_deg(star, seen), (1 - elongation) / 2)
 
 
-def altitude_deg(up: Floats, towards: Floats) -> Floats:
-    return np.degrees(np.arcsin(np.clip(np.einsum("...i,...i", up, towards), -1, 1)))
+def altitude_deg(zeniths: Floats, towards: Floats) -> Floats:
+    return np.degrees(np.arcsin(np.clip(np.einsum("...i,...i", zeniths, towards), -1, 1)))
 
 
 def _unit(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def _from_daily(costly: Callable[[Floats], Floats], jd: Floats) -> Floats:
-    """What changes by a degree a day at most is worked out for whole days, and interpolated."""
+def _interpolate_daily(function: Callable[[Floats], Floats], jd: Floats) -> Floats:
+    """For costly functions that change by at most a degree a day."""
     before = np.floor(jd)
     days = np.union1d(before, before + 1)
-    values, place = costly(days), np.searchsorted(days, before)
-    share = np.expand_dims(jd - before, tuple(range(1, values.ndim)))
-    return values[place] * (1 - share) + values[place + 1] * share
+    values, place = function(days), np.searchsorted(days, before)
+    fraction = np.expand_dims(jd - before, tuple(range(1, values.ndim)))
+    return values[place] * (1 - fraction) + values[place + 1] * fraction

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.characterise.event_times import EventTimes
-from dipvet.characterise.variation import judge_times
+from dipvet.characterise.timing import EventTimes, detect_ttv
 
 MINUTE, EPHEMERIS = 1 / 1440, Ephemeris(5.0, 2457000.0, 0.1)
 
@@ -12,11 +11,11 @@ def judged(minutes, error=1.0):
     times = EventTimes(
         np.arange(len(minutes)), MINUTE * minutes, np.full(len(minutes), MINUTE * error)
     )
-    return judge_times(times, EPHEMERIS, wanders=False)
+    return detect_ttv(times, EPHEMERIS, has_ttv=False)
 
 
 @pytest.mark.parametrize("count", [4, 6, 12, 40])
-def test_strict_times_do_not_vary_even_with_small_errors_and_a_stray(count):
+def test_linear_times_do_not_vary_even_with_small_errors_and_an_outlier(count):
     rng = np.random.default_rng(count)
     for trial in range(25):
         minutes = rng.normal(0, 1.3, count) + 0.5 * np.arange(count)
@@ -24,7 +23,7 @@ def test_strict_times_do_not_vary_even_with_small_errors_and_a_stray(count):
         assert judged(minutes).timing.varies is False
 
 
-def test_a_swing_is_measured_and_weak_events_are_put_on_it():
+def test_a_sinusoid_is_measured_and_weak_events_are_shrunk_to_it():
     cycles, rng = np.arange(120), np.random.default_rng(1)
     truth = 3 * np.cos(2 * np.pi * (5 * cycles - 40) / 170) + 0.02 * cycles
     found = judged(truth + rng.normal(0, 2, 120), error=2)
@@ -32,7 +31,7 @@ def test_a_swing_is_measured_and_weak_events_are_put_on_it():
     assert abs(swing.period_days - 170) < 3 * swing.period_err_days < 12
     assert abs(swing.amplitude_minutes - 3) < 3 * swing.amplitude_err_minutes < 1
     assert swing.latest_bjd - EPHEMERIS.epoch == pytest.approx(40, abs=15)
-    assert np.std(found.late / MINUTE - truth) < 0.7
+    assert np.std(found.delays / MINUTE - truth) < 0.7
     assert found.timing.scatter_minutes == pytest.approx(3 / np.sqrt(2), rel=0.2)
 
 
@@ -40,7 +39,7 @@ def test_a_few_clear_events_that_scatter_keep_their_own_times():
     minutes = np.array([0, 14, -11, 9, -15, 3.0])
     found = judged(minutes)
     assert found.timing.varies and not found.timing.swing and "scatter by" in found.timing.sentence
-    assert found.late / MINUTE == pytest.approx(minutes, abs=0.3)
+    assert found.delays / MINUTE == pytest.approx(minutes, abs=0.3)
     assert found.timing.scatter_minutes == pytest.approx(np.std(minutes), rel=0.2)
 
 

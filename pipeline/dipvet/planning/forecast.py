@@ -1,8 +1,8 @@
-"""Which ephemeris to trust for coming transits, and how well it knows them.
+"""The choice of an ephemeris for coming transits, and the error of its predictions.
 
 Transit n falls at epoch + n × period, with the variance σ_pivot² + ((n − pivot) × σ_period)². The
 pivot is the cycle at which the errors of time and period are independent: the middle of our own
-events, or a published epoch, since no list gives a covariance. Transit times that vary add their
+events, or a published epoch, since no list gives a covariance. Transit timing variations add their
 scatter, whichever source gives the mean.
 """
 
@@ -58,7 +58,7 @@ class Forecast:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Published:
+class PublishedEphemeris:
     """An ephemeris of the same star from a catalogue or a list, in days."""
 
     source: str
@@ -69,12 +69,12 @@ class Published:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ForecastChoice:
     forecast: Forecast | None  # none for a single event that no list explains
     notes: tuple[str, ...]
 
 
-def measured(own: Ephemeris, event_times_bjd: Sequence[float]) -> Forecast:
+def forecast_from_search(own: Ephemeris, event_times_bjd: Sequence[float]) -> Forecast:
     """The search's ephemeris, whose epoch and its error are those of the first event."""
     pivot, pivot_err = 0.0, own.epoch_err
     if not own.is_single and len(event_times_bjd):
@@ -94,7 +94,7 @@ def measured(own: Ephemeris, event_times_bjd: Sequence[float]) -> Forecast:
     )
 
 
-def fitted(own: Ephemeris, fit: Fit) -> Forecast:
+def forecast_from_fit(own: Ephemeris, fit: Fit) -> Forecast:
     """The limb-darkened fit's, whose epoch is the transit in the middle of the data."""
     period = fit.period_days.median if fit.period_days else own.period
     pivot = round((fit.epoch_bjd.median - own.epoch) / period)
@@ -109,15 +109,15 @@ def fitted(own: Ephemeris, fit: Fit) -> Forecast:
     )
 
 
-def choose(
-    own: Ephemeris, ours: Sequence[Forecast], published: Sequence[Published], at_bjd: float
-) -> Choice:
+def choose_forecast(
+    own: Ephemeris, ours: Sequence[Forecast], published: Sequence[PublishedEphemeris], at_bjd: float
+) -> ForecastChoice:
     """The most precise at `at_bjd`, of ours and of those published ones that agree with ours.
 
     Args:
         own: The signal.
-        ours: What our data give for it. Published ones are held against the most precise.
-        published: Anything listed for the star; other planets' are passed over.
+        ours: What our data give for it. Published ones are compared with the most precise.
+        published: Anything listed for the star; other planets' are ignored.
         at_bjd: When the forecast is wanted.
     """
     base = min(ours, key=lambda each: each.error_at(at_bjd))
@@ -132,7 +132,7 @@ def choose(
                 (0, f"The period is {ratio}× that of {other.source}, which is not used.")
             )
         elif other.period_err is not None:
-            theirs = _forecasts(base, other)
+            theirs = _published_forecasts(base, other)
             if why := _disagreement(base, theirs, own.is_single):
                 error = min(each.error_at(at_bjd) for each in theirs)
                 refused.append((error, f"{other.source} is not used: {why}."))
@@ -141,10 +141,10 @@ def choose(
     best = min(options, key=lambda each: each.error_at(at_bjd), default=None)
     error = best.error_at(at_bjd) if best else math.inf
     notes = (note for its_error, note in refused if its_error < error)
-    return Choice(best, tuple(dict.fromkeys(notes)))
+    return ForecastChoice(best, tuple(dict.fromkeys(notes)))
 
 
-def _ratio(own: Ephemeris, other: Published) -> Fraction | None:
+def _ratio(own: Ephemeris, other: PublishedEphemeris) -> Fraction | None:
     """Our period over the other's, if these are the same transits at all."""
     if other.epoch is None and own.is_single:
         return None
@@ -152,8 +152,8 @@ def _ratio(own: Ephemeris, other: Published) -> Fraction | None:
     return own.match(Ephemeris(other.period, epoch, own.duration, period_err=other.period_err))
 
 
-def _forecasts(base: Forecast, other: Published) -> list[Forecast]:
-    """Its period carried from our own time of transit; then, if it can be, all of it."""
+def _published_forecasts(base: Forecast, other: PublishedEphemeris) -> list[Forecast]:
+    """The published period with our epoch; and the whole ephemeris, if its epoch has an error."""
     anchor = base.epoch + base.pivot * base.period
     with_our_epoch = replace(
         base,
@@ -178,19 +178,19 @@ def _forecasts(base: Forecast, other: Published) -> list[Forecast]:
 
 
 def _disagreement(base: Forecast, theirs: Sequence[Forecast], is_single: bool) -> str | None:
-    """In the period, or in the time of transit where our data know it best."""
+    """Why the two differ, in period or in the transit time at our pivot; None if they agree."""
     other = theirs[-1]
     if not is_single and base.period_err is not None:
         error = math.hypot(base.period_err, other.period_err or 0)
-        if (apart := abs(base.period - other.period)) > AGREEMENT_SIGMA * error:
-            return f"its period is {apart / error:.1f}σ from the one measured here"
+        if (difference := abs(base.period - other.period)) > AGREEMENT_SIGMA * error:
+            return f"its period is {difference / error:.1f}σ from the one measured here"
     if base.pivot_err is not None:
         middle = np.array(base.pivot)
         error = math.hypot(base.pivot_err, other.error(middle))
-        apart = abs(float(base.time(middle) - other.time(middle)))
-        if apart > AGREEMENT_SIGMA * error + _TIME_SYSTEMS_DAYS:
+        difference = abs(float(base.time(middle) - other.time(middle)))
+        if difference > AGREEMENT_SIGMA * error + _TIME_SYSTEMS_DAYS:
             return (
-                f"it misses the transits in these data by {1440 * apart:.0f} min, "
-                f"or {apart / error:.1f}σ"
+                f"it misses the transits in these data by {1440 * difference:.0f} min, "
+                f"or {difference / error:.1f}σ"
             )
     return None

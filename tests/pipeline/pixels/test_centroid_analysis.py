@@ -5,7 +5,7 @@ import pytest
 
 import dipvet
 from dipvet.analysis.sources import with_picture
-from dipvet.pixels.examination import examine
+from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.readers.reading import read_path
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks import centroid, source
@@ -15,8 +15,10 @@ STEADY = (0, 0, 1, 0)
 
 
 def look(mission="Kepler", **scene):
-    [picture] = examine([curve_of(pixel_file(mission, **scene)).pixels], [signal(mission)])
-    return picture, source.judge(with_picture(signal(mission), picture), Thresholds())
+    [centroids] = analyse_centroids(
+        [curve_of(pixel_file(mission, **scene)).pixels], [signal(mission)]
+    )
+    return centroids, source.judge(with_picture(signal(mission), centroids), Thresholds())
 
 
 @pytest.mark.parametrize(
@@ -35,8 +37,8 @@ def look(mission="Kepler", **scene):
     ids=str,
 )
 def test_a_dip_on_the_target_passes(scene):
-    picture, finding = look(**scene)
-    assert finding.failed is False and picture.source.sigma < 2.5
+    centroids, finding = look(**scene)
+    assert finding.failed is False and centroids.source.sigma < 2.5
 
 
 @pytest.mark.parametrize(
@@ -50,8 +52,8 @@ def test_a_dip_on_the_target_passes(scene):
     ],
 )
 def test_a_dip_on_a_neighbour_fails_and_is_placed_on_it(east, north, brightness, scene):
-    picture, finding = look(stars=[STEADY, (east, north, brightness, 0.3)], **scene)
-    found, arcsec = picture.source, CAMERAS[scene.get("mission", "Kepler")][1]
+    centroids, finding = look(stars=[STEADY, (east, north, brightness, 0.3)], **scene)
+    found, arcsec = centroids.source, CAMERAS[scene.get("mission", "Kepler")][1]
     assert finding.failed and f"{found.offset:.1f}″" in finding.sentence
     assert np.hypot(found.east - arcsec * east, found.north - arcsec * north) < 2 * found.error
 
@@ -68,8 +70,8 @@ def test_a_dip_on_a_neighbour_fails_and_is_placed_on_it(east, north, brightness,
     ],
 )
 def test_what_cannot_be_told_is_not_evaluated_and_says_why(scene, words):
-    picture, finding = look(**{"stars": [STEADY, (1, 1, 0.01, 0.3)]} | scene)
-    assert (finding.failed, picture.source) == (None, None) and words in finding.sentence
+    centroids, finding = look(**{"stars": [STEADY, (1, 1, 0.01, 0.3)]} | scene)
+    assert (finding.failed, centroids.source) == (None, None) and words in finding.sentence
 
 
 def test_a_star_that_has_moved_from_a_cut_outs_position_is_not_rejected():
@@ -85,7 +87,9 @@ def test_seasons_too_weak_alone_add_up_on_the_sky_and_count_once():
         ).pixels
         for n in range(5)
     ]
-    [alone], [stack] = (examine(each, [signal()]) for each in (seasons[:1], seasons + seasons[:1]))
+    [alone], [stack] = (
+        analyse_centroids(each, [signal()]) for each in (seasons[:1], seasons + seasons[:1])
+    )
     assert alone.source is None and len(stack.seasons) == 5
     assert (
         np.hypot(stack.source.east - 1.5 * 3.98, stack.source.north + 3.98) < 3 * stack.source.error
@@ -103,21 +107,25 @@ def test_a_variable_neighbour_and_cosmic_rays_do_not_draw_the_source_away():
     pixels, rng = curve_of(pixel_file(stars=[(0, 0, 1, 5e-4)])).pixels, np.random.default_rng(0)
     pixels.images[:, :2, :2] += 3000 * np.sin(pixels.time_bjd * 31)[:, None, None]
     pixels.images[rng.integers(len(pixels.images), size=40), *rng.integers(9, size=(2, 40))] += 2000
-    assert examine([pixels], [signal()])[0].source.sigma < 2.5
+    assert analyse_centroids([pixels], [signal()])[0].source.sigma < 2.5
 
 
-def test_masked_stretches_and_other_signals_are_left_out():
+def test_masked_times_and_other_signals_are_left_out():
     pixels, own = curve_of(pixel_file()).pixels, signal()
     masked = [(own.epoch_bjd - 1, own.epoch_bjd + 3)]
     other = replace(own, period_days=4.6 * 1.51, epoch_bjd=own.epoch_bjd + 4.6, duration_hours=3.2)
-    [picture, _] = examine([pixels], [own, other], masked)
-    assert examine([pixels], [own])[0].seasons[0].events - picture.seasons[0].events >= 3
+    [centroids, _] = analyse_centroids([pixels], [own, other], masked)
+    assert (
+        analyse_centroids([pixels], [own])[0].seasons[0].events - centroids.seasons[0].events >= 3
+    )
 
 
 def test_pixels_from_beyond_the_reach_of_an_ephemeris_are_left_out():
     pixels, own = curve_of(pixel_file()).pixels, signal()
     early = replace(own, epoch_bjd=own.epoch_bjd - 400 * own.period_days)
-    [sure], [vague] = (examine([pixels], [replace(early, period_err_days=e)]) for e in (1e-5, 1e-3))
+    [sure], [vague] = (
+        analyse_centroids([pixels], [replace(early, period_err_days=e)]) for e in (1e-5, 1e-3)
+    )
     assert sure.source and not vague.seasons and "ephemeris is too uncertain" in vague.obstacle
 
 
@@ -137,7 +145,7 @@ def test_the_centroid_test_yields_to_the_pixels():
 
 
 @pytest.mark.parametrize(
-    ("folder", "period", "epoch", "hours", "least", "most"),
+    ("folder", "period", "epoch", "hours", "minimum", "maximum"),
     [
         ("koi-2606", 6.09740316, 2454966.32402, 4.635, 10, 16),
         ("kepler-447", 7.794302043, 2454970.260385, 1.108, 0, 1),
@@ -154,16 +162,16 @@ def test_the_centroid_test_yields_to_the_pixels():
         ("wasp-126", 3.2887898, 2458327.519958, 3.437, 0, 5),
     ],
 )
-def test_real_stars(shared_data, folder, period, epoch, hours, least, most):
+def test_real_stars(shared_data, folder, period, epoch, hours, minimum, maximum):
     seasons = [
         each.pixels
         for each in read_path(shared_data / "pixels" / folder)
         if hasattr(each, "pixels")
     ]
     known = signal(period_days=period, epoch_bjd=epoch, duration_hours=hours)
-    [picture] = examine(seasons, [known])
-    assert least <= picture.source.offset < most
-    assert source.judge(with_picture(known, picture), Thresholds()).failed == (least > 0)
+    [centroids] = analyse_centroids(seasons, [known])
+    assert minimum <= centroids.source.offset < maximum
+    assert source.judge(with_picture(known, centroids), Thresholds()).failed == (minimum > 0)
 
 
 def test_a_search_rejects_a_blend_and_names_the_neighbour(tmp_path):

@@ -13,9 +13,9 @@ from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 from astropy.utils import iers
 
-from dipvet.characterise import sky
-from dipvet.characterise.forecast import Forecast
-from dipvet.characterise.visibility import Nights, windows_between
+from dipvet.planning import sky
+from dipvet.planning.forecast import Forecast
+from dipvet.planning.visibility import Nights, windows_between
 
 MINUTE = timedelta(minutes=1)
 
@@ -122,7 +122,7 @@ def test_coverage_is_what_pyephem_counts_minute_by_minute(place, position, hours
 
     half, widening, hour = timedelta(hours=hours / 2), timedelta(days=0.02), 60 * MINUTE
     reach, checked = half + widening + hour, 0
-    for cycle, middle in zip(windows.cycle, map(sky.moment_of, windows.middle), strict=True):
+    for cycle, middle in zip(windows.cycle, map(sky.utc_datetime, windows.middle), strict=True):
         if not first + reach < middle < first + timedelta(days=12) - reach:
             continue
         checked += 1
@@ -143,7 +143,7 @@ def test_coverage_is_what_pyephem_counts_minute_by_minute(place, position, hours
 
 def test_utc_agrees_with_astropy_all_round_the_year():
     time_bjd = 2458850.17 + 41.0 * np.arange(9)
-    ours = [sky.moment_of(jd) for jd in sky.seen_on_earth(time_bjd, sky.direction(70.15, 25.01))]
+    ours = [sky.utc_datetime(jd) for jd in sky.bjd_to_utc(time_bjd, sky.direction(70.15, 25.01))]
     with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
         seen = Time(ours, location=EarthLocation.from_geocentric(0, 0, 0, unit="m"))
         barycentric = (seen.tdb + seen.light_travel_time(SkyCoord(70.15, 25.01, unit="deg"))).jd
@@ -153,9 +153,9 @@ def test_utc_agrees_with_astropy_all_round_the_year():
 def test_a_far_date_needs_no_table_and_gives_no_warning():
     script = """
 import sys, numpy as np
-from dipvet.characterise import sky, visibility
+from dipvet.planning import sky, visibility
 dates, star = np.array([sky.LAST_JD - 1]), sky.direction(10, 20)
-sky.moon(dates, sky.zenith(sky.seen_on_earth(dates, star), 10, 20), star)
+sky.moon(dates, sky.zenith(sky.bjd_to_utc(dates, star), 10, 20), star)
 assert "astropy" not in sys.modules
 """
     subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)

@@ -1,16 +1,18 @@
-"""A limb-darkened fit: its band on the data, and its samples against each other."""
+"""The figures of a limb-darkened fit: its band on the data, corner plot, O−C and river plot."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.characterise.orbit import LONE_EVENT_DURATIONS, Orbits
-from dipvet.figures import canvas, dips
+from dipvet.characterise.likelihood import LONE_EVENT_DURATIONS, Orbits
+from dipvet.figures import canvas, close_up
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
 from dipvet.lightcurve import Floats
-from dipvet.results.fits import QUANTITIES, Fit
+from dipvet.results.fits import QUANTITIES, Fit, Swing, TransitTime
 from dipvet.results.signals import Signal
 
 _BAND_SAMPLES, _BAND_POINTS, _CLOUD_POINTS, _DATA_POINTS = 400, 161, 500, 1000
@@ -23,9 +25,11 @@ _CORNER = {
     "limb_u1": "u₁",
 }
 
+_MAX_ROWS, _COLUMNS = 200, 90
+
 
 def fitted_ephemeris(signal: Signal, fit: Fit) -> Ephemeris:
-    """The fit's strict period, counted from the signal's own first transit."""
+    """The fit's linear ephemeris, counted from the signal's own first transit."""
     own = Ephemeris.of(signal)
     period = fit.period_days.median if fit.period_days else own.period
     cycles = own.cycle(np.array([fit.epoch_bjd.median]))[0]
@@ -33,7 +37,7 @@ def fitted_ephemeris(signal: Signal, fit: Fit) -> Ephemeris:
 
 
 def fitted_fold(fold: Fold, signal: Signal, fit: Fit) -> Fold:
-    """The signal's own fold, moved to the fit's ephemeris or to its lined-up times."""
+    """The signal's own fold, moved to the fit's ephemeris or to its adopted transit times."""
     times = signal.event_times_bjd if signal.timing and signal.timing.varies else ()
     return replace(
         fold, dips=replace(fold.dips, ephemeris=fitted_ephemeris(signal, fit), times=times)
@@ -42,7 +46,7 @@ def fitted_fold(fold: Fold, signal: Signal, fit: Fit) -> Fold:
 
 def model_band(fold: Fold, fit: Fit, samples: dict[str, Floats]) -> Figure:
     title, flux = "Fit", fold.stacked_ppm
-    near = dips.in_window(fold, flux)
+    near = close_up.in_window(fold, flux)
     if not near.any():
         return canvas.empty(title, "No data lie near this ephemeris.")
     some = {name: column[:_BAND_SAMPLES] for name, column in samples.items()}
@@ -57,22 +61,23 @@ def model_band(fold: Fold, fit: Fit, samples: dict[str, Floats]) -> Figure:
         dilution=some["dilution"],
     )
     reach = min(
-        dips.window_hours(fold), 1.25 * fit.duration_hours.upper + 48 * fold.series.exposure_days
+        close_up.window_hours(fold),
+        1.25 * fit.duration_hours.upper + 48 * fold.series.exposure_days,
     )
     hours = np.linspace(-reach, reach, _BAND_POINTS)
     offsets = hours / 24 - (some["epoch_bjd"] - fit.epoch_bjd.median)[:, None]
     curves = -1e6 * orbits.light_lost(offsets, float(np.median(fold.series.exposures)))
     low, median, high = np.percentile(curves, [2.5, 50, 97.5], axis=0)
-    data, bars = dips.points_and_bins(fold, flux, _DATA_POINTS)
+    data, bars = close_up.points_and_bins(fold, flux, _DATA_POINTS)
     residual = flux - np.interp(fold.hours, hours, median)
-    below, residual_bars = dips.points_and_bins(fold, residual, _DATA_POINTS)
+    below, residual_bars = close_up.points_and_bins(fold, residual, _DATA_POINTS)
 
     def band(level: Floats | float) -> Part:
         x, y = np.append(hours, hours[::-1]), np.append(low - level, (high - level)[::-1])
         return canvas.line("model", values(x, 3), values(y, 1), width=0, fill="toself")
 
     line = canvas.line("model", values(hours, 3), values(median, 1), width=1.5)
-    lower_row = (band(median), dips.zero_line(fold), *below)
+    lower_row = (band(median), close_up.zero_line(fold), *below)
     y_axes = [
         canvas.axis(canvas.FLUX_TITLE, range=canvas.flux_range(flux[near], bars, low)),
         canvas.axis(
@@ -80,11 +85,11 @@ def model_band(fold: Fold, fit: Fit, samples: dict[str, Floats]) -> Figure:
         ),
     ]
     x_axis = canvas.axis(canvas.HOURS_TITLE, range=[-round(reach, 3), round(reach, 3)])
-    caption = "Each event against its own flanks. The band holds 95% of the posterior."
-    return dips.figure(
+    caption = "Locally detrended flux. The band holds 95% of the posterior."
+    return close_up.figure(
         fold,
         title,
-        caption + " The events are lined up." * bool(fold.dips.times),
+        caption + " The TTVs are removed." * bool(fold.dips.times),
         [data[0], band(0), line, *data[1:], *(part | canvas.row(2) for part in lower_row)],
         canvas.stacked(x_axis, y_axes, heights=[3, 1]),
     )
@@ -148,3 +153,93 @@ def _histogram(column: Floats, limits: list[float], name: str) -> Part:
         line={"shape": "hvh"},
         **canvas.hover(f"{QUANTITIES[name]['title']} %{{x:.4g}}: %{{y}} samples"),
     )
+
+
+def o_minus_c(times: Sequence[TransitTime], linear: Ephemeris, swing: Swing | None) -> Figure:
+    title = "O−C"
+    if len(times) < 3:
+        return canvas.empty(title, "Any two times lie on a line, so this needs three transits.")
+    cycles, bjd, errors = np.array([(t.cycle, t.time_bjd, 1440 * t.error_days) for t in times]).T
+    delays = 1440 * (bjd - linear.epoch - linear.period * cycles)
+    zero = 100 * math.floor(bjd[0] / 100)
+    data = [
+        canvas.line("guide", values(bjd[[0, -1]] - zero, 3), [0, 0]),
+        canvas.points(
+            "binned",
+            values(bjd - zero, 3),
+            values(delays, 2),
+            size=4,
+            error_y=canvas.error_bars(errors, 2),
+            customdata=values(cycles + 1, 0),
+            **canvas.hover("Transit %{customdata}: %{y} ± %{error_y.array} min"),
+        ),
+    ]
+    caption = "Each transit's measured time less the fit's linear ephemeris."
+    if swing:
+        along = np.linspace(bjd[0], bjd[-1], 400)
+        at_events, curve = (
+            swing.amplitude_minutes * np.cos(2 * np.pi * (t - swing.latest_bjd) / swing.period_days)
+            for t in (bjd, along)
+        )
+        line = np.polyfit(bjd - zero, delays - at_events, 1, w=1 / errors)
+        curve += np.polyval(line, along - zero)
+        data.append(canvas.line("model", values(along - zero, 3), values(curve, 2), width=1.5))
+        caption += " The line is the best sinusoid."
+    capped = np.minimum(errors, 2 * np.median(errors))
+    axes = {
+        "xaxis": canvas.axis(f"Time (BJD − {zero})"),
+        "yaxis": canvas.axis(
+            "O−C (min)", range=canvas.flux_range(np.append(delays - capped, delays + capped))
+        ),
+    }
+    return canvas.figure(title, caption, data, axes)
+
+
+def river(fold: Fold) -> Figure:
+    """A row for each event, about the linear ephemeris, so that TTVs show."""
+    title, series = "River plot", fold.series
+    hours = 24 * fold.ephemeris.offset(series.time_bjd)
+    max_ttv = np.abs(hours - fold.hours).max()
+    reach = min(close_up.window_hours(fold), 1.5 * fold.duration_hours) + max_ttv
+    near = (np.abs(hours) <= reach) & np.isfinite(fold.event_ppm)
+    if np.unique(fold.event[near]).size < 2:
+        return canvas.empty(title, "This needs two transits.")
+    hours, flux, event = hours[near], fold.event_ppm[near], fold.event[near]
+    events_per_row = math.ceil((np.ptp(event) + 1) / _MAX_ROWS)
+    row, width = (event - event.min()) // events_per_row, 2 * reach / _COLUMNS
+    # Each point colours all the columns that its exposure covers, and no others.
+    half = 12 * series.exposures[near]
+    first, end = (np.rint((hours + side + reach) / width).astype(int) for side in (-half, half))
+    first = np.clip(first, 0, _COLUMNS - 1)
+    end = np.clip(end, first + 1, _COLUMNS)
+    steps = np.zeros((2, row.max() + 1, _COLUMNS + 1))
+    for layer, amount in zip(steps, (flux, np.ones(len(flux))), strict=True):
+        np.add.at(layer, (row, first), amount)
+        np.add.at(layer, (row, end), -amount)
+    sums, counts = steps.cumsum(axis=2)[..., :-1]
+    means = sums / np.where(counts > 0, counts, np.nan)
+    low, high = np.nanpercentile(means, [2, 98])
+    heat = {
+        "type": "heatmap",
+        "x": values(width * (np.arange(_COLUMNS) + 0.5) - reach, 3),
+        "y": values(
+            event.min() + 1 + events_per_row * np.arange(len(means)) + (events_per_row - 1) / 2, 1
+        ),
+        "z": [values(each, 0) for each in means],
+        "zmin": float(low),
+        "zmax": float(high),
+        "colorscale": "Cividis",
+        "colorbar": {"title": {"text": canvas.FLUX_TITLE, "side": "right"}, "thickness": 10}
+        | {"outlinewidth": 0, "exponentformat": "none"},
+        "hoverongaps": False,
+        "meta": {"role": "heat"},
+        **canvas.hover("Transit %{y}, %{x:.2f} h: %{z:,} ppm"),
+    }
+    each = "Each transit" if events_per_row == 1 else f"Each {events_per_row} transits"
+    axes = {
+        "xaxis": canvas.axis("Time from the linear ephemeris (h)", showgrid=False),
+        "yaxis": canvas.axis("Transit number", showgrid=False, tickformat="d")
+        | ({"dtick": 1} if np.ptp(event) < 10 else {}),
+    }
+    caption = f"{each} in a row, as observed. A curved track shows transit timing variations."
+    return close_up.figure(fold, title, caption, [heat], axes)

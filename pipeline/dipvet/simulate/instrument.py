@@ -1,4 +1,4 @@
-"""What a telescope like K2 does to a star's light: roll, drifts, background and noise."""
+"""A simulated telescope like K2: its roll, drifts and noise, in photometry and in images."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from dipvet.lightcurve import Floats
+from dipvet.lightcurve import Floats, LightCurve, Pixels
+from dipvet.pixels.cameras import CAMERAS, distances
+from dipvet.pixels.neighbours import SkyStar
 
 CADENCE_DAYS = 0.02043359821692
 CADENCES_PER_ROLL = 12  # 0.245 d between chances to fire the thrusters
@@ -23,6 +25,13 @@ _SECONDS_COLLECTING = 1625.0
 _READ_NOISE_ELECTRONS = 1400.0  # per pixel and cadence
 _SKY_ELECTRONS_PER_SECOND = 200.0  # per pixel
 
+BLEND_PIXELS = (1.6, 1.2)  # from the target to the binary
+_SIDE, _APERTURE_RADIUS = 11, 3.0
+# A Moffat profile, on purpose not the shape that the difference images are fitted with.
+_MOFFAT_WIDTH, _MOFFAT_BETA, _OVERSAMPLING = 1.1, 2.8, 3
+# Pixels from the target, and magnitudes fainter.
+_CONSTANT_STARS = (((-3.2, 1.9), 2.6), ((0.9, -3.6), 4.8), ((-1.7, -2.4), 9.5))
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Campaign:
@@ -30,13 +39,13 @@ class Campaign:
 
     time_bjd: Floats
     roll: Floats
-    wander_pixels: Floats
+    jitter_pixels: Floats
     drifts: Floats
     sky: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
-class Place:
+class FocalPlanePosition:
     """`east_deg` and `north_deg` count from the roll axis."""
 
     module: int
@@ -47,7 +56,7 @@ class Place:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Observation:
+class AperturePhotometry:
     """Fluxes are in electrons per second and positions in pixels."""
 
     flux: Floats
@@ -59,7 +68,7 @@ class Observation:
     pointing_y: Floats
 
 
-def fly_campaign(rng: Generator, span_days: float) -> Campaign:
+def simulate_campaign(rng: Generator, span_days: float) -> Campaign:
     days: Floats = np.arange(int(span_days / CADENCE_DAYS), dtype=np.float64) * CADENCE_DAYS
     phase = days / span_days
     roll, is_firing = _roll(rng, phase)
@@ -71,28 +80,28 @@ def fly_campaign(rng: Generator, span_days: float) -> Campaign:
             0.1 * _smooth_noise(rng, days, 0.8),
         ]
     )
-    wander = np.array([0.03 * _smooth_noise(rng, days, 6.0) for _ in "xy"])
-    wander += rng.normal(0, 0.004, wander.shape)
+    jitter = np.array([0.03 * _smooth_noise(rng, days, 6.0) for _ in "xy"])
+    jitter += rng.normal(0, 0.004, jitter.shape)
     # Zodiacal light grows as the field nears the Sun.
     sky = 0.8 + 0.7 * phase**2 + 0.01 * _smooth_noise(rng, days, 2.0)
     kept = ~is_firing
     return Campaign(
         time_bjd=START_BJD + days[kept],
         roll=roll[kept],
-        wander_pixels=wander[:, kept],
+        jitter_pixels=jitter[:, kept],
         drifts=drifts[:, kept],
         sky=sky[kept],
     )
 
 
-def draw_place(rng: Generator) -> Place:
+def draw_position(rng: Generator) -> FocalPlanePosition:
     module = _MODULES[rng.integers(len(_MODULES))]
     row, column = divmod(module - 1, 5)
     within = rng.uniform(-0.5, 0.5, 2) * _MODULE_WIDTH_DEG
     east, north = (np.array([column, row]) - 2) * _MODULE_PITCH_DEG + within
     dec = _CENTRE_DEC_DEG + north
     ra = _CENTRE_RA_DEG + east / math.cos(math.radians(dec))
-    return Place(
+    return FocalPlanePosition(
         module=module,
         east_deg=float(east),
         north_deg=float(north),
@@ -102,15 +111,19 @@ def draw_place(rng: Generator) -> Place:
 
 
 def observe(
-    rng: Generator, campaign: Campaign, place: Place, magnitude: float, light: Floats
-) -> Observation:
+    rng: Generator,
+    campaign: Campaign,
+    position: FocalPlanePosition,
+    magnitude: float,
+    light: Floats,
+) -> AperturePhotometry:
     """Aperture photometry of a star whose own relative brightness is `light`."""
-    x = campaign.wander_pixels[0] - _PIXELS_PER_DEG * place.north_deg * campaign.roll
-    y = campaign.wander_pixels[1] + _PIXELS_PER_DEG * place.east_deg * campaign.roll
+    x = campaign.jitter_pixels[0] - _PIXELS_PER_DEG * position.north_deg * campaign.roll
+    y = campaign.jitter_pixels[1] + _PIXELS_PER_DEG * position.east_deg * campaign.roll
     # Fainter stars get smaller apertures, which lose more light as the star moves.
     pixels = float(np.clip(24 - 3.5 * (magnitude - 12), 6, 60))
     response = _pixel_response(rng, x, y, aperture_radius=math.sqrt(pixels / math.pi))
-    drift = 1 + _drift_weights(rng, place) @ campaign.drifts
+    drift = 1 + _drift_weights(rng, position) @ campaign.drifts
     rate = electron_rate(magnitude)
     sky = pixels * _SKY_ELECTRONS_PER_SECOND * rng.uniform(0.9, 1.1) * campaign.sky
     flux = rate * light * response * drift
@@ -124,7 +137,7 @@ def observe(
     centroid_error = 1.2 * error / rate + 2e-4
     start_x, start_y = rng.uniform(30, 1000, 2)
     gain = rng.uniform(0.75, 0.98)  # an aperture cuts off the wings that move
-    return Observation(
+    return AperturePhotometry(
         flux=flux + error * noise[0],
         flux_err=error,
         background=sky + 0.2 * error * noise[1],
@@ -165,14 +178,14 @@ def _pixel_response(rng: Generator, x: Floats, y: Floats, aperture_radius: float
     off_x, off_y = rng.normal(0, 0.35, 2)
     spill = rng.uniform(0.03, 0.12) * ((x - off_x) ** 2 + (y - off_y) ** 2) / aperture_radius**2
     slope_x, slope_y = rng.normal(0, 0.004, 2)
-    turn_x, turn_y = rng.uniform(0, 2 * np.pi, 2)
-    ripple = np.cos(2 * np.pi * x + turn_x) + np.cos(2 * np.pi * y + turn_y)
+    phase_x, phase_y = rng.uniform(0, 2 * np.pi, 2)
+    ripple = np.cos(2 * np.pi * x + phase_x) + np.cos(2 * np.pi * y + phase_y)
     return np.exp(-spill) * (1 + slope_x * x + slope_y * y + rng.uniform(1e-4, 5e-4) * ripple)
 
 
-def _drift_weights(rng: Generator, place: Place) -> Floats:
+def _drift_weights(rng: Generator, position: FocalPlanePosition) -> Floats:
     """Neighbours drift much alike, which is what makes them good templates."""
-    east, north = place.east_deg / 7, place.north_deg / 7
+    east, north = position.east_deg / 7, position.north_deg / 7
     shared = np.array([0.004 * east, -0.002, 0.0015 * (east**2 + north**2 - 0.3), 0.001 * north])
     return shared + rng.normal(0, [0.002, 0.001, 0.0005, 0.0005])
 
@@ -181,5 +194,59 @@ def _smooth_noise(rng: Generator, days: Floats, timescale_days: float) -> Floats
     """A sum of random waves, of unit variance, none much faster than the timescale."""
     waves = 20
     rates = rng.normal(0, 2 / timescale_days, (waves, 1))
-    turns = rng.uniform(0, 2 * np.pi, (waves, 1))
-    return np.cos(rates * days + turns).sum(axis=0) * math.sqrt(2 / waves)
+    phases = rng.uniform(0, 2 * np.pi, (waves, 1))
+    return np.cos(rates * days + phases).sum(axis=0) * math.sqrt(2 / waves)
+
+
+def simulate_pixels(
+    rng: Generator, curve: LightCurve, light: Floats, blend: tuple[float, Floats] | None
+) -> tuple[Pixels, tuple[SkyStar, ...]]:
+    """`light` is the target's. A `blend` is its fraction of the flux, and the fraction it hides."""
+    star, pointing = curve.star, np.array([curve.pointing_x, curve.pointing_y]).T
+    magnitude, target = star.magnitude or 12, _SIDE // 2 + rng.uniform(-0.5, 0.5, 2)
+    stars = [((0.0, 0.0), 0.0, light), *((*each, np.ones_like(light)) for each in _CONSTANT_STARS)]
+    if blend:
+        stars.append((BLEND_PIXELS, -2.5 * math.log10(blend[0]), 1 - blend[1] / blend[0]))
+    images = np.zeros((len(light), _SIDE, _SIDE))
+    for offset, fainter, level in stars:
+        rate = electron_rate(magnitude + fainter) * level
+        images += rate[:, None, None] * _psf(target + offset + pointing)
+    images += pixel_noise(images) * rng.standard_normal(images.shape)
+    angle = rng.uniform(0, 2 * np.pi)
+    axes = np.array([[-np.cos(angle), np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    to_sky, ra, dec = CAMERAS["K2"].pixel_arcsec * axes, star.ra_deg or 0, star.dec_deg or 0
+    neighbours = []
+    for letter, (offset, fainter, _) in zip("BCDE", stars[1:], strict=False):
+        east, north = (to_sky @ offset / 3600).tolist()
+        neighbours.append(
+            SkyStar(
+                name=f"{star.id} {letter}",
+                ra_deg=ra + east / math.cos(math.radians(dec)),
+                dec_deg=dec + north,
+                gaia_mag=magnitude + fainter,
+            )
+        )
+    pixels = Pixels(
+        time_bjd=curve.time_bjd,
+        exposures=curve.exposures,
+        images=images.astype(np.float32),
+        aperture=distances(target, (_SIDE, _SIDE)) <= _APERTURE_RADIUS,
+        mission=curve.mission,
+        field=curve.field,
+        pointing=pointing,
+        to_sky=to_sky,
+        target=(float(target[0]), float(target[1])),
+        magnitude=magnitude,
+    )
+    return pixels, tuple(neighbours)
+
+
+def _psf(positions: Floats) -> Floats:
+    """For each position, the fraction of a star's flux in each pixel."""
+    samples = (np.arange(_SIDE * _OVERSAMPLING, dtype=np.float32) + 0.5) / _OVERSAMPLING - 0.5
+    across, down = (
+        ((samples - at[:, None]) / _MOFFAT_WIDTH) ** 2 for at in positions.T.astype(np.float32)
+    )
+    fine = (1 + down[:, :, None] + across[:, None, :]) ** -_MOFFAT_BETA
+    summed = fine.reshape(-1, _SIDE, _OVERSAMPLING, _SIDE, _OVERSAMPLING).mean(axis=(2, 4))
+    return summed * (_MOFFAT_BETA - 1) / (np.pi * _MOFFAT_WIDTH**2)

@@ -4,26 +4,33 @@ import numpy as np
 import pytest
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.characterise.forecast import Published, choose, fitted, measured
+from dipvet.planning.forecast import (
+    PublishedEphemeris,
+    choose_forecast,
+    forecast_from_fit,
+    forecast_from_search,
+)
 from dipvet.results.fits import Interval
 from tests.support.fits import earth_before_the_sun
 
 PERIOD, EPOCH, LATER = 3.3, 2458325.0, 2461400.0
 OWN = Ephemeris(PERIOD + 1e-4, EPOCH - 3e-4, 0.2, period_err=1e-4, epoch_err=5e-4)
-TOI = Published(
+TOI = PublishedEphemeris(
     source="TOI", period=PERIOD, period_err=1e-6, epoch=EPOCH + 200 * PERIOD, epoch_err=2e-4
 )
 
 
 def chosen(*published, own=OWN, at=LATER):
-    return choose(own, [measured(own, own.epoch + own.period * np.arange(8))], published, at)
+    return choose_forecast(
+        own, [forecast_from_search(own, own.epoch + own.period * np.arange(8))], published, at
+    )
 
 
 def test_the_error_is_that_of_a_straight_line_through_the_events():
     design = np.vander([0, 1, 2, 5], 2)
     covariance = 0.002**2 * np.linalg.inv(design.T @ design)
     own = replace(OWN, period_err=covariance[0, 0] ** 0.5, epoch_err=covariance[1, 1] ** 0.5)
-    forecast = measured(own, own.epoch + own.period * design[:, 0])
+    forecast = forecast_from_search(own, own.epoch + own.period * design[:, 0])
     for cycle in (-3, 2, 40):
         at = np.array([cycle, 1])
         assert forecast.error(np.array(cycle)) == pytest.approx(np.sqrt(at @ covariance @ at))
@@ -36,11 +43,11 @@ def test_a_fits_error_grows_from_its_own_epoch_in_the_middle_of_the_data():
         period_days=Interval(PERIOD, PERIOD - 2e-5, PERIOD + 2e-5),
         epoch_bjd=Interval(middle, middle - 1e-4, middle + 1e-4),
     )
-    forecast = fitted(OWN, fit)
+    forecast = forecast_from_fit(OWN, fit)
     assert forecast.time(np.array(100)) == pytest.approx(EPOCH + 100 * PERIOD, abs=1e-8, rel=0)
     assert forecast.error(np.array([4, 14])) == pytest.approx([1e-4, np.hypot(1e-4, 2e-4)], 1e-4)
-    assert choose(OWN, [chosen().forecast, forecast], [], LATER).forecast is forecast
-    assert choose(OWN, [forecast], [TOI], LATER).forecast.source == "TOI"
+    assert choose_forecast(OWN, [chosen().forecast, forecast], [], LATER).forecast is forecast
+    assert choose_forecast(OWN, [forecast], [TOI], LATER).forecast.source == "TOI"
 
 
 def test_the_most_precise_on_that_date_wins_and_keeps_our_numbering():

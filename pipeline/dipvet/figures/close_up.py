@@ -7,19 +7,19 @@ import numpy as np
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
-from dipvet.figures.thinning import bin_noise, binned, cloud
+from dipvet.figures.thinning import bin_noise, binned, thin_scatter
 from dipvet.lightcurve import Floats
 
 MODEL_CAPTION = (
-    "Not evidence. The variability was fitted with this transit, and can draw a dip that is not "
-    "there."
+    "The variability was fitted together with this transit, which can create a dip that is not "
+    "in the data."
 )
 
 
 def window_hours(fold: Fold) -> float:
     """How far a close view reaches to each side."""
     wanted = max(2.5 * fold.duration_hours, 5 * 24 * fold.series.exposure_days)
-    return min(wanted, 24 * fold.evidence.reach, 12 * fold.ephemeris.period)
+    return min(wanted, 24 * fold.local.reach, 12 * fold.ephemeris.period)
 
 
 def in_window(fold: Fold, y: Floats) -> np.ndarray:
@@ -41,27 +41,27 @@ def hours_axis(fold: Fold, title: str | None = canvas.HOURS_TITLE) -> Part:
 def points_and_bins(
     fold: Fold,
     y: Floats,
-    most: int,
+    max_points: int,
     *,
-    elsewhere: Floats | None = None,
+    noise_sample: Floats | None = None,
     is_flux: bool = True,
 ) -> tuple[list[Part], Floats]:
     """Traces of the finite `y` in the window and of their bins, and the ends of the error bars.
 
-    The errors count red noise: they are the scatter of the same bins out of transit in
-    `elsewhere`, which is by default the flux at all other phases.
+    The errors include red noise: they are the scatter of equal bins out of transit in
+    `noise_sample`, which is by default the flux at all other phases.
     """
     near = in_window(fold, y)
     hours, y = fold.hours[near], y[near]
-    width, kept = bin_hours(fold, hours.size), cloud(hours, y, most)
-    elsewhere = fold.flux_ppm if elsewhere is None else elsewhere
-    quiet = ~fold.evidence.in_dip & ~fold.evidence.in_other
+    width, kept = bin_hours(fold, hours.size), thin_scatter(hours, y, max_points)
+    noise_sample = fold.flux_ppm if noise_sample is None else noise_sample
+    out_of_transit = ~fold.local.in_dip & ~fold.local.in_other
     x, means, errors = binned(
-        hours, y, width, bin_noise(fold.hours[quiet], elsewhere[quiet], width)
+        hours, y, width, bin_noise(fold.hours[out_of_transit], noise_sample[out_of_transit], width)
     )
-    if is_flux and fold.view == "evidence" and fold.evidence.depth:
-        # Events in a rough spell are noisier than other phases, and no bin beats the whole depth.
-        errors = np.fmax(errors, 1e6 * fold.evidence.depth[1])
+    if is_flux and fold.view == "evidence" and fold.local.depth:
+        # The events may be noisier than other phases. No bin is known better than the whole depth.
+        errors = np.fmax(errors, 1e6 * fold.local.depth[1])
     decimals = 0 if is_flux else 3
     bins = canvas.points(
         "binned",
@@ -118,7 +118,7 @@ def trial_depth_text(fold: Fold, name: str, measured: tuple[float, float] | None
 def main_depth_text(fold: Fold) -> str:
     """The stored depth that belongs to this view. A trial period has none, and is measured."""
     if not (fold.is_fitted and fold.signal):
-        return trial_depth_text(fold, "Local depth", fold.evidence.depth) or ""
+        return trial_depth_text(fold, "Local depth", fold.local.depth) or ""
     signal = fold.signal
     if fold.view == "evidence" and signal.local_depth_ppm is not None:
         return depth_text("Local depth", signal.local_depth_ppm, signal.local_depth_err_ppm)
@@ -128,11 +128,11 @@ def main_depth_text(fold: Fold) -> str:
 def figure(
     fold: Fold, title: str, caption: str, data: list[Part], layout: Part, **meta: object
 ) -> Figure:
-    """A figure of this fold, which says whose view it is and what it leaves out."""
+    """A figure of this fold, which names its detrending and what it leaves out."""
     if fold.removed:
         ranks = ", ".join(str(rank) for rank in sorted(each.rank for each in fold.removed))
         verb = "Left out" if fold.view == "evidence" else "Taken out"
         caption += f" {verb}: signal{'s' if len(fold.removed) > 1 else ''} {ranks}."
     if fold.view == "model":
-        title, caption = f"{title}, the model's", f"{MODEL_CAPTION} {caption}"
+        title, caption = f"{title} (model-dependent)", f"{MODEL_CAPTION} {caption}"
     return canvas.figure(title, caption, data, layout, view=fold.view, **meta)

@@ -31,46 +31,46 @@ class _Frame:
     y: Floats
     mean: Floats
     loss: Floats
-    place: Callable[[Floats], Floats]  # from arcseconds east and north
+    to_axes: Callable[[Floats], Floats]  # from arcseconds east and north
     season: DifferenceImage  # whose aperture is drawn
     source: SourceOffset | None
     is_sky: bool
 
 
 def pixel_figures(
-    picture: CentroidAnalysis, season: int | None = None, neighbours: Sequence[Neighbour] = ()
+    analysis: CentroidAnalysis, season: int | None = None, neighbours: Sequence[Neighbour] = ()
 ) -> dict[str, Figure]:
     """By name. `season` counts from 0; None stacks them all on the sky, if there are several."""
-    if not picture.seasons:
-        reason = picture.obstacle or ""
+    if not analysis.seasons:
+        reason = analysis.obstacle or ""
         titles = {"mean": "Mean image", "difference": "Difference image", "folds": "Each pixel"}
         return {name: canvas.empty(title, reason) for name, title in titles.items()}
-    if season is None and len(picture.seasons) > 1:
-        frame = _stacked(picture)
+    if season is None and len(analysis.seasons) > 1:
+        frame = _stacked_frame(analysis)
     else:
-        frame = _of_season(picture.seasons[season or 0])
+        frame = _season_frame(analysis.seasons[season or 0])
     return {
         "mean": _mean_image(frame, neighbours),
-        "difference": _difference_image(frame, picture, neighbours),
-        "folds": _folds(_of_season(frame.season)),
+        "difference": _difference_image(frame, analysis, neighbours),
+        "folds": _folds(_season_frame(frame.season)),
     }
 
 
-def _of_season(season: DifferenceImage) -> _Frame:
+def _season_frame(season: DifferenceImage) -> _Frame:
     rows, columns = (np.arange(size, dtype=float) for size in season.mean.shape)
 
-    def place(sky: Floats) -> Floats:
+    def to_axes(sky: Floats) -> Floats:
         return season.target + sky @ np.linalg.inv(season.to_sky).T
 
-    return _Frame(columns, rows, season.mean, season.loss, place, season, season.source, False)
+    return _Frame(columns, rows, season.mean, season.loss, to_axes, season, season.source, False)
 
 
 def _on_sky(season: DifferenceImage, places: np.ndarray) -> Floats:
     return (places - season.target) @ season.to_sky.T
 
 
-def _stacked(picture: CentroidAnalysis) -> _Frame:
-    seasons = picture.seasons
+def _stacked_frame(analysis: CentroidAnalysis) -> _Frame:
+    seasons = analysis.seasons
     weights = [1 / max(float(np.nanmean(each.error**2)), 1e-12) for each in seasons]
     step = np.linalg.norm(seasons[0].to_sky[0]) / _CELLS_PER_PIXEL
     read = np.vstack([_on_sky(s, np.argwhere(np.isfinite(s.mean))[:, ::-1]) for s in seasons])
@@ -81,45 +81,45 @@ def _stacked(picture: CentroidAnalysis) -> _Frame:
         layers = np.array([season.mean, season.loss, np.isfinite(season.mean)])
         # A border of zeros answers for every place beyond the images.
         layers = np.pad(np.nan_to_num(layers), ((0, 0), (1, 1), (1, 1)))
-        cells = np.rint(_of_season(season).place(sky)).astype(int) + 1
+        cells = np.rint(_season_frame(season).to_axes(sky)).astype(int) + 1
         cells = np.clip(cells, 0, np.array(layers.shape[:0:-1]) - 1)
         sums += weight * layers[:, cells[..., 1], cells[..., 0]]
     mean, loss = sums[:2] / np.where(sums[2] > 0, sums[2], np.nan)
     best = seasons[int(np.argmax(weights))]
-    return _Frame(x, y, mean, loss, np.asarray, best, picture.source, True)
+    return _Frame(x, y, mean, loss, np.asarray, best, analysis.source, True)
 
 
 def _mean_image(frame: _Frame, neighbours: Sequence[Neighbour]) -> Figure:
     # The inverse hyperbolic sine shows faint neighbours beside a bright star.
-    soft = max(float(np.nanmax(frame.mean)), 1e-9) / 100
-    heat = _heat(frame, np.arcsinh(frame.mean / soft), frame.mean, colorscale=_LIGHT)
+    softening = max(float(np.nanmax(frame.mean)), 1e-9) / 100
+    heat = _heat(frame, np.arcsinh(frame.mean / softening), frame.mean, colorscale=_LIGHT)
     data = [heat, _aperture(frame), *_neighbours(frame, neighbours), _target(frame)]
     whose = f"{frame.season.field}'s aperture" if frame.is_sky else "the aperture"
-    return _drawn(frame, "Mean image", f"Beside the transits, with {whose}.", data)
+    return _with_compass(frame, "Mean image", f"Out of transit, with {whose}.", data)
 
 
 def _difference_image(
-    frame: _Frame, picture: CentroidAnalysis, neighbours: Sequence[Neighbour]
+    frame: _Frame, analysis: CentroidAnalysis, neighbours: Sequence[Neighbour]
 ) -> Figure:
-    most = float(np.nanmax(np.abs(frame.loss))) or 1.0
-    heat = _heat(frame, frame.loss / most, frame.loss, colorscale=_LOSS, zmin=-1, zmax=1)
+    limit = float(np.nanmax(np.abs(frame.loss))) or 1.0
+    heat = _heat(frame, frame.loss / limit, frame.loss, colorscale=_LOSS, zmin=-1, zmax=1)
     marks = [each | {"showlegend": False} for each in _neighbours(frame, neighbours)]
     data = [heat, *marks, _target(frame)]
     peak = float(f"{np.nanmax(frame.loss):.3g}")
     caption = f"Orange pixels lose light in transit, up to {peak:,g} e⁻/s."
     if frame.is_sky:
-        each = [[s.source.east, s.source.north] for s in picture.seasons if s.source]
+        each = [[s.source.east, s.source.north] for s in analysis.seasons if s.source]
         data += [_marks("model", frame, each, 5, name="Each season")] if each else []
     if source := frame.source:
-        centre, turn = np.array([source.east, source.north]), np.linspace(0, 2 * np.pi, 49)
+        centre, angle = np.array([source.east, source.north]), np.linspace(0, 2 * np.pi, 49)
         for sigmas, dash in ((1, "solid"), (3, "dot")):
-            ring = centre + sigmas * source.error * np.column_stack([np.cos(turn), np.sin(turn)])
-            x, y = (canvas.values(each, 3) for each in frame.place(ring).T)
+            ring = centre + sigmas * source.error * np.column_stack([np.cos(angle), np.sin(angle)])
+            x, y = (canvas.values(each, 3) for each in frame.to_axes(ring).T)
             data.append(canvas.line("model", x, y, 1.5, line={"dash": dash}))
-        told = canvas.hover(f"{source.offset:.1f}″ ± {source.error:.1f}″ from the target")
-        data.append(_marks("model", frame, [centre], 9, "cross-thin-open", name="Source", **told))
+        hover = canvas.hover(f"{source.offset:.1f}″ ± {source.error:.1f}″ from the target")
+        data.append(_marks("model", frame, [centre], 9, "cross-thin-open", name="Source", **hover))
         caption += " The rings are 1σ and 3σ."
-    return _drawn(frame, "Difference image", caption, data)
+    return _with_compass(frame, "Difference image", caption, data)
 
 
 def _folds(frame: _Frame) -> Figure:
@@ -137,7 +137,7 @@ def _folds(frame: _Frame) -> Figure:
     curves = canvas.line("line", canvas.values(x, 3), canvas.values(y, 3))
     hours = np.ptp(season.fold_hours)
     caption = f"{season.field}: {hours:.1f} h around the transit, all on one scale."
-    return _drawn(
+    return _with_compass(
         frame, "Each pixel", caption, [blank | {"xgap": 1, "ygap": 1}, _aperture(frame), curves]
     )
 
@@ -160,7 +160,7 @@ def _heat(frame: _Frame, shades: Floats, rates: Floats, **options: object) -> Pa
 def _marks(
     role: Role, frame: _Frame, sky: Sequence, size: float, symbol: str = "circle", **options: object
 ) -> Part:
-    x, y = (canvas.values(each, 3) for each in frame.place(np.array(sky)).T)
+    x, y = (canvas.values(each, 3) for each in frame.to_axes(np.array(sky)).T)
     marker = {"symbol": symbol, "line": {"width": 1.5 if symbol.endswith("open") else 0}}
     return canvas.points(role, x, y, size, marker=marker, **options)
 
@@ -176,9 +176,9 @@ def _neighbours(frame: _Frame, neighbours: Sequence[Neighbour]) -> list[Part]:
         if these and frame.season.is_oriented:
             sky = [[each.east_arcsec, each.north_arcsec] for each in these]
             names = [f"{canvas.as_text(each.name)}, {each.magnitude:.1f} mag" for each in these]
-            told = {"name": title, "text": names, **canvas.hover("%{text}")}
+            hover = {"name": title, "text": names, **canvas.hover("%{text}")}
             traces.append(
-                _marks(role, frame, sky, 5 if standing == "too_faint" else 9, symbol, **told)
+                _marks(role, frame, sky, 5 if standing == "too_faint" else 9, symbol, **hover)
             )
     return traces
 
@@ -189,16 +189,16 @@ def _aperture(frame: _Frame) -> Part:
     for row, column in np.argwhere(frame.season.aperture):
         for across, up in ((1, 0), (-1, 0), (0, 1), (0, -1)):
             if not inside[row + 1 + up, column + 1 + across]:
-                middle, half = (
-                    np.array([column + across / 2, row + up / 2]),
-                    np.array([up, across]) / 2,
-                )
+                middle = np.array([column + across / 2, row + up / 2])
+                half = np.array([up, across]) / 2
                 ends += [middle - half, middle + half, [np.nan, np.nan]]
-    x, y = (canvas.values(each, 3) for each in frame.place(_on_sky(frame.season, np.array(ends))).T)
+    x, y = (
+        canvas.values(each, 3) for each in frame.to_axes(_on_sky(frame.season, np.array(ends))).T
+    )
     return canvas.line("model", x, y, 1.5)
 
 
-def _drawn(frame: _Frame, title: str, caption: str, data: Sequence[Part]) -> Figure:
+def _with_compass(frame: _Frame, title: str, caption: str, data: Sequence[Part]) -> Figure:
     """With a compass and a scale in a strip below the image."""
     step = float(frame.x[1] - frame.x[0]) if len(frame.x) > 1 else 1.0
     left, right = frame.x[0] - step / 2, frame.x[-1] + step / 2
@@ -207,7 +207,7 @@ def _drawn(frame: _Frame, title: str, caption: str, data: Sequence[Part]) -> Fig
     if frame.is_sky:
         left, right = right, left  # east is to the left, as on the sky
     inward, level = np.sign(right - left) * size, bottom - 0.13 * size
-    east, north = frame.place(np.eye(2)) - frame.place(np.zeros(2))
+    east, north = frame.to_axes(np.eye(2)) - frame.to_axes(np.zeros(2))
     per_arcsec = float(np.linalg.norm(north))
     arcsec = max(n for n in (1, 2, 5, 10, 20, 30, 60) if n == 1 or n * per_arcsec < 0.3 * size)
     end = right - 0.03 * inward

@@ -1,0 +1,1 @@
+"""Planning follow-up: when coming transits fall, and which an observatory can see."""
