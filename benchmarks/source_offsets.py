@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import shift
 
-from dipvet.analysis.sources import with_picture
+from dipvet.analysis.centroids import with_centroid_statistics
 from dipvet.numerics.statistics import robust_sigma
 from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.readers.reading import read_path
@@ -78,7 +78,7 @@ def trial(pixels, rng, offsets, is_crowded):
     if is_crowded:
         images += np.exp(rng.uniform(-1.1, 1.1)) * copy_at(crowd)
     [picture] = analyse_centroids([replace(pixels, images=images.astype(np.float32))], [signal])
-    outcome = outcome_of(TEST.judge(with_picture(signal, picture), Thresholds()).failed)
+    outcome = outcome_of(TEST.judge(with_centroid_statistics(signal, picture), Thresholds()).failed)
     if not (found := picture.source):
         return outcome, None
     return outcome, np.hypot(*(pixels.to_sky @ place - (found.east, found.north))) / found.error

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from astropy.io import fits
 
+from dipvet.readers.files import InputFile
 from dipvet.readers.options import ReadOptions
-from dipvet.readers.reading import read_source
-from dipvet.readers.sources import Source
+from dipvet.readers.reading import read_file
 from dipvet.results.signals import Signal
 from tests.support.light_curve_files import fits_bytes
 
@@ -93,7 +93,7 @@ def pixel_file(
 
 
 def curve_of(content):
-    return next(read_source(Source("star.fits", content), ReadOptions()))
+    return next(read_file(InputFile("star.fits", content), ReadOptions()))
 
 
 def without_pixels(curve):

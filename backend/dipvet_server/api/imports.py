@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query, Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
 
-from dipvet.readers.angles import parse_position
 from dipvet.readers.options import ReadOptions, TimeFormatName, parse_columns
+from dipvet.readers.tables.cells import parse_position
 from dipvet_server.api.access import Lead, Viewer
 from dipvet_server.api.deps import Db, Id
 from dipvet_server.api.multipart import Upload

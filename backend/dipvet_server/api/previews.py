@@ -5,7 +5,6 @@ from typing import Annotated
 from fastapi import APIRouter, Form, UploadFile
 from pydantic import Field
 
-from dipvet.readers.angles import parse_position
 from dipvet.readers.options import (
     BRIGHTNESS_ROLES,
     LIST_ROLES,
@@ -16,6 +15,7 @@ from dipvet.readers.options import (
     parse_columns,
 )
 from dipvet.readers.preview import preview_file
+from dipvet.readers.tables.cells import parse_position
 from dipvet_server.api.access import Lead
 from dipvet_server.services.ingest import apart
 from dipvet_server.services.ingest.single_upload import saved_alone

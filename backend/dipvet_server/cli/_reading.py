@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from dipvet.readers.angles import parse_position
 from dipvet.readers.options import ROLES, TIME_FORMATS, ReadOptions, parse_columns
+from dipvet.readers.tables.cells import parse_position
 
 Columns = Annotated[
     str | None,

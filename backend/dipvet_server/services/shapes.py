@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
-from dipvet.readers.menu_words import in_menu_words
+from dipvet.readers.options import in_menu_words
 
 # PostgreSQL raises an error when an integer column is compared with anything larger.
 MAX_ID = 2**31 - 1

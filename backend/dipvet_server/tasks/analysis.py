@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 
 from sqlalchemy.orm import Session
 
+from dipvet.analysis.centroids import with_centroid_analyses
 from dipvet.analysis.given import vet_with_fixed
-from dipvet.analysis.sources import located
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
@@ -54,7 +54,7 @@ def work(job: Analysis) -> None:
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Nothing is planted in pixels, so they can speak only of the flux as observed.
     pixel_ids = persist(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
-    result = located(result, stored_pixels(pixel_ids), settings)
+    result = with_centroid_analyses(result, stored_pixels(pixel_ids), settings)
     facts = {"truth": truth, "star_used": record_of(result.star)}
     seconds = time.perf_counter() - began
 

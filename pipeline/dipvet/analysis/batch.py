@@ -10,14 +10,14 @@ from multiprocessing.context import BaseContext
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dipvet.analysis.centroids import neighbours_by_signal
 from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.processes import keep_to_one_thread, one_thread
-from dipvet.analysis.sources import neighbours
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.stellar import conflicts
 from dipvet.catalogues.matching import best_match
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.detrend.templates import Templates
 from dipvet.display import Tabular, TextTable
 from dipvet.errors import DipvetError
@@ -63,8 +63,8 @@ class Target(Tabular):
     error: str | None = None
     notes: tuple[str, ...] = ()
     known: tuple[str | None, ...] = ()
-    given: tuple[Given, ...] = ()
-    neighbours: tuple[tuple[Neighbour, ...], ...] = ()
+    given: tuple[GivenEphemeris, ...] = ()
+    neighbours_by_signal: tuple[tuple[Neighbour, ...], ...] = ()
 
     @property
     def signals(self) -> tuple[Signal, ...]:
@@ -200,7 +200,9 @@ def _with_neighbours(target: Target, field: Field, settings: Settings) -> Target
     if not field.sky or target.analysis is None:
         return target
     mission = field.stars[target.id][0].mission
-    return replace(target, neighbours=neighbours(target.analysis, field.sky, mission, settings))
+    return replace(
+        target, neighbours=neighbours_by_signal(target.analysis, field.sky, mission, settings)
+    )
 
 
 def _named(target: Target, field: Field) -> Target:

@@ -12,7 +12,7 @@ from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.processes import one_thread
 from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
-from dipvet.catalogues.placing import Observed, Placement, place_rows, why_absent
+from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName
 from dipvet.results.fits import FitSettings
 from dipvet.settings import Settings
@@ -73,8 +73,9 @@ def vet_ephemerides(
 
 
 def place_in_field(listed: EphemerisList, field: Field, options: ReadOptions) -> Placement:
+    """Assign the list's rows to the field's stars."""
     stars = [
-        Observed(
+        ObservedStar(
             curves[0].star,
             frozenset(curve.mission for curve in curves),
             min(float(curve.time_bjd[0]) for curve in curves),
@@ -97,16 +98,17 @@ def vet_field(
     *,
     fit: bool | FitSettings = False,
 ) -> list[Target]:
+    """A `Target` for each listed star, then one with an error for each unusable row or star."""
     tasks = [
         (star_id, (settings, [each.ephemeris(field.stars[star_id][0].star) for each in given]))
         for star_id, given in placement.given.items()
     ]
     targets = analyse_field(and_fit(vet_star, fit), field, tasks, settings, jobs, on_star)
-    for place, target in enumerate(targets):
+    for index, target in enumerate(targets):
         if target.analysis:
             given = tuple(placement.given[target.id])
             remarks = [f"{source}, row {each.row}: {each.remark}" for each in given if each.remark]
-            targets[place] = replace(target, given=given, notes=(*target.notes, *remarks))
+            targets[index] = replace(target, given=given, notes=(*target.notes, *remarks))
     for row, cause in placement.refused:
         targets.append(
             Target(id=f"{source}, row {row.row}", error=f"{source}, {row.label}: {cause}")

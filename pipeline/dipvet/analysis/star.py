@@ -6,10 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from dipvet.analysis.centroids import (
+    pixels_by_priority,
+    with_centroid_analyses,
+    without_redundant_cut_outs,
+)
 from dipvet.analysis.description import Description
 from dipvet.analysis.prewhitening import METHODS, Detection, Prewhitening, SearchMethod
 from dipvet.analysis.processes import keep_freed_memory
-from dipvet.analysis.sources import located, pixels_of, without_spare_cut_outs
 from dipvet.detrend.cadences import BIN_DAYS
 from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
 from dipvet.detrend.templates import Templates
@@ -56,7 +60,7 @@ def analyse(
     star, method = curves[0].star, METHODS[settings.method]
 
     # 1. Templates, matched to the star's cadences.
-    searched, spare = split_products(without_spare_cut_outs(curves))
+    searched, spare = split_products(without_redundant_cut_outs(curves))
     prepared = drop_too_short(prepare(searched, templates, settings, in_bins=in_bins))
     span = prepared[-1].curve.time_bjd[-1] - prepared[0].curve.time_bjd[0]
     exposure = min(entry.curve.exposure_days for entry in prepared)
@@ -105,7 +109,7 @@ def analyse(
         max_period_days=float(grid.periods[-1]),
         notes=tuple(dict.fromkeys(note for entry in prepared for note in entry.notes)),
     )
-    return located(analysis, pixels_of(curves), settings)
+    return with_centroid_analyses(analysis, pixels_by_priority(curves), settings)
 
 
 def _listing_order(signal: Signal) -> float:

@@ -1,24 +1,41 @@
-"""What a catalogue holds, whatever its columns were called."""
+"""The entries of a catalogue, independent of its format."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
+from typing import ClassVar, Literal, TypedDict
 
 from dipvet.pixels.neighbours import SkyStar
 
 Kind = Literal["planet", "binary", "false_positive", "candidate"]
 
+# Catalogues give positions at different epochs, and nearby dwarfs move 15" between them. A
+# period confirms a planet's match; nothing confirms a star's parameters, so those must lie closer.
+OBJECT_RADIUS_DEG = 20 / 3600
+STAR_RADIUS_DEG = 5 / 3600
+
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """Names its star, gives its position, or both."""
+    """A row that identifies a star by name, by position, or by both."""
+
+    match_radius_deg: ClassVar[float] = OBJECT_RADIUS_DEG
 
     star_name: str | None = None
     ra_deg: float | None = None
     dec_deg: float | None = None
 
+    @property
+    def star_names(self) -> list[str]:
+        """Every name that it gives its star."""
+        return [self.star_name] if self.star_name else []
+
+    @property
+    def names(self) -> list[str]:
+        """Every name of the planet or candidate, if it is one."""
+        return []
+
 
 class OtherEphemeris(TypedDict):
-    """From another row for the same object, as in the Archive's row for each paper."""
+    """An object's ephemeris from another publication; the Archive has a row for each."""
 
     reference: str | None
     period_days: float
@@ -29,6 +46,8 @@ class OtherEphemeris(TypedDict):
 
 @dataclass(frozen=True, kw_only=True)
 class ObjectEntry(Entry):
+    """A known planet, candidate, binary or false positive."""
+
     name: str
     kind: Kind
     transits: bool = True  # False for a planet known only by other means
@@ -49,7 +68,11 @@ class ObjectEntry(Entry):
 
 @dataclass(frozen=True, kw_only=True)
 class StarEntry(Entry):
-    overrides: bool = False  # from a table of stars, which counts before a list of planets
+    """Stellar parameters from one source."""
+
+    match_radius_deg: ClassVar[float] = STAR_RADIUS_DEG
+
+    overrides: bool = False  # from a table of stars, which outranks a list of planets
     source: str = field(default="a catalogue", repr=False)
     tic_name: str | None = None
     radius_sun: float | None = None
@@ -61,7 +84,7 @@ class StarEntry(Entry):
 
 
 @dataclass(kw_only=True)
-class Contents:
+class CatalogueContents:
     format: str
     objects: list[ObjectEntry] = field(default_factory=list)
     stars: list[StarEntry] = field(default_factory=list)

@@ -1,7 +1,6 @@
-"""Sets each row of a list on the star that it means, with its epoch as a full date."""
+"""Assigns a list's rows to the observed stars, and turns each into an ephemeris in BJD."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,33 +8,33 @@ import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import central_duration_days, expected_duration_hours
+from dipvet.catalogues.crossmatch import Crossmatch
 from dipvet.catalogues.ephemerides import ListedRow
-from dipvet.catalogues.lists import FULL_DATE
-from dipvet.catalogues.lookup import Lookup, separation_deg
-from dipvet.catalogues.names import host_key, star_key
+from dipvet.catalogues.formats import FULL_DATE
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Star
-from dipvet.readers.identifiers import K2_END_BJD, K2_START_BJD, catalogue_id
-from dipvet.readers.times import BKJD, BTJD
+from dipvet.readers.metadata.identifiers import K2_END_BJD, K2_START_BJD, catalogue_id
+from dipvet.readers.metadata.times import BKJD, BTJD
 
 NO_LIGHT_CURVE = "There is no light curve of"
-# Each mission's zero, and the dates between which it observed.
+# Each mission's time zero, and the BJD range in which it observed.
 _MISSIONS = {
     "Kepler": (BKJD, 2454950.0, 2456426.0),
     "K2": (BKJD, K2_START_BJD, K2_END_BJD),
     "TESS": (BTJD, 2458324.0, 2464000.0),
 }
+# An epoch this close to the data is credible.
 _NEAR_DAYS = 365.0
 # The briefest known transit, of a white dwarf, lasts 0.13 h. Less is days under the wrong heading.
-_SHORTEST_HOURS = 0.12
-_LONGEST_SHARE_OF_ORBIT = 0.5
-# Only for guessing how long a lone dip lasts.
+_MIN_DURATION_HOURS = 0.12
+_MAX_DURATION_OVER_PERIOD = 0.5
+# Only for the first guess of a single event's duration.
 _SINGLE_EVENT_PERIOD_DAYS = 30.0
 
 
 @dataclass(frozen=True)
-class Observed:
-    """A star and the stretch of time that its light curves cover."""
+class ObservedStar:
+    """A star and the time range that its light curves cover."""
 
     star: Star
     missions: frozenset[str]
@@ -44,7 +43,7 @@ class Observed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Given:
+class GivenEphemeris:
     """An ephemeris as it was given. The fit may move each value by three of its errors.
 
     Attributes:
@@ -94,7 +93,9 @@ class Given:
 
 @dataclass
 class Placement:
-    given: dict[str, list[Given]] = field(default_factory=dict)  # by star
+    """The outcome for each row of a list."""
+
+    given: dict[str, list[GivenEphemeris]] = field(default_factory=dict)  # by star
     absent: list[ListedRow] = field(default_factory=list)  # their stars have no light curve
     refused: list[tuple[ListedRow, str]] = field(default_factory=list)  # each with its cause
 
@@ -105,17 +106,19 @@ class Placement:
 
 
 def place_rows(
-    rows: Sequence[ListedRow], source: str, stars: Sequence[Observed], zero: float | None = None
+    rows: Sequence[ListedRow], source: str, stars: Sequence[ObservedStar], zero: float | None = None
 ) -> Placement:
-    """A row with no star, position or name is for every star. One with only a name is for its
-    host, or else for a lone star.
+    """Assign each row to its star.
 
-    `zero` is what the light curves' own times were said to count from.
+    A row with no star, position or name applies to every star. One with only a name applies to that
+    planet's host, or else to the star if there is just one. `zero` is the time offset that the user
+    gave for the light curves.
     """
-    placement, homes = Placement(), _homes(rows, stars)
-    for row in rows:
-        is_placed = row.star_name or row.ra_deg is not None or (row.name and len(stars) > 1)
-        observed = [homes[row.row]] if row.row in homes else [] if is_placed else stars
+    placement, by_id = Placement(), {each.star.id: each for each in stars}
+    matches = Crossmatch(rows).best_stars([each.star for each in stars])
+    for row, star in zip(rows, matches, strict=True):
+        means_one_star = row.star_name or row.ra_deg is not None or (row.name and len(stars) > 1)
+        observed = [by_id[star.id]] if star else [] if means_one_star else stars
         if row.problem:
             placement.refused.append((row, row.problem))
             continue
@@ -123,7 +126,7 @@ def place_rows(
             placement.absent.append(row)
         for each in observed:
             try:
-                given = _given(row, source, each, zero)
+                given = _given_ephemeris(row, source, each, zero)
                 _refuse_repeat(given, placement.given.get(each.star.id, []), each)
             except DipvetError as error:
                 placement.refused.append((row, str(error)))
@@ -139,35 +142,16 @@ def why_absent(row: ListedRow) -> str:
     return f"{NO_LIGHT_CURVE} {row.star_name or place}."
 
 
-def _homes(rows: Sequence[ListedRow], stars: Sequence[Observed]) -> dict[int, Observed]:
-    """Each row's star: by its number or name, else as its planet's host, else the nearest."""
-    by_name = {each.star.id: each for each in stars}
-    by_key = defaultdict(list)
-    for each in stars:
-        by_key[star_key(each.star.id)].append(each)
-    homes: dict[int, Observed] = {}
-    nearest: dict[int, float] = {}
-    lookup = Lookup(row for row in rows if row.ra_deg is not None)
-    for each in stars:
-        for row in lookup.of(each.star):
-            if (apart := separation_deg(row, each.star)) < nearest.get(row.row, math.inf):
-                homes[row.row], nearest[row.row] = each, apart
-    for row in rows:
-        names = [name for name in (row.star_name, *row.other_star_names) if name]
-        every = [name for name in (*names, row.name, row.designation) if name]
-        keys = (*map(star_key, every), *map(host_key, every))
-        found = [by_name[name] for name in names if name in by_name]
-        found += [by_key[key][0] for key in keys if len(by_key.get(key, ())) == 1]
-        if found:
-            homes[row.row] = found[0]
-    return homes
-
-
-def _given(row: ListedRow, source: str, observed: Observed, zero: float | None) -> Given:
+def _given_ephemeris(
+    row: ListedRow, source: str, observed: ObservedStar, zero: float | None
+) -> GivenEphemeris:
     assert row.period_days and row.epoch  # a row without them has a problem
-    epoch = _full_date(row.epoch, row.period_days, observed, zero)
+    epoch = _epoch_in_bjd(row.epoch, row.period_days, observed, zero)
     hours, error, remarks = row.duration_hours, row.duration_err_hours, []
-    if hours and not _SHORTEST_HOURS <= hours < 24 * _LONGEST_SHARE_OF_ORBIT * row.period_days:
+    if (
+        hours
+        and not _MIN_DURATION_HOURS <= hours < 24 * _MAX_DURATION_OVER_PERIOD * row.period_days
+    ):
         remarks.append(f"The listed duration of {hours:g} h is not credible, so it was fitted.")
         hours = error = None
     cycles = abs(epoch - (observed.start_bjd + observed.end_bjd) / 2) / row.period_days
@@ -177,7 +161,7 @@ def _given(row: ListedRow, source: str, observed: Observed, zero: float | None) 
             "Carried to these data, the ephemeris is uncertain by more than half an orbit, so a "
             "dip at any phase would fit it."
         )
-    return Given(
+    return GivenEphemeris(
         source=source,
         row=row.row,
         name=row.name,
@@ -194,8 +178,8 @@ def _given(row: ListedRow, source: str, observed: Observed, zero: float | None) 
     )
 
 
-def _full_date(epoch: float, period: float, observed: Observed, zero: float | None) -> float:
-    """A short epoch counts from its mission's zero, if that puts it within the mission."""
+def _epoch_in_bjd(epoch: float, period: float, observed: ObservedStar, zero: float | None) -> float:
+    """Add to a truncated epoch the one time zero that puts it in the mission or near the data."""
     reach = max(_NEAR_DAYS, period)
 
     def is_near(date: float) -> bool:
@@ -221,7 +205,9 @@ def _full_date(epoch: float, period: float, observed: Observed, zero: float | No
     raise DipvetError(f"Its epoch, {epoch}, {cause}. Give it as a full BJD.")
 
 
-def _refuse_repeat(given: Given, earlier: Sequence[Given], observed: Observed) -> None:
+def _refuse_repeat(
+    given: GivenEphemeris, earlier: Sequence[GivenEphemeris], observed: ObservedStar
+) -> None:
     """Fitted side by side, two copies of one signal would share its depth between them."""
     own = given.ephemeris(observed.star)
     ends = own.cycle(np.array([observed.start_bjd, observed.end_bjd]))

@@ -1,4 +1,4 @@
-"""A catalogue's rows, read by any of the names that each column goes by."""
+"""A catalogue's rows, with each column found by any of its usual names."""
 
 import math
 import re
@@ -10,22 +10,31 @@ import numpy as np
 
 from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import StarEntry
-from dipvet.readers.angles import sexagesimal
-from dipvet.readers.columns import plain_name
-from dipvet.readers.headers import mass_from_gravity
-from dipvet.readers.identifiers import catalogue_id
-from dipvet.readers.text.numbers import is_missing, parse_number
-from dipvet.readers.text.table import TextTable, one_line
-from dipvet.readers.vocabulary import bare_name
+from dipvet.readers.metadata.column_names import bare_name
+from dipvet.readers.metadata.headers import mass_from_gravity
+from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.readers.tables.cells import is_missing, one_line, parse_number, parse_sexagesimal
+from dipvet.readers.tables.columns import plain_name
+from dipvet.readers.tables.text import ParsedTable
 
-Measured = tuple[float | None, float | None]  # a value and its error
+ValueAndError = tuple[float | None, float | None]  # a value and its error
 
-_NUMBERS = {
+_ID_COLUMNS = {
     "EPIC": ("epic", "epic_id", "epic_name", "epic_hostname", "epic_number", "k2_id"),
     "KIC": ("kic", "kic_id", "kepid", "kepler_id"),
     "TIC": ("tic", "tic_id", "tess_id", "tid"),
 }
-_NAMES = ("hostname", "star", "star_id", "star_name", "host", "target", "id", "object", "name")
+_NAME_COLUMNS = (
+    "hostname",
+    "star",
+    "star_id",
+    "star_name",
+    "host",
+    "target",
+    "id",
+    "object",
+    "name",
+)
 _RA = ("ra", "ra_deg", "raj2000", "ra_icrs", "k2_ra", "ra_obj")
 _DEC = ("dec", "dec_deg", "dej2000", "decj2000", "de_icrs", "k2_dec", "dec_obj", "de")
 _RADIUS = ("st_rad", "koi_srad", "tce_sradius", "stellar radius", "radius_sun", "rstar", "k2_rad")
@@ -43,33 +52,34 @@ _SUMMARY = re.compile(
 
 
 class Rows:
-    def __init__(self, table: TextTable, misfits: dict[int, str] | None = None) -> None:
-        self.table = table
-        self.misfits = misfits or {}  # rows left blank, each with why its cells had no place
-        self.unreadable: dict[str, dict[int, str]] = {}  # by column and row, the useless cells
-        # "Period (days)" is found as "period", but never in place of a column of that very name.
-        self._places = {
-            spell(name): place
-            for spell in (_without_unit, plain_name)
-            for place, name in reversed(list(enumerate(table.names)))
-        }
-        self.place, self.error_columns = cache(self._place), cache(self._error_columns)
-        self.summaries = 0  # rows of totals, which were passed over
+    """A table of stars or objects. Methods take a column's names, in order of preference."""
 
-    def _place(self, *names: str) -> int | None:
-        places = (self._places.get(plain_name(name)) for name in names)
-        return next((place for place in places if place is not None), None)
+    def __init__(self, table: ParsedTable) -> None:
+        self.table = table
+        self.unreadable: dict[str, dict[int, str]] = {}  # invalid cells, by column and row
+        # "Period (days)" is found as "period", but never instead of a column of that very name.
+        self._indices = {
+            spell(name): index
+            for spell in (_without_unit, plain_name)
+            for index, name in reversed(list(enumerate(table.names)))
+        }
+        self.index_of, self.error_columns = cache(self._index_of), cache(self._error_columns)
+        self.summaries = 0  # rows of totals, which were skipped
+
+    def _index_of(self, *names: str) -> int | None:
+        indices = (self._indices.get(plain_name(name)) for name in names)
+        return next((index for index in indices if index is not None), None)
 
     def has(self, *names: str) -> bool:
-        return self.place(*names) is not None
+        return self.index_of(*names) is not None
 
     def locates_stars(self) -> bool:
-        """Apart from a column of names, which may be those of planets."""
-        return any(self.has(*names) for names in (*_NUMBERS.values(), _NAMES[:-1], _RA))
+        """Whether a column identifies stars. "name" does not count, as it may be a planet's."""
+        return any(self.has(*names) for names in (*_ID_COLUMNS.values(), _NAME_COLUMNS[:-1], _RA))
 
     def heading(self, *names: str) -> str:
-        place = self.place(*names)
-        return "" if place is None else self.table.names[place]
+        index = self.index_of(*names)
+        return "" if index is None else self.table.names[index]
 
     def label(self, *names: str) -> str:
         """A column's heading with its unit."""
@@ -107,12 +117,12 @@ class Row:
         self.position = position  # among the rows of data, from 1
 
     def text(self, *names: str) -> str:
-        place = self._rows.place(*names)
-        cell = "" if place is None else one_line(self._cells[place])[:200]
+        index = self._rows.index_of(*names)
+        cell = "" if index is None else one_line(self._cells[index])[:200]
         return "" if is_missing(cell) else cell
 
     def number(self, *names: str, low: float = 1e-12, high: float = 1e7) -> float | None:
-        """A value in range, which leaves out the zeros and -1 that stand for "unknown"."""
+        """The value if it is in range, which by default excludes 0 and -1, used for "unknown"."""
         if not (cell := self.text(*names)):
             return None
         signed = _ACCOUNTANTS_MINUS.sub(r"-\1\2", cell) if low < 0 else cell
@@ -140,42 +150,43 @@ class Row:
     def star_names(self) -> list[str]:
         """The row's EPIC, KIC and TIC names, or else whatever it calls its star."""
         found = []
-        for prefix, names in _NUMBERS.items():
+        for prefix, names in _ID_COLUMNS.items():
             if cell := re.sub(r"[.,]0+$", "", self.text(*names)):
                 digits = re.sub(r"(?<=\d)[,. '](?=\d{3}(\D|$))", "", cell)
                 if name := catalogue_id(cell) or catalogue_id(f"{prefix} {digits}"):
                     found.append(name)
                 else:
                     self._unreadable(names, cell)
-        cell = self.text(*_NAMES)
+        cell = self.text(*_NAME_COLUMNS)
         # A bare number under "ID" could belong to any catalogue.
         return found or ([catalogue_id(cell) or cell] if _is_name(cell) else [])
 
     def why_no_star(self) -> str:
         """For a row without a location: what is wrong with the cell that should name its star."""
-        cells = (self.text(*names) for names in (*_NUMBERS.values(), _NAMES))
+        cells = (self.text(*names) for names in (*_ID_COLUMNS.values(), _NAME_COLUMNS))
         if cell := next(filter(None, cells), None):
             return f"{cell[:40]!r} is no whole EPIC, KIC or TIC number with its catalogue's name."
         return ""
 
     def location(self) -> dict[str, Any]:
         """The fields of an `Entry`; empty if the row points at no star."""
-        ra, dec = self._angle(_RA, 15, 0, 360), self._angle(_DEC, 1, -90, 90)
+        ra, dec = self._angle(_RA, 0, 360), self._angle(_DEC, -90, 90)
         position = {} if ra is None or dec is None else {"ra_deg": ra, "dec_deg": dec}
         names = self.star_names()
         return position | ({"star_name": names[0]} if names else {})
 
-    def _angle(self, names: tuple[str, ...], scale: int, low: float, high: float) -> float | None:
-        if (angle := sexagesimal(self.text(*names))) is None:
+    def _angle(self, names: tuple[str, ...], low: float, high: float) -> float | None:
+        if (angle := parse_sexagesimal(self.text(*names), in_hours=names == _RA)) is None:
             return self.number(*names, low=low, high=high)
-        if low <= angle * scale <= high:
-            return angle * scale
+        if low <= angle <= high:
+            return angle
         self._unreadable(names, self.text(*names))
         return None
 
     def star_entries(
         self, location: dict[str, Any], source: str, *, is_star_table: bool
     ) -> list[StarEntry]:
+        """The row's stellar parameters, once under each of the star's catalogue numbers."""
         # In a list of planets, a plain "radius" or "mass" is the planet's.
         radius = self._measured(*_RADIUS, *(("radius", "rad") if is_star_table else ()), high=3000)
         mass = self._measured(*_MASS, *(("mass",) if is_star_table else ()), high=300)
@@ -190,10 +201,10 @@ class Row:
         for fields, measured in zip(ERRORS.items(), (radius, mass, teff), strict=True):
             values |= zip(fields, measured, strict=True)
         values |= {"tic_name": tic, "source": source, "overrides": is_star_table}
-        places = [location | {"star_name": name} for name in names] or [location]
-        return [StarEntry(**place, **values) for place in places]
+        locations = [location | {"star_name": name} for name in names] or [location]
+        return [StarEntry(**each, **values) for each in locations]
 
-    def _measured(self, *names: str, low: float = 1e-12, high: float) -> Measured:
+    def _measured(self, *names: str, low: float = 1e-12, high: float) -> ValueAndError:
         value = self.number(*names, low=low, high=high)
         # The missions' pipelines put in the Sun's value where they know none.
         if value is None or self.text(f"{self._rows.heading(*names)}_prov").lower() == "solar":
@@ -223,7 +234,8 @@ def half_unit(value: float, digits: int) -> float:
     return 0.5 * 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
 
 
-def _mass_from(gravity: Measured, radius: Measured) -> Measured:
+def _mass_from(gravity: ValueAndError, radius: ValueAndError) -> ValueAndError:
+    """M ∝ g R², so σ_M / M = hypot(ln(10) σ_logg, 2 σ_R / R)."""
     mass = mass_from_gravity(gravity[0], radius[0])
     if not (mass and gravity[1] and radius[0] and radius[1]):
         return mass, None

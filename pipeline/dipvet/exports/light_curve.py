@@ -10,7 +10,7 @@ from astropy.table import Table
 
 from dipvet.exports.tables import FIT_COLUMNS, fit_cells
 from dipvet.lightcurve import Mission, Star
-from dipvet.readers.times import BKJD, BTJD
+from dipvet.readers.metadata.times import BKJD, BTJD
 from dipvet.results.signals import Series, Signal
 from dipvet.transit.local_flux import locally_detrended
 

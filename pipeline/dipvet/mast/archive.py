@@ -25,7 +25,7 @@ from dipvet.mast.client import (
     file_name,
 )
 from dipvet.mast.tess import CutOut, download_cut_out, list_sectors
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet.settings import Settings
 
 MAX_NEIGHBOURS = Settings.template_count

@@ -19,7 +19,7 @@ import tenacity
 
 from dipvet.errors import DipvetError
 from dipvet.readers import limits
-from dipvet.readers.signatures import is_fits
+from dipvet.readers.files import is_fits
 
 Result = TypeVar("Result")
 _TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from astropy.io import fits
 
-from dipvet.catalogues.sky import sky_stars
+from dipvet.catalogues.reading import sky_stars
 from dipvet.catalogues.tables import rows_of
 from dipvet.lightcurve import Mission
 from dipvet.mast.client import (
@@ -25,8 +25,7 @@ from dipvet.mast.client import (
     download_to,
 )
 from dipvet.pixels.neighbours import SkyStar, search_radius
-from dipvet.readers.signatures import is_fits
-from dipvet.readers.sources import sources
+from dipvet.readers.files import input_files, is_fits
 
 _TIC_COLUMNS = ("ID", "KIC", "ra", "dec", "pmRA", "pmDEC", "Tmag", "GAIAmag", "disposition")
 # The TIC's positions are those of 2000, since when a star may have moved this far.
@@ -104,7 +103,7 @@ def download_cut_out(client: MastClient, cut: CutOut, folder: Path) -> Path:
     (ra, dec), side = cut.position, SIDE_PIXELS
     params = {"ra": ra, "dec": dec, "x": side, "y": side, "sector": cut.sector, "units": "px"}
     packed = download_to(client, f"{_TESSCUT}/astrocut", params, path.with_suffix(".zip"))
-    data = next(sources(packed)).data
+    data = next(input_files(packed)).data
     packed.unlink(missing_ok=True)
     if not is_fits(data):
         raise MastError(f"What TESScut sent for sector {cut.sector} holds no FITS file.")

@@ -15,7 +15,7 @@ MAX_HEADER_BYTES = 16 << 20  # all the headers of one FITS file; K2SFF's 23 take
 MAX_SERIES = 200  # filters, cameras and sectors of one star
 MAX_STARS = 10_000  # in one table
 MAX_SPAN_DAYS = 20_000
-_FREE_CELLS = 1_000_000  # a table this small may be as empty as it likes
+_FREE_CELLS = 1_000_000  # `check_cells` allows a table this small to be mostly empty
 
 
 def check_bytes(size: int, limit: int, what: str) -> None:

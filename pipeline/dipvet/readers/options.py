@@ -1,5 +1,6 @@
-"""What a user can say about a file that the file does not say itself."""
+"""The user's choices for reading a file, and how messages refer to them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -46,9 +47,30 @@ ROLES = {
     **LIST_ROLES,
 }
 
+_SCALE_MENU = "“Brightness is”"
+_REWORDINGS = (
+    (r"Give --time-format mjd or rjd", "Choose MJD or RJD under “Time is in”"),
+    (
+        r"Give --time-format bkjd or btjd, or bjd",
+        "Choose BKJD or BTJD under “Time is in”, or BJD",
+    ),
+    (r"--time-format", "“Time is in”"),
+    (r"Give --columns time=NAME", "Choose the “Time column”"),
+    (r"Give --columns flux=NAME or mag=NAME", "Choose the “Brightness column”"),
+    (r"Give --columns \w+=.*\.$", f"Say which under {_SCALE_MENU}."),
+    (r"name it with --columns raw_flux=", f"say so under {_SCALE_MENU}"),
+    (r"with --columns (star=NAME or )?series=(NAME)?", "under “Other columns”"),
+    (r"--columns flux= ", "“Brightness column” "),
+    (r"--columns (ppm=, ppt=, percent=, relative= or )?mag=(?= )", _SCALE_MENU),
+    (r"--columns (regressors|series|star)=none", r"Choosing no \1 under “Other columns”"),
+    (r"--columns( \w+=[^\s.,]*)?", "the choice of columns"),
+    (r"--star\b", "“Star”"),
+    (r"--position\b", "“Position”"),
+)
+
 
 class ChoiceNeeded(ReadError):
-    """The file can be read in more than one way; `option` is the field that settles it."""
+    """The file is ambiguous. `option` names the field of `ReadOptions` that would settle it."""
 
     def __init__(self, reason: str, option: Literal["columns", "time_format"] = "columns") -> None:
         super().__init__(reason)
@@ -87,3 +109,10 @@ def parse_columns(text: str) -> dict[str, str]:
             raise SettingsError(f"Write columns as ROLE=NAME, such as flux=SAP_FLUX, not {pair!r}.")
         columns[role.strip().lower()] = name.strip()
     return columns
+
+
+def in_menu_words(text: str) -> str:
+    """Reword a message's command-line flags as the menus of the upload page."""
+    for flag, menu in _REWORDINGS if "--" in text else ():
+        text = re.sub(flag, menu, text)
+    return text

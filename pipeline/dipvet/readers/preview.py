@@ -1,4 +1,4 @@
-"""What a file looks like and how it would be read, for someone who has to choose its columns."""
+"""A file's first rows and how it would be read, for a user who must choose its columns."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,24 +9,24 @@ import numpy as np
 
 from dipvet.errors import ReadError
 from dipvet.lightcurve import LightCurve
-from dipvet.readers.cleaning.roles import (
+from dipvet.readers.files import InputFile, input_files
+from dipvet.readers.metadata.column_names import (
     choose_brightness,
     choose_list,
     choose_roles,
     chosen_brightness_role,
 )
-from dipvet.readers.columns import Columns
+from dipvet.readers.metadata.photometry import Photometry
 from dipvet.readers.options import LIST_ROLES, ReadOptions
-from dipvet.readers.photometry import Photometry
-from dipvet.readers.reading import Refusal, damage_reported, read_source
-from dipvet.readers.registry import describe
-from dipvet.readers.sheets import tables_in
-from dipvet.readers.sources import Source, sources
+from dipvet.readers.products.registry import describe
+from dipvet.readers.reading import Refusal, read_file, split_workbook
+from dipvet.readers.tables.columns import Columns
+from dipvet.readers.tables.fits import translate_fits_errors
 
-_ROWS = 8
-_POINTS = 500
-_FILES_TRIED = 20
-_CURVES_TRIED = 200
+_MAX_ROWS = 8
+_MAX_POINTS = 500
+_MAX_FILES = 20
+_MAX_CURVES = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,29 +49,29 @@ def preview_file(path: Path, options: ReadOptions | None = None) -> Preview:
     """Of an archive, the first file that needs a choice, or else the first that can be read."""
     best = None
     options = options or ReadOptions()
-    tables = (table for source in sources(path) for table in tables_in(source, options))
-    for source in islice(tables, _FILES_TRIED):
-        preview = _preview(source, options)
+    tables = (table for file in input_files(path) for table in split_workbook(file, options))
+    for file in islice(tables, _MAX_FILES):
+        preview = _preview(file, options)
         if preview.option:
             return preview
         if best is None or (best.problem and not preview.problem):
             best = preview
-    assert best is not None  # even an empty folder gives a source, with its problem
+    assert best is not None  # even an empty folder gives a file, with its problem
     return best
 
 
-def _preview(source: Source, options: ReadOptions) -> Preview:
+def _preview(file: InputFile, options: ReadOptions) -> Preview:
     try:
-        with damage_reported(source):
-            photometry = describe(source)
+        with translate_fits_errors(file):
+            photometry = describe(file)
             names, rows = _first_rows(photometry.columns)
             roles = _roles(photometry, options)
     except ReadError as error:
-        return Preview(source=source.name, problem=str(error))
+        return Preview(source=file.name, problem=str(error))
     table = Preview(
-        source=source.name, product=photometry.product, columns=names, rows=rows, roles=roles
+        source=file.name, product=photometry.product, columns=names, rows=rows, roles=roles
     )
-    results = list(islice(read_source(source, options, photometry), _CURVES_TRIED))
+    results = list(islice(read_file(file, options, photometry), _MAX_CURVES))
     curves = [result for result in results if isinstance(result, LightCurve)]
     if not curves and isinstance(first := results[0], Refusal):
         return replace(table, star_id=first.star_id, problem=first.reason, option=first.option)
@@ -79,7 +79,7 @@ def _preview(source: Source, options: ReadOptions) -> Preview:
     own = [curve for curve in curves if curve.star.id == curves[0].star.id]
     time = np.concatenate([curve.time_bjd for curve in own])
     flux = np.concatenate([curve.flux for curve in own])
-    shown = np.linspace(0, flux.size - 1, min(_POINTS, flux.size)).astype(int)
+    shown = np.linspace(0, flux.size - 1, min(_MAX_POINTS, flux.size)).astype(int)
     return replace(
         table,
         star_id=own[0].star.id,
@@ -91,12 +91,12 @@ def _preview(source: Source, options: ReadOptions) -> Preview:
 
 
 def _first_rows(columns: Columns) -> tuple[list[str], list[list[str]]]:
-    heads = {name: columns.values(name)[:_ROWS] for name in columns.names}
-    shown = {name: list(map(_shown, head)) for name, head in heads.items() if head.ndim == 1}
+    heads = {name: columns.values(name)[:_MAX_ROWS] for name in columns.names}
+    shown = {name: list(map(_cell_text, head)) for name, head in heads.items() if head.ndim == 1}
     return list(shown), [list(row) for row in zip(*shown.values(), strict=False)]
 
 
-def _shown(value: object) -> str:
+def _cell_text(value: object) -> str:
     return {"nan": ""}.get(text := str(value), text.removesuffix(".0")[:40])
 
 

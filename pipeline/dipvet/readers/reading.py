@@ -1,40 +1,22 @@
-"""Light curves from files, folders, archives and Python objects."""
+"""The entry points: light curves from a path or a Python object."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from astropy.io.fits import VerifyError
-
 from dipvet.astronomy.barycentre import clock_note
 from dipvet.errors import ReadError
-from dipvet.lightcurve import LightCurve
+from dipvet.lightcurve import MIN_POINTS, LightCurve
 from dipvet.readers.cleaning.assembly import assemble
-from dipvet.readers.cleaning.stars import by_star
-from dipvet.readers.naming import named
-from dipvet.readers.objects import describe_object
+from dipvet.readers.cleaning.stars import split_by_star, with_given_star
+from dipvet.readers.files import InputFile, input_files
+from dipvet.readers.metadata.column_names import choose_brightness, choose_roles
+from dipvet.readers.metadata.photometry import Photometry
 from dipvet.readers.options import ChoiceNeeded, ReadOptions
-from dipvet.readers.photometry import Photometry
-from dipvet.readers.registry import describe
-from dipvet.readers.sheets import tables_in
-from dipvet.readers.signatures import is_fits
-from dipvet.readers.sources import Source, sources
-
-__all__ = ["ReadOptions", "Refusal", "read_object", "read_path"]
-
-# astropy parses lazily, and reports a damaged header with any of these wherever it meets it.
-_FITS_DAMAGE = (
-    OSError,
-    VerifyError,
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    AssertionError,
-)
+from dipvet.readers.products.registry import describe, describe_object
+from dipvet.readers.tables.containers import open_sheets
+from dipvet.readers.tables.fits import translate_fits_errors
 
 
 @dataclass(frozen=True)
@@ -53,32 +35,32 @@ class Refusal:
 def read_path(
     path: Path | str, options: ReadOptions | None = None
 ) -> Iterator[LightCurve | Refusal]:
-    """What each file in a file, folder or archive gives, holding one in memory at a time."""
+    """Read every file at or under `path`, holding one in memory at a time."""
     options = options or ReadOptions()
-    for source in sources(Path(path)):
-        for table in tables_in(source, options):
-            yield from read_source(table, options)
+    for file in input_files(Path(path)):
+        for table in split_workbook(file, options):
+            yield from read_file(table, options)
 
 
-def read_source(
-    source: Source, options: ReadOptions, photometry: Photometry | None = None
+def read_file(
+    file: InputFile, options: ReadOptions, photometry: Photometry | None = None
 ) -> Iterator[LightCurve | Refusal]:
-    """At least one result: for each of the table's stars, its light curves or a refusal."""
+    """For each star in the file, its light curves or a refusal. Yields at least one result."""
     try:
-        with damage_reported(source):
-            photometry = photometry or describe(source)
-            stars = by_star(photometry, options)
+        with translate_fits_errors(file):
+            photometry = photometry or describe(file)
+            stars = split_by_star(photometry, options)
     except ReadError as error:
-        yield _refusal(source.name, error, photometry)
+        yield _refusal(file.name, error, photometry)
         return
     for star in stars:
         try:
-            with damage_reported(source):
-                curves = assemble(star, options, source.name)
+            with translate_fits_errors(file):
+                curves = assemble(star, options, file.name)
         except ReadError as error:
-            yield _refusal(source.name, error, star)
+            yield _refusal(file.name, error, star)
         else:
-            yield from (_finished(curve, options, is_alone=len(stars) == 1) for curve in curves)
+            yield from (_with_options(curve, options, is_alone=len(stars) == 1) for curve in curves)
 
 
 def read_object(data: Any, options: ReadOptions | None = None) -> list[LightCurve | Refusal]:
@@ -89,7 +71,7 @@ def read_object(data: Any, options: ReadOptions | None = None) -> list[LightCurv
     if isinstance(data, LightCurve):
         return [data]
     photometry = describe_object(data)
-    results = list(read_source(Source(photometry.product), options or ReadOptions(), photometry))
+    results = list(read_file(InputFile(photometry.product), options or ReadOptions(), photometry))
     refused = [result for result in results if isinstance(result, Refusal)]
     if len(refused) == len(results):
         raise ReadError(refused[0].reason)
@@ -103,22 +85,42 @@ def _refusal(source: str, error: ReadError, photometry: Photometry | None) -> Re
     return Refusal(source, str(error), star.id if star else None, option)
 
 
-def _finished(curve: LightCurve, options: ReadOptions, *, is_alone: bool) -> LightCurve:
-    curve = named(curve, options, is_alone=is_alone)
+def _with_options(curve: LightCurve, options: ReadOptions, *, is_alone: bool) -> LightCurve:
+    """Apply the star that the user gave, and note a time system other than BJD."""
+    curve = with_given_star(curve, options, is_alone=is_alone)
     return (
         curve if curve.clock == "bjd" else replace(curve, notes=(*curve.notes, clock_note(curve)))
     )
 
 
-@contextmanager
-def damage_reported(source: Source) -> Iterator[None]:
-    if not is_fits(source.data):
-        yield
-        return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # real archives are full of harmless non-standard cards
-        try:
-            yield
-        except _FITS_DAMAGE as error:
-            detail = str(error).strip().partition("\n")[0][:200]
-            raise ReadError(f"The FITS file is damaged or truncated ({detail}).") from error
+def split_workbook(file: InputFile, options: ReadOptions) -> list[InputFile]:
+    """The sheets of a workbook that hold light curves; any other file as it is.
+
+    If no sheet does, the longest is returned, so that reading it gives the reason.
+    """
+    if file.container != "workbook":
+        return [file]
+    try:
+        sheets = open_sheets(file)
+    except ReadError as error:
+        return [InputFile(file.name, problem=str(error))]
+    long = [sheet for sheet, rows in sheets if rows >= MIN_POINTS]
+    chosen = [sheet for sheet in long if len(long) == 1 or _has_time_and_flux(sheet, options)]
+    chosen = chosen or [max(sheets, key=lambda pair: pair[1])[0]]
+    notes = []
+    if others := [str(sheet.sheet) for sheet, _ in sheets if sheet not in chosen]:
+        notes.append(f"These sheets were passed over as no light curves: {', '.join(others[:10])}.")
+    if len(chosen) > 1 and not options.star:
+        notes.append(
+            "Assumed that each sheet is another star, unless it names its own. --star joins them."
+        )
+    return [replace(sheet, notes=tuple(notes), is_one_of_many=len(chosen) > 1) for sheet in chosen]
+
+
+def _has_time_and_flux(sheet: InputFile, options: ReadOptions) -> bool:
+    try:
+        photometry = describe(sheet)
+        choose_roles(photometry, options)
+        return bool(photometry.brightness or choose_brightness(photometry, options))
+    except ReadError:
+        return False

@@ -14,7 +14,7 @@ from astropy.io import fits
 from dipvet.errors import SettingsError
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.pixels.neighbours import SkyStar
-from dipvet.readers.times import BKJD
+from dipvet.readers.metadata.times import BKJD
 from dipvet.simulate import instrument
 from dipvet.simulate.instrument import BLEND_PIXELS, simulate_pixels
 from dipvet.simulate.population import (

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from dipvet.catalogues.crossmatch import Crossmatch, with_parameters
 from dipvet.catalogues.entries import ObjectEntry, StarEntry
-from dipvet.catalogues.lookup import Lookup, with_parameters
 from dipvet.catalogues.matching import best_match, distinct_objects
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.errors import ReadError
@@ -158,7 +158,7 @@ def test_stars_are_found_by_name_or_position_but_never_as_their_neighbour():
         replace(PLANET, star_name="EPIC 2", **near),
         replace(PLANET, ra_deg=0.01, dec_deg=10.0),
     ]
-    found = Lookup(entries).of(Star(id="EPIC 1", ra_deg=0.001, dec_deg=10.0))
+    found = Crossmatch(entries).of(Star(id="EPIC 1", ra_deg=0.001, dec_deg=10.0))
     assert found == [by_name, by_position] and neighbour not in found and far not in found
 
 
@@ -190,6 +190,28 @@ def test_a_line_break_in_the_first_rows_comment_loses_no_planet(tmp_path):
 def test_negative_declinations(tmp_path, dec):
     (star,) = read_text(tmp_path, f"EPIC;RA;Dec;Teff\n1;172.3;{dec};3896\n").stars
     assert star.dec_deg == pytest.approx(-0.455)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_accents_and_signs_survive_each_encoding(tmp_path, encoding):
+    text = "star;RA;Dec;Teff\nAñañuca;11h29m20,4s;–00° 27’ 18”;3896\n"
+    contents = read_text(tmp_path, text, encoding)
+    (star,) = contents.stars
+    assert star.star_name == "Añañuca"
+    assert (star.ra_deg, star.dec_deg) == pytest.approx((172.335, -0.455))
+    assert any("Windows-1252" in note for note in contents.notes) == (encoding == "cp1252")
+
+
+def test_an_entry_means_the_star_that_it_names_or_else_the_nearest():
+    near, far = (Star(id=f"TIC {n}", ra_deg=10.0, dec_deg=n / 3600) for n in (2, 9))
+    place = {"ra_deg": 10.0, "dec_deg": 0.0}
+    entries = [
+        replace(PLANET, **place),
+        replace(PLANET, star_name="tic_9", **place),
+        replace(PLANET, star_name="TIC 5", **place),
+        StarEntry(ra_deg=10.0, dec_deg=-4 / 3600),
+    ]
+    assert Crossmatch(entries).best_stars([far, near]) == [near, far, None, None]
 
 
 def test_a_row_of_totals_is_no_star(tmp_path):

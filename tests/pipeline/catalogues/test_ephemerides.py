@@ -7,16 +7,16 @@ from astropy import units
 from astropy.io import fits
 from astropy.table import QTable
 
+from dipvet.catalogues.crossmatch import host_key, name_key
 from dipvet.catalogues.ephemerides import read_ephemerides
-from dipvet.catalogues.names import host_key, name_key
-from dipvet.catalogues.placing import Observed, place_rows
+from dipvet.catalogues.placing import ObservedStar, place_rows
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.errors import ReadError
 from dipvet.lightcurve import Star
 
-K2 = Observed(Star(id="EPIC 7", ra_deg=70.0, dec_deg=25.0), frozenset(["K2"]), 2457820, 2457900)
-TESS = Observed(Star(id="TIC 7"), frozenset(["TESS"]), 2460000, 2460027)
-GROUND = Observed(Star(id="K2_138 (okqze2ne)"), frozenset(["other"]), 2458400, 2458430)
+K2 = ObservedStar(Star(id="EPIC 7", ra_deg=70.0, dec_deg=25.0), frozenset(["K2"]), 2457820, 2457900)
+TESS = ObservedStar(Star(id="TIC 7"), frozenset(["TESS"]), 2460000, 2460027)
+GROUND = ObservedStar(Star(id="K2_138 (okqze2ne)"), frozenset(["other"]), 2458400, 2458430)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dipvet
-from dipvet.analysis.sources import with_picture
+from dipvet.analysis.centroids import with_centroid_statistics
 from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.readers.reading import read_path
 from dipvet.settings import Thresholds
@@ -18,7 +18,9 @@ def look(mission="Kepler", **scene):
     [centroids] = analyse_centroids(
         [curve_of(pixel_file(mission, **scene)).pixels], [signal(mission)]
     )
-    return centroids, source.judge(with_picture(signal(mission), centroids), Thresholds())
+    return centroids, source.judge(
+        with_centroid_statistics(signal(mission), centroids), Thresholds()
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,7 +132,7 @@ def test_pixels_from_beyond_the_reach_of_an_ephemeris_are_left_out():
 
 
 def test_light_from_beyond_the_images_fails_by_the_two_apertures():
-    unplaced = with_picture(signal(), look(stars=[STEADY])[0])
+    unplaced = with_centroid_statistics(signal(), look(stars=[STEADY])[0])
     depths = {"small": 100, "small_err": 20, "large": 900, "large_err": 40}
     evidence = unplaced.evidence | {f"pixel_{name}_ppm": value for name, value in depths.items()}
     assert source.judge(unplaced, Thresholds()).failed is None
@@ -139,7 +141,7 @@ def test_light_from_beyond_the_images_fails_by_the_two_apertures():
 
 def test_the_centroid_test_yields_to_the_pixels():
     shifted = signal(evidence={"source_offset": 3.0, "source_offset_error": 0.1})
-    measured = with_picture(shifted, look()[0])
+    measured = with_centroid_statistics(shifted, look()[0])
     assert centroid.judge(measured, Thresholds()).failed is None
     assert centroid.judge(shifted, Thresholds()).failed
 
@@ -171,7 +173,9 @@ def test_real_stars(shared_data, folder, period, epoch, hours, minimum, maximum)
     known = signal(period_days=period, epoch_bjd=epoch, duration_hours=hours)
     [centroids] = analyse_centroids(seasons, [known])
     assert minimum <= centroids.source.offset < maximum
-    assert source.judge(with_picture(known, centroids), Thresholds()).failed == (minimum > 0)
+    assert source.judge(with_centroid_statistics(known, centroids), Thresholds()).failed == (
+        minimum > 0
+    )
 
 
 def test_a_search_rejects_a_blend_and_names_the_neighbour(tmp_path):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from dipvet.catalogues.lookup import Lookup, with_parameters
+from dipvet.catalogues.crossmatch import Crossmatch, with_parameters
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.lightcurve import Star
 from dipvet.mast.tess import tic_stars
@@ -77,5 +77,5 @@ def test_tables_of_gaia_and_the_tic_are_known_by_their_columns(
 
 def test_a_close_neighbours_radius_is_not_taken_for_the_targets(tmp_path):
     (tmp_path / "tic.csv").write_text("ID,ra,dec,Tmag,rad\n42,130,15,10,0.8\n1,130,15.001,12,9\n")
-    entries = Lookup(read_catalogue(tmp_path / "tic.csv").stars).of(STAR)
+    entries = Crossmatch(read_catalogue(tmp_path / "tic.csv").stars).of(STAR)
     assert with_parameters(STAR, entries).radius_sun == 0.8

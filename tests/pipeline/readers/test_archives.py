@@ -12,7 +12,7 @@ import pytest
 from dipvet.readers import limits
 from dipvet.readers.preview import preview_file
 from dipvet.readers.reading import read_path
-from dipvet.readers.text.table import parse_table
+from dipvet.readers.tables.text import parse_table
 from tests.support.light_curve_files import k2_file, series, table_text
 
 FILES = {"a.fits": k2_file(211000001), "sub/b.fits.gz": gzip.compress(k2_file(211000002))}
@@ -133,7 +133,7 @@ def test_preview_of_an_archive_finds_the_file_that_needs_a_choice(tmp_path):
     assert preview_file(tmp_path / "pack").source == "pack/z.csv"
 
 
-def test_refused_members_count_against_the_allowance(tmp_path, monkeypatch):
+def test_refused_members_count_against_the_budget(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TEXT_BYTES", 100_000)
     monkeypatch.setattr(limits, "MAX_ARCHIVE_BYTES", 1_000_000)
     too_long = gzip.compress(b"1,2\n" * 100_000)

@@ -126,7 +126,7 @@ def test_sheets_are_stars_until_they_are_named(tmp_path):
     assert {curve.star.id for curve in read_all(tmp_path, book, star="K2-3")} == {"K2-3"}
 
 
-def test_the_paperwork_in_a_download_is_no_failure(tmp_path):
+def test_the_manifest_and_reports_in_a_download_are_skipped(tmp_path):
     files = {
         "MAST/MANIFEST.HTML": "<html></html>",
         "MAST/tess2018-s0001-0001_dvs.pdf": "%PDF",

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dipvet.lightcurve import LightCurve, Star
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.identifiers import catalogue_id, k2_field
+from dipvet.readers.files import InputFile
+from dipvet.readers.metadata.identifiers import catalogue_id, k2_field
 from dipvet.readers.options import ReadOptions
-from dipvet.readers.reading import read_source
-from dipvet.readers.sources import Source
+from dipvet.readers.reading import read_file
+from dipvet.readers.tables.fits import FitsFile
 from tests.support.light_curve_files import fits_bytes, k2_file, read_one, series
 
 TIME, FLUX, ERROR = series(seed=211000001)
@@ -92,15 +92,15 @@ def test_a_truncated_file_is_called_so(tmp_path, size):
 
 
 def test_pixels_are_summed_over_the_aperture_and_give_centroids(tmp_path):
-    share = 0.5 + 0.2 * np.sin(np.arange(300))
+    fraction = 0.5 + 0.2 * np.sin(np.arange(300))
     images = np.full((300, 3, 4), 1e6)
-    images[:, 1, 2], images[:, 2, 1] = 100 * FLUX * share, 100 * FLUX * (1 - share)
+    images[:, 1, 2], images[:, 2, 1] = 100 * FLUX * fraction, 100 * FLUX * (1 - fraction)
     aperture = np.ones((3, 4), np.int32)
     aperture[1, 2] = aperture[2, 1] = 3
     extensions = [fits.ImageHDU(aperture, name="APERTURE")]
     curve = read_one(tmp_path, k2_file(SAP_FLUX=None, FLUX=images, extensions=extensions))
     np.testing.assert_allclose(
-        [curve.flux, curve.centroid_x, curve.centroid_y], [FLUX, 1 + share, 2 - share]
+        [curve.flux, curve.centroid_x, curve.centroid_y], [FLUX, 1 + fraction, 2 - fraction]
     )
 
 
@@ -141,7 +141,7 @@ def test_a_damaged_file_gives_a_clean_curve_or_a_refusal(changes):
     for position, byte in changes:
         # Most of a card is padding, so aim at its keyword and value.
         data[position - position % 80 + position % 31] = byte
-    (result,) = read_source(Source("damaged.fits", bytes(data)), ReadOptions())
+    (result,) = read_file(InputFile("damaged.fits", bytes(data)), ReadOptions())
     if isinstance(result, LightCurve):
         assert np.all(np.diff(result.time_bjd) > 0) and np.isfinite(result.flux).all()
     else:

@@ -5,7 +5,7 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from dipvet.analysis.sources import with_host, without_spare_cut_outs
+from dipvet.analysis.centroids import with_matched_star, without_redundant_cut_outs
 from dipvet.readers.reading import read_path
 from tests.support.light_curve_files import k2_file
 from tests.support.pixel_files import TARGET, curve_of, pixel_file
@@ -47,7 +47,9 @@ def test_a_cut_outs_flux_gives_way_to_another_product_of_its_sector():
     cut, own = (
         curve_of(pixel_file("TESS", days=(0, 3), is_cut_out=each)) for each in (True, False)
     )
-    assert without_spare_cut_outs([cut, own]) == [own] and without_spare_cut_outs([cut]) == [cut]
+    assert without_redundant_cut_outs([cut, own]) == [own] and without_redundant_cut_outs(
+        [cut]
+    ) == [cut]
 
 
 def test_a_nameless_cut_out_goes_to_the_star_at_its_position():
@@ -55,9 +57,9 @@ def test_a_nameless_cut_out_goes_to_the_star_at_its_position():
         curve_of(pixel_file("TESS", days=(0, 3), is_cut_out=each)) for each in (True, False)
     )
     beside = replace(own.star, id="TIC 43", dec_deg=own.star.dec_deg + 10 / 3600)
-    hosted = with_host(cut, [cut.star, beside, own.star])
+    hosted = with_matched_star(cut, [cut.star, beside, own.star])
     assert (hosted.star.id, hosted.pixels.magnitude) == ("TIC 42", 12.5)
-    assert with_host(cut, [beside]) is cut and with_host(own, [beside]) is own
+    assert with_matched_star(cut, [beside]) is cut and with_matched_star(own, [beside]) is own
 
 
 def test_blank_pixels_are_refused():

@@ -3,8 +3,8 @@ import pytest
 from astropy.io import fits
 
 from dipvet.analysis.star import analyse_star
-from dipvet.readers.fits_file import FitsFile
 from dipvet.readers.reading import Refusal, read_path
+from dipvet.readers.tables.fits import FitsFile
 from dipvet.settings import Settings
 from tests.support.light_curve_files import read_one
 
@@ -99,7 +99,7 @@ def test_corrected_flux_is_explained_where_raw_flux_has_no_positions(sample):
         assert any("corrected flux is used" in note for note in sample(start).notes)
 
 
-def test_mapped_columns_equal_astropys(shared_data):
+def test_columns_equal_astropys(shared_data):
     path = shared_data / "formats/k2/ktwo206103150-c03_llc.fits"
     columns, expected = FitsFile(path.read_bytes()).columns, fits.getdata(path, 1)
     assert columns.names == expected.names

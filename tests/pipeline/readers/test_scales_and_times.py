@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from dipvet.readers.menu_words import in_menu_words
+from dipvet.readers.options import in_menu_words
 from tests.support.light_curve_files import csv_text, read_all, read_one, table_text
 
 DAYS = np.arange(600) / 48
@@ -117,6 +117,7 @@ MOMENTS = [datetime(2020, 5, 31) + timedelta(minutes=30 * step) for step in rang
         ("", "%Y-%m-%d %H:%M:%S "),
         ("Date;flux", "%d.%m.%Y %H:%M;"),
         ("Date,flux", "%m/%d/%y %I:%M %p,"),
+        ("Date,flux", "%d/%m/%Y %H:%M %p,"),
         ("date,flux", "%Y%m%d%H%M%S,"),
         ("Date,flux", "%d-%b-%Y %H:%M:%S,"),
     ],

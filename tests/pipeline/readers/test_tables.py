@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from dipvet.errors import ReadError, SettingsError
 from dipvet.lightcurve import LightCurve
+from dipvet.readers.files import InputFile
 from dipvet.readers.options import ReadOptions, parse_columns
 from dipvet.readers.preview import preview_file
-from dipvet.readers.reading import read_object, read_source
-from dipvet.readers.sources import Source
+from dipvet.readers.reading import read_file, read_object
 from tests.support.light_curve_files import series, table_text
 
 TIME, FLUX, ERROR = series(points=120)
@@ -19,7 +19,7 @@ BJD = TIME + 2454833
 
 def read_text(content, time_format=None, **columns):
     data = content.encode() if isinstance(content, str) else content
-    (result,) = read_source(Source("lc.csv", data), ReadOptions(columns, time_format))
+    (result,) = read_file(InputFile("lc.csv", data), ReadOptions(columns, time_format))
     return result
 
 
@@ -149,6 +149,21 @@ def test_counts_grouped_by_points_beside_decimal_commas():
     curve = read_text("bkjd;flux\n" + "".join(rows).replace(".", ",").replace("_", "."))
     np.testing.assert_allclose(curve.flux, FLUX, atol=2e-6)
     assert any("marks thousands" in note for note in curve.notes)
+
+
+def test_an_unclosed_quotation_mark_does_not_swallow_the_rows_below():
+    header, *rows = table_text("time,flux,note", TIME, FLUX).splitlines()
+    rows = [f"{row},{chr(34) * (number == 110)}clear" for number, row in enumerate(rows)]
+    assert "line 112 is not closed" in read_text("\n".join([header, *rows])).reason
+
+
+def test_a_header_that_is_repeated_is_no_row():
+    halves = (table_text("time,flux", TIME[part], FLUX[part]) for part in np.s_[:50, 50:])
+    assert "All 120 points are used." in read_text("".join(halves)).notes
+
+
+def test_truncated_utf_16_is_called_so():
+    assert "truncated" in read_text(table_text(None, TIME, FLUX).encode("utf-16")[:-1]).reason
 
 
 def test_a_missing_column_is_refused_with_the_list():

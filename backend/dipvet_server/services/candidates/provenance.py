@@ -3,7 +3,7 @@
 from pydantic import Field
 from sqlalchemy.orm import Session
 
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet_server.db.models.lists import EphemerisList, OriginKind, SignalOrigin
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.catalogues.parameters import pipeline_star
@@ -13,7 +13,7 @@ from dipvet_server.services.stars.parameters import EstimateView, ParametersView
 
 class Provenance(Shape):
     kind: OriginKind = Field(description="Found by our search, listed, or set by a vetter.")
-    given: Given | None = Field(description="The ephemeris as it was given.")
+    given: GivenEphemeris | None = Field(description="The ephemeris as it was given.")
     given_epoch_here_bjd: float | None = Field(
         description="The given epoch, carried to the transit that the measured one names."
     )
@@ -27,7 +27,7 @@ class Provenance(Shape):
 
 def provenance_of(session: Session, signal: Signal) -> Provenance:
     origin = session.get(SignalOrigin, signal.id)
-    given = Given(**origin.given) if origin and origin.given else None
+    given = GivenEphemeris(**origin.given) if origin and origin.given else None
     listed = session.get(EphemerisList, origin.list_id) if origin and origin.list_id else None
     epoch = given.epoch_bjd if given else None
     if given and (period := given.period_days):

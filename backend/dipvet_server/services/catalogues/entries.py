@@ -9,10 +9,9 @@ from sqlalchemy import ColumnElement, or_, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.catalogues.entries import ObjectEntry, StarEntry
-from dipvet.catalogues.lookup import OBJECT_RADIUS_DEG, Lookup
-from dipvet.catalogues.names import star_key
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.catalogues.crossmatch import Crossmatch, star_key
+from dipvet.catalogues.entries import OBJECT_RADIUS_DEG, ObjectEntry, StarEntry
+from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet_server.db.models.catalogues import KnownObject, KnownStar
 from dipvet_server.db.models.stars import Star
 
@@ -32,9 +31,9 @@ def located(star: Any) -> lightcurve.Star:
     return lightcurve.Star(id=star.name, ra_deg=star.ra_deg, dec_deg=star.dec_deg)
 
 
-def object_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Lookup[StoredObject]:
+def object_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Crossmatch[StoredObject]:
     rows = _rows(session, KnownObject, [entry.name for entry in fields(StoredObject)], stars)
-    return Lookup(StoredObject(**row) for row in rows)
+    return Crossmatch(StoredObject(**row) for row in rows)
 
 
 def objects_named_after(session: Session, star: lightcurve.Star) -> list[StoredObject]:
@@ -49,9 +48,9 @@ def objects_named_after(session: Session, star: lightcurve.Star) -> list[StoredO
     return [StoredObject(**row) for row in session.execute(query).mappings()]
 
 
-def star_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Lookup[StarEntry]:
+def star_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Crossmatch[StarEntry]:
     rows = _rows(session, KnownStar, [entry.name for entry in fields(StarEntry)], stars)
-    return Lookup(StarEntry(**row) for row in rows)
+    return Crossmatch(StarEntry(**row) for row in rows)
 
 
 def _rows(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sqlalchemy import CompoundSelect, Select, select, union_all
 
-from dipvet.catalogues.names import name_key
+from dipvet.catalogues.crossmatch import name_key
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.lists import SignalOrigin
 

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.exports.light_curve import light_curve_fits
 from dipvet.lightcurve import Mission
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet.results.signals import with_posterior
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import LightCurve, Star

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.entries import ObjectEntry
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.planning.forecast import (
     Forecast,
     ForecastChoice,
@@ -117,7 +117,7 @@ def _listed(
         SignalOrigin.signal_id.in_([signal.id for signal in signals]), SignalOrigin.kind == "list"
     )
     for origin in session.scalars(origins):
-        given = Given(**origin.given) if origin.given else None
+        given = GivenEphemeris(**origin.given) if origin.given else None
         # Without stated errors it has only its rounding, and a long decimal is not a precise one.
         if given and given.period_days and given.states_errors:
             published = PublishedEphemeris(

@@ -10,7 +10,7 @@ from pydantic import Field
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from dipvet.catalogues.entries import Contents
+from dipvet.catalogues.entries import CatalogueContents
 from dipvet.catalogues.reading import read_catalogue
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.catalogues import Catalogue, KnownObject, KnownStar
@@ -49,7 +49,7 @@ def import_catalogue(session: Session, path: Path) -> CatalogueImport:
     return import_contents(session, path.name, read_catalogue(path))
 
 
-def import_contents(session: Session, name: str, contents: Contents) -> CatalogueImport:
+def import_contents(session: Session, name: str, contents: CatalogueContents) -> CatalogueImport:
     catalogue, is_new = _store(session, name, contents)
     # Committed before matching, so that a run that ends meanwhile sees it too.
     session.commit()
@@ -77,7 +77,7 @@ def remove_catalogue(session: Session, catalogue_id: int) -> None:
     session.commit()
 
 
-def _store(session: Session, name: str, contents: Contents) -> tuple[Catalogue, bool]:
+def _store(session: Session, name: str, contents: CatalogueContents) -> tuple[Catalogue, bool]:
     digest = hashlib.sha256()
     for entry in (*contents.objects, *contents.stars, *contents.sky):
         digest.update(repr(entry).encode())

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.analysis.sources import as_of, is_nameless
+from dipvet.analysis.centroids import assign_cut_out, is_nameless
 from dipvet.mast import tess
 from dipvet.mast.archive import Archive, open_archive
 from dipvet.mast.client import MastError, MastUnreachable
@@ -104,4 +104,8 @@ def pixels_from(archive: Archive, reader: Reader, host: Host) -> Items:
             yield Refusal(wanted.file_name, str(file), star.id)
             continue
         for item in read_apart(reader, file):
-            yield as_of(item, star) if not isinstance(item, Refusal) and is_nameless(item) else item
+            yield (
+                assign_cut_out(item, star)
+                if not isinstance(item, Refusal) and is_nameless(item)
+                else item
+            )

@@ -12,7 +12,7 @@ from sqlalchemy import CompoundSelect, func, select
 from sqlalchemy.orm import Session
 
 from dipvet.catalogues.ephemerides import ListedRow, read_ephemerides
-from dipvet.catalogues.placing import Observed, Placement, place_rows, why_absent
+from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.settings import Settings
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.lists import EphemerisList
@@ -153,7 +153,7 @@ def place_list(session: Session, list_id: int) -> Placed:
     ):
         by_star[found.name].append(found)
     stars = [
-        Observed(
+        ObservedStar(
             located(parts[0]),
             frozenset(part.mission for part in parts),
             min(part.start for part in parts),

@@ -7,9 +7,9 @@ from sqlalchemy.orm import Session
 
 from dipvet.astronomy.stellar import ERRORS
 from dipvet.lightcurve import Estimate
-from dipvet.readers.angles import parse_position
-from dipvet.readers.identifiers import catalogue_id
-from dipvet.readers.naming import star_name
+from dipvet.readers.cleaning.stars import star_name
+from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.readers.tables.cells import parse_position
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.matching import match_star
 from dipvet_server.services.catalogues.parameters import fill_parameters, keep_star, pipeline_star

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import lightcurve
-from dipvet.analysis.sources import with_picture
+from dipvet.analysis.centroids import with_centroid_statistics
 from dipvet.results import signals
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.vetting.across_stars import compare_stars
@@ -111,7 +111,7 @@ def _judge_batch(
         measured = measured_signal(row)
         measured = replace(measured, evidence=measured.evidence | evidence.get(row.id, {}))
         if pictures:
-            measured = with_picture(measured, pictures[row.id])
+            measured = with_centroid_statistics(measured, pictures[row.id])
         judged = judge(measured, pipeline_star(row.star), settings[row.run_id])
         for name, value in signal_values(judged).items():
             setattr(row, name, value)

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from dipvet import lightcurve
 from dipvet.analysis.given import FixedSignal
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.results import signals as results
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.lists import OriginKind, SignalOrigin
@@ -31,13 +31,13 @@ class Item:
 
     task: Ephemeris | FixedSignal
     kind: OriginKind = "search"
-    given: Given | None = None
+    given: GivenEphemeris | None = None
     list_id: int | None = None
     candidate_id: int | None = None
     is_held: bool = False
 
 
-def order(kind: OriginKind, given: Given, replaces: int | None = None) -> dict[str, Any]:
+def order(kind: OriginKind, given: GivenEphemeris, replaces: int | None = None) -> dict[str, Any]:
     """An entry of `Analysis.given`. A correction names the signal whose place it takes."""
     return {"kind": kind, "given": asdict(given), "replaces": replaces}
 
@@ -58,7 +58,7 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
             earlier[row.id] = replace(earlier[row.id], task=held, is_held=True)
     fresh = []
     for entry in job.given:
-        given = Given(**entry["given"])
+        given = GivenEphemeris(**entry["given"])
         item = Item(given.ephemeris(star), entry["kind"], given, run.list_id)
         if old := earlier.get(entry["replaces"]):
             item = replace(item, list_id=old.list_id, candidate_id=old.candidate_id)
@@ -136,7 +136,7 @@ def _again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> I
     item = replace(item, kind=origin.kind, list_id=origin.list_id)
     if origin.given is None:
         return item
-    given = Given(**origin.given)
+    given = GivenEphemeris(**origin.given)
     return replace(item, task=given.ephemeris(star), given=given)
 
 

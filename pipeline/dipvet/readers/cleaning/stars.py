@@ -1,4 +1,4 @@
-"""A table's rows by the star that they are of."""
+"""Splits a table by star, and names each star."""
 
 import re
 from collections.abc import Iterator
@@ -7,17 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.errors import ReadError
-from dipvet.lightcurve import Star
+from dipvet.lightcurve import LightCurve, Star
 from dipvet.readers import limits
-from dipvet.readers.angles import position_in
-from dipvet.readers.cleaning.roles import choose_list
-from dipvet.readers.cleaning.series import MIN_SERIES_POINTS, grouped
-from dipvet.readers.columns import Columns, plain_name
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.readers.cleaning.series import MIN_SERIES_POINTS, group_indices
+from dipvet.readers.metadata.column_names import choose_list
+from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.readers.metadata.photometry import Origin, Photometry
 from dipvet.readers.options import ReadOptions
-from dipvet.readers.photometry import Origin, Photometry
-from dipvet.readers.text.numbers import is_missing
-from dipvet.readers.text.table import one_line
+from dipvet.readers.tables.cells import is_missing, one_line, position_or_none
+from dipvet.readers.tables.columns import Columns, plain_name
 
 _CATALOGUES = {"tic": "TIC", "epi": "EPIC", "kic": "KIC", "kep": "KIC"}
 # "WASP-12" and "V1298 Tau" mean one star everywhere; "A", "7" and "star 2" only in their file.
@@ -30,19 +28,21 @@ _RA, _DEC = (
 )
 
 
-def by_star(photometry: Photometry, options: ReadOptions) -> list[Photometry]:
-    """One for each star. Where there are several, each has its `part`."""
+def split_by_star(photometry: Photometry, options: ReadOptions) -> list[Photometry]:
+    """A `Photometry` for each star in the table."""
     columns, names = photometry.columns, choose_list(photometry, options, "star")
     if len(names) > 1:
         raise ReadError(f"Name one column for the star, not {' and '.join(names)}.")
-    groups = _groups(columns, names[0], is_chosen="star" in options.columns) if names else {}
+    groups = _rows_by_star(columns, names[0], is_chosen="star" in options.columns) if names else {}
     if len(groups) < 2:
-        star = _star(names[0], *groups) if groups else None
-        return [replace(photometry, origin=_origin(photometry, photometry.origin, columns, star))]
-    return list(_parts(photometry, names[0], groups))
+        star = _named_star(names[0], *groups) if groups else None
+        return [
+            replace(photometry, origin=_star_origin(photometry, photometry.origin, columns, star))
+        ]
+    return list(_photometry_per_star(photometry, names[0], groups))
 
 
-def _parts(
+def _photometry_per_star(
     photometry: Photometry, name: str, groups: dict[str, np.ndarray]
 ) -> Iterator[Photometry]:
     note = (
@@ -56,15 +56,15 @@ def _parts(
         yield replace(
             photometry,
             columns=columns,
-            origin=_origin(photometry, shared, columns, _star(name, label)),
+            origin=_star_origin(photometry, shared, columns, _named_star(name, label)),
             unusable={reason: mask[rows] for reason, mask in photometry.unusable.items()},
             part=" ".join(filter(None, (photometry.part, name, label or "blank"))),
             notes=[*photometry.notes, note],
         )
 
 
-def _groups(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, np.ndarray]:
-    """Empty if the column numbers the rows or names the images."""
+def _rows_by_star(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, np.ndarray]:
+    """The rows of each label; empty if the column only numbers the rows or names the images."""
     labels = columns.labels(name)
     filled = np.flatnonzero(labels != "")
     count = len(np.unique(labels[filled]))
@@ -76,7 +76,7 @@ def _groups(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, np.nda
     if count > limits.MAX_STARS:
         raise ReadError(f"It holds more stars than the limit of {limits.MAX_STARS:,}. Split it.")
     groups: dict[str, np.ndarray] = {}
-    for label, rows in grouped(labels).items():
+    for label, rows in group_indices(labels).items():
         label = "" if is_missing(label) else re.sub(r"[.,]0+$", "", one_line(label))[:100]
         # A repeated header and a row of totals are no stars.
         if label != name and len(rows) > 2:
@@ -85,25 +85,55 @@ def _groups(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, np.nda
     return groups
 
 
-def _star(column: str, label: str) -> Star | None:
+def _named_star(column: str, label: str) -> Star | None:
+    """The star that a label names; None if the label means something only within this file."""
     prefix = _CATALOGUES.get(plain_name(column)[:3], "")
     if name := catalogue_id(label) or catalogue_id(f"{prefix} {label}"):
         return Star(id=name)
     return Star(id=label) if _PROPER_NAME.fullmatch(label) else None
 
 
-def _origin(photometry: Photometry, origin: Origin, columns: Columns, star: Star | None) -> Origin:
+def _star_origin(
+    photometry: Photometry, origin: Origin, columns: Columns, star: Star | None
+) -> Origin:
+    """The origin, completed with the star and with a position from RA and Dec columns."""
     ra, dec = columns.find(*_RA), columns.find(*_DEC)
     position = origin.position
-    if photometry.may_be_joined and ra and dec and not position:
+    if photometry.may_mix_series and ra and dec and not position:
         if columns.is_numeric(ra) and columns.is_numeric(dec):
-            places = np.column_stack([columns.numbers(ra), columns.numbers(dec)])
-            places = places[np.isfinite(places).all(axis=1)]
+            positions = np.column_stack([columns.numbers(ra), columns.numbers(dec)])
+            positions = positions[np.isfinite(positions).all(axis=1)]
             # A mean would be wrong for a star at 0 h.
-            middle = (
-                np.quantile(places, 0.5, axis=0, method="lower") if len(places) else (None,) * 2
+            median = (
+                np.quantile(positions, 0.5, axis=0, method="lower")
+                if len(positions)
+                else (None,) * 2
             )
-            position = position_in(*middle)
+            position = position_or_none(*median)
         else:
-            position = position_in(*(columns.labels(name, 1)[0] for name in (ra, dec)))
+            position = position_or_none(*(columns.labels(name, 1)[0] for name in (ra, dec)))
     return replace(origin, star=origin.star or star, position=position)
+
+
+def star_name(text: str) -> str:
+    """A name as it is stored: "epic245950175" becomes "EPIC 245950175"."""
+    return catalogue_id(text) or one_line(text)[:100]
+
+
+def with_given_star(
+    curve: LightCurve, options: ReadOptions, *, is_alone: bool = True
+) -> LightCurve:
+    """Apply the name and position that the user gave.
+
+    A file with a catalogue number keeps it, so that one star can be named among its templates.
+    """
+    star, name = curve.star, star_name(options.star or "")
+    if not is_alone and name != star.id and (name or options.position):
+        note = "Assumed that the star or position given is not this one: the table has several."
+        return replace(curve, notes=(*curve.notes, note))
+    if catalogue_id(star.id) and name not in ("", star.id):
+        note = f"Assumed the file's own star, {star.id}, not the {name} given."
+        return replace(curve, notes=(*curve.notes, note))
+    if options.position and (star.ra_deg is None or not catalogue_id(star.id)):
+        star = replace(star, ra_deg=options.position[0], dec_deg=options.position[1])
+    return replace(curve, star=replace(star, id=name or star.id))

@@ -1,1 +1,4 @@
-"""One reader for each product. A reader names the columns; `assembly` cleans them."""
+"""One module for each data product, which says what its columns are.
+
+`registry.py` picks the module for a file, and `generic.py` takes tables of no known product.
+"""

@@ -4,18 +4,17 @@ import re
 from dataclasses import replace
 
 from dipvet.errors import ReadError
-from dipvet.readers.fits_file import header_number
-from dipvet.readers.headers import header_origin, time_words
-from dipvet.readers.photometry import Brightness, Photometry, Scale
-from dipvet.readers.products.text_table import keywords
-from dipvet.readers.text.table import TextTable, distinct
+from dipvet.readers.metadata.headers import header_origin, text_header, time_label
+from dipvet.readers.metadata.photometry import Brightness, Photometry, Scale
+from dipvet.readers.tables.fits import header_number
+from dipvet.readers.tables.text import ParsedTable, unique_names
 
 # Relative flux, normalised or not; differential magnitudes.
 _SCALES: dict[str, Scale] = {"rflux": "flux", "rnflux": "flux", "dmag": "mag"}
 
 
-def describe_text(table: TextTable) -> Photometry | None:
-    header = keywords(table)
+def describe_text(table: ParsedTable) -> Photometry | None:
+    header = text_header(table)
     if header.get("TYPE", "").upper() != "EXOPLANET":
         return None
     if len(table.names) < 2:
@@ -26,9 +25,9 @@ def describe_text(table: TextTable) -> Photometry | None:
         (stated[place] if place < len(stated) else "") or f"DETREND_{place + 1}"
         for place in range(len(table.names) - 3)
     ]
-    names = distinct(["DATE", "DIFF", "ERR", *extra][: len(table.names)])
+    names = unique_names(["DATE", "DIFF", "ERR", *extra][: len(table.names)])
     columns = table.renamed(names).columns()
-    columns.units["DATE"] = time_words(header)
+    columns.units["DATE"] = time_label(header)
     scale = _SCALES.get(header.get("MEASUREMENT_TYPE", "").lower())
     seconds = header_number(header, "EXPOSURE_TIME") or 0
     return Photometry(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
+from dipvet.readers.metadata.headers import fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.tables.fits import FitsFile
 
 
 def describe(file: FitsFile) -> Photometry | None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dipvet.readers.angles import position_in
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import header_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.times import BTJD
+from dipvet.readers.metadata.headers import header_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BTJD
+from dipvet.readers.tables.cells import position_or_none
+from dipvet.readers.tables.fits import FitsFile
 
 _OWN_BITS = 1 << 17 | 1 << 18
 
@@ -19,7 +19,7 @@ def describe(file: FitsFile) -> Photometry | None:
         return None
     # The star's cards follow those of its postcard, under the same keys, so the last must win.
     header = dict(file.header.items()) | {"TELESCOP": "TESS"}
-    position = position_in(header.get("CEN_RA"), header.get("CEN_DEC"))
+    position = position_or_none(header.get("CEN_RA"), header.get("CEN_DEC"))
     return Photometry(
         product="eleanor",
         columns=columns,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.products.pixels import derive_centroids
-from dipvet.readers.times import BKJD
+from dipvet.readers.metadata.headers import fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BKJD
+from dipvet.readers.products.target_pixel_files import derive_centroids
+from dipvet.readers.tables.fits import FitsFile
 
 _NOT_FINITE_BIT = 1 << 23  # EVEREST 2 fills these cadences by interpolation
 _NO_POSITIONS = "this EVEREST file has no positions with which to take the roll out of the raw flux"
@@ -31,7 +31,7 @@ def _version_1(file: FitsFile) -> Photometry:
         ],
         origin=fits_origin(file),
         time_offset=BKJD,
-        why_not_raw=_NO_POSITIONS,
+        why_corrected=_NO_POSITIONS,
     )
 
 
@@ -55,5 +55,5 @@ def _version_2(file: FitsFile) -> Photometry:
         if light.shape == (len(columns.values("TIME")), np.count_nonzero(aperture.data)):
             derive_centroids(photometry, light.astype(np.float64), aperture.data != 0)
             return photometry
-    photometry.brightness, photometry.why_not_raw = corrected + raw, _NO_POSITIONS
+    photometry.brightness, photometry.why_corrected = corrected + raw, _NO_POSITIONS
     return photometry

@@ -2,12 +2,12 @@
 
 import re
 
-from dipvet.readers.headers import header_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.text.table import TextTable
+from dipvet.readers.metadata.headers import header_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.tables.text import ParsedTable
 
 
-def describe_text(table: TextTable) -> Photometry | None:
+def describe_text(table: ParsedTable) -> Photometry | None:
     preamble = "\n".join(table.preamble)
     if not re.search(r"\bhatid = ", preamble):
         return None
@@ -32,7 +32,7 @@ def describe_text(table: TextTable) -> Photometry | None:
             for kind in ("atf", "aep", "arm", "aim")
         ],
         origin=header_origin(header),
-        why_not_raw="raw magnitudes from the ground mix telescopes, fields and weather",
+        why_corrected="raw magnitudes from the ground mix telescopes, fields and weather",
     )
     if apertures and (flag := columns.find(f"aiq_{apertures[0]}")):
         photometry.unusable[f"{flag} is not G"] = table.cells(flag) != "G"

@@ -1,11 +1,10 @@
 """K2SFF, the self-flat-fielded K2 light curves, as FITS and as text."""
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.products.text_table import text_origin
-from dipvet.readers.text.table import TextTable
-from dipvet.readers.times import BKJD
+from dipvet.readers.metadata.headers import fits_origin, header_origin, text_header
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BKJD
+from dipvet.readers.tables.fits import FitsFile
+from dipvet.readers.tables.text import ParsedTable
 
 
 def describe(file: FitsFile) -> Photometry | None:
@@ -23,7 +22,7 @@ def describe(file: FitsFile) -> Photometry | None:
     )
 
 
-def describe_text(table: TextTable) -> Photometry | None:
+def describe_text(table: ParsedTable) -> Photometry | None:
     """Either the two-column file or the diagnostics file with raw flux and positions."""
     columns = table.columns()
     if not columns.has("BJD - 2454833", "Corrected Flux"):
@@ -40,7 +39,7 @@ def describe_text(table: TextTable) -> Photometry | None:
             "pointing_x": "arclength",
         },
         brightness=brightness if has_positions else brightness[::-1],
-        origin=text_origin(table),
+        origin=header_origin(text_header(table)),
         time_offset=BKJD,
     )
     if columns.has("Thrusters On"):

@@ -1,9 +1,9 @@
 """K2VARCAT, the light curves of the K2 variability catalogue."""
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.times import BKJD
+from dipvet.readers.metadata.headers import fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BKJD
+from dipvet.readers.tables.fits import FitsFile
 
 
 def describe(file: FitsFile) -> Photometry | None:

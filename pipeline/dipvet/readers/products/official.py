@@ -1,8 +1,8 @@
 """The missions' own light curves: Kepler, K2, TESS SPOC and TESS-SPOC."""
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import crowding, fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
+from dipvet.readers.metadata.headers import crowding, fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.tables.fits import FitsFile
 
 
 def describe(file: FitsFile) -> Photometry | None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.times import BTJD
+from dipvet.readers.metadata.headers import fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BTJD
+from dipvet.readers.tables.fits import FitsFile
 
-# Until sector 55 it took the bit that the mission has for stray light.
+# QLP's flag for low precision. Until sector 55 it was the mission's bit for stray light.
 _LAST_SECTOR_WITH_OLD_BIT, _OLD_BIT, _NEW_BIT = 55, 1 << 12, 1 << 30
-# Flagged points are usually twice as noisy as the rest. This much noisier, they are not worth it.
+# Flagged points are usually twice as noisy as the rest. Beyond this ratio they are dropped.
 _MAX_NOISE_RATIO = 5
 
 
@@ -37,12 +37,12 @@ def describe(file: FitsFile) -> Photometry | None:
         origin=fits_origin(file),
         time_offset=BTJD,
     )
-    _weigh_low_precision(photometry, error)
+    _downweight_low_precision(photometry, error)
     return photometry
 
 
-def _weigh_low_precision(photometry: Photometry, error: str | None) -> None:
-    """The flag can cover a quarter of a sector, and whole transits with it."""
+def _downweight_low_precision(photometry: Photometry, error: str | None) -> None:
+    """Inflate the errors of flagged points, since dropping them can lose whole transits."""
     columns, sector = photometry.columns, photometry.origin.season
     is_old = sector <= _LAST_SECTOR_WITH_OLD_BIT if sector else columns.has("KSPSAP_FLUX")
     bit, quality = _OLD_BIT if is_old else _NEW_BIT, columns.values("QUALITY").astype(np.int64)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from dipvet.readers import limits
-from dipvet.readers.columns import Columns
-from dipvet.readers.photometry import Brightness, Photometry
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.tables.columns import Columns
 
 # ZTF's positions of one star agree to a few tenths of an arcsecond, and it resolves none so close.
 _SAME_STAR_DEG = 1.5 / 3600
@@ -23,11 +23,11 @@ def refine(photometry: Photometry) -> Photometry | None:
 
 
 def _in_magnitudes(photometry: Photometry, product: str, seconds: float) -> Photometry:
-    """Surveys give the same measurement as flux too, but only a magnitude shows a mere limit."""
+    """Prefer the magnitudes to the fluxes, as only they mark upper limits."""
     columns = photometry.columns
     error = columns.find("magerr", "mag error")
     others = [each for each in photometry.brightness if each.column != columns.find("mag")]
-    photometry.doubts.pop("flux", None)
+    photometry.ambiguities.pop("flux", None)
     photometry.assumptions.pop("flux", None)
     brightness = [Brightness("mag", error, False, "mag"), *others]
     origin = replace(photometry.origin, exposure_days=seconds / 86400, is_from_ground=True)
@@ -35,7 +35,7 @@ def _in_magnitudes(photometry: Photometry, product: str, seconds: float) -> Phot
 
 
 def _ztf(photometry: Photometry) -> Photometry:
-    """One star has another number in each filter and field, each with its own zero point."""
+    """ZTF gives one star another object ID, and zero point, in each filter and field."""
     photometry = _in_magnitudes(photometry, "ZTF", seconds=30)
     columns = photometry.columns
     if number := columns.find("oid", "objectid"):
@@ -46,7 +46,7 @@ def _ztf(photometry: Photometry) -> Photometry:
 
 
 def _objects(columns: Columns, number: str) -> np.ndarray:
-    """For each row, the name of its star: the lowest of the numbers at its place."""
+    """Each row's star, named by the lowest object ID at its position."""
     numbers, first, codes = np.unique(
         columns.labels(number), return_index=True, return_inverse=True
     )

@@ -1,9 +1,9 @@
 """TESS-Gaia Light Curves."""
 
-from dipvet.readers.fits_file import FitsFile
-from dipvet.readers.headers import fits_origin
-from dipvet.readers.photometry import Brightness, Photometry
-from dipvet.readers.times import BTJD
+from dipvet.readers.metadata.headers import fits_origin
+from dipvet.readers.metadata.photometry import Brightness, Photometry
+from dipvet.readers.metadata.times import BTJD
+from dipvet.readers.tables.fits import FitsFile
 
 
 def describe(file: FitsFile) -> Photometry | None:
@@ -23,5 +23,5 @@ def describe(file: FitsFile) -> Photometry | None:
         origin=fits_origin(file),
         time_offset=BTJD,
         unusable={"disturbed background (TGLC_flags)": columns.numbers("TGLC_flags") != 0},
-        why_not_raw="TGLC gives no positions with which to correct the raw flux",
+        why_corrected="TGLC gives no positions with which to correct the raw flux",
     )

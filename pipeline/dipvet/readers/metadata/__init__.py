@@ -1,0 +1,1 @@
+"""What headers and column names mean: the star, the time system and each column's role."""

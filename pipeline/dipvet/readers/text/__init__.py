@@ -1,1 +1,0 @@
-"""Text tables as people save them. Light curves and catalogues share this one parser."""
