@@ -20,10 +20,7 @@ isolate()
 
 import numpy as np  # noqa: E402
 
-from dipvet.simulate.field import (
-    simulate_field,  # noqa: E402
-    write_field,  # noqa: E402
-)
+from dipvet.simulate.field import simulate_field, write_field  # noqa: E402
 from tests.browser.chromium import WatchedPages, running_chromium, sign_in  # noqa: E402
 from tests.browser.workbench import blank_plots  # noqa: E402
 from tests.support.site import serving  # noqa: E402
