@@ -17,6 +17,7 @@ from dipvet_server.tasks.execute import execute
 from tests.support.site import serving
 
 FIRST_RELEASE = "0009"
+LONG_CADENCE_DAYS = 0.0204
 
 
 def write_as_first_release(session, path):
@@ -27,7 +28,8 @@ def write_as_first_release(session, path):
         tables.reflect(old, only=lambda name, _: name != "alembic_version")
         for table in tables.sorted_tables:
             names = ", ".join(f'"{name}"' for name in table.columns.keys())  # noqa: SIM118
-            query = f"SELECT {names} FROM {table.name}"
+            values = names.replace('"exposure_days"', str(LONG_CADENCE_DAYS))
+            query = f"SELECT {values} FROM {table.name}"
             if rows := [tuple(row) for row in session.connection().exec_driver_sql(query)]:
                 marks = ", ".join("?" * len(table.columns))
                 old.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)

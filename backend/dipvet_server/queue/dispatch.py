@@ -28,7 +28,7 @@ _INTERACTIVE_KINDS = ("rerun", "calibration")
 _LOST_IF_EMPTY, _LOST_ANYWAY = timedelta(seconds=3), timedelta(minutes=5)
 
 
-def submit(
+def add_job(
     session: Session,
     kind: str,
     arguments: dict[str, Any],
@@ -36,12 +36,18 @@ def submit(
     interactive: bool = False,
     time_factor: int = 1,
 ) -> Job:
-    """Queue a job for the task of this kind. Commits, together with what the session holds.
+    """Add a job for the task of this kind to the session. Once committed, any sweep enqueues it.
 
     An `interactive` job goes ahead of batch work. It may take `time_factor` times a star's limit.
     """
     job = Job(kind=kind, arguments=arguments, is_interactive=interactive, time_factor=time_factor)
     session.add(job)
+    return job
+
+
+def submit(session: Session, kind: str, arguments: dict[str, Any], **options: Any) -> Job:
+    """`add_job`, then commit the session and enqueue the job at once."""
+    job = add_job(session, kind, arguments, **options)
     session.commit()
     dispatch(session)
     return job

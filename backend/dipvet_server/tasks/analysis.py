@@ -14,6 +14,7 @@ from dipvet.lightcurve import LightCurve
 from dipvet.simulate.injection_recovery import draw_injection, inject, invert, run_trial
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
+from dipvet_server.queue.dispatch import add_job
 from dipvet_server.services.runs import origins
 from dipvet_server.services.runs.examinations import queue_examinations
 from dipvet_server.services.runs.settings import settings_of
@@ -62,6 +63,10 @@ def work(job: Analysis) -> None:
         store_result(session, job, result, pixel_ids, seconds=seconds, **facts)
         origins.record_origins(session, job, items)
         queue_examinations(session, job.star_id)
+        # A signal may have been copied while its own `remeasure` job was still waiting.
+        pairs = zip(items, result.signals, strict=True)
+        if any(item.is_held and signal.local_depth_ppm is None for item, signal in pairs):
+            add_job(session, "remeasure", {"analysis_id": job.id})
 
     persist(store)
 

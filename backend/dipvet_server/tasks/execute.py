@@ -46,7 +46,7 @@ def work_off() -> None:
 
 def _run_task(kind: str, job: AnyJob) -> None:
     if kind not in TASKS:
-        raise DipvetError(f"This worker knows no job of the kind {kind!r}. Is it an older dipvet?")
+        raise DipvetError(f"This worker knows no job of the kind {kind!r}. Upgrade its dipvet.")
     result = TASKS[kind](job)
     if isinstance(job, Job):
         done = {"state": "done", "progress": 1.0, "result": result}

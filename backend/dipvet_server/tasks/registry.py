@@ -7,16 +7,14 @@ dict.
 """
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
-Task = Callable[[Any], dict[str, Any] | None]
+from dipvet_server.tasks import analysis, fit, pixels, remeasure, run_step
 
-# Each is also the name of the module whose `work` does it.
-_KINDS = (
-    "analysis",
-    "fit",
-    "run_step",
-    "pixels",
-)
-TASKS: dict[str, Task] = {kind: import_module(f"{__package__}.{kind}").work for kind in _KINDS}
+TASKS: dict[str, Callable[[Any], dict[str, Any] | None]] = {
+    "analysis": analysis.work,
+    "fit": fit.work,
+    "pixels": pixels.work,
+    "remeasure": remeasure.work,
+    "run_step": run_step.work,
+}

@@ -40,4 +40,4 @@ class SignalOrigin(Base):
     # The list that it began in, also after a correction.
     list_id: Mapped[int | None] = mapped_column(ForeignKey("ephemeris_lists.id"), index=True)
     name_keys: Mapped[str | None]  # as in `KnownMatch`
-    is_held: Mapped[bool]  # copied from an earlier analysis, and not measured again
+    is_held: Mapped[bool]  # neither fitted nor compared with other stars again

@@ -123,7 +123,6 @@ class AnalysisArrays(Base):
     analysis_id: Mapped[int] = mapped_column(
         ForeignKey("analyses.id", ondelete="CASCADE"), primary_key=True
     )
-    exposure_days: Mapped[float]
     data: Mapped[bytes]
 
 

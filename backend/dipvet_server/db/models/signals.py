@@ -69,8 +69,7 @@ class SignalDetail(Base):
     signal_id: Mapped[int] = mapped_column(
         ForeignKey("signals.id", ondelete="CASCADE"), primary_key=True
     )
-    # The binned fold near the transit; empty until a list has shown a signal of the first release.
-    preview_ppm: Mapped[list[int | None]] = mapped_column(JSON)
+    preview_ppm: Mapped[list[int | None]] = mapped_column(JSON)  # the binned fold near the transit
     event_times_bjd: Mapped[list[float]] = mapped_column(JSON)
     stability: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
     evidence: Mapped[dict[str, Any]] = mapped_column(JSON)

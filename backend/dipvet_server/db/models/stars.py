@@ -24,8 +24,8 @@ class Star(Base):
     radius_err_sun: Mapped[float | None]
     mass_err_sun: Mapped[float | None]
     teff_err_k: Mapped[float | None]
-    # What every source says, each an `Estimate`. Null in rows that the first release wrote.
-    estimates: Mapped[list[dict[str, Any]] | None] = mapped_column(JSON(none_as_null=True))
+    # What every source says, each an `Estimate`.
+    estimates: Mapped[list[dict[str, Any]]] = mapped_column(JSON, default=list)
     # What its table was called before someone named the star.
     read_name: Mapped[str | None] = mapped_column(index=True)
     # Someone typed the parameters, so files and catalogues leave them alone.
@@ -60,7 +60,6 @@ class LightCurve(Base):
     is_raw: Mapped[bool]
     source: Mapped[str]
     notes: Mapped[list[str]] = mapped_column(JSON)
-    exposure_days: Mapped[float]
     points: Mapped[int]
     start_bjd: Mapped[float]
     end_bjd: Mapped[float]

@@ -20,7 +20,6 @@ from dipvet_server.services.fits.storage import FitSummary, summaries_of
 from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
 from dipvet_server.services.runs.analysis_views import failed_checks
 from dipvet_server.services.shapes import Shape
-from dipvet_server.services.signals.previews import make_previews
 from dipvet_server.services.signals.views import BRIEF_COLUMNS, SignalBrief, StarView
 
 
@@ -139,10 +138,6 @@ def _rows(session: Session, signal_ids: list[int], user: User) -> list[Candidate
         signal["failed"] = failed[signal["id"]]
         rows[signal["id"]] = {"id": candidate_id, "name": name, "preview_ppm": preview}
         rows[signal["id"]] |= {"star": star, "signal": signal}
-    for key, made in make_previews(
-        session, [k for k in rows if not rows[k]["preview_ppm"]]
-    ).items():
-        rows[key]["preview_ppm"] = made
     for key, fit in summaries_of(session, list(rows)).items():
         rows[key]["fit"] = fit
     marks = marks_of(session, {key: row["id"] for key, row in rows.items()}, user)

@@ -21,7 +21,7 @@ class Provenance(Shape):
     list_name: str | None
     star: ParametersView = Field(description="What is known of the star now.")
     star_used: list[EstimateView] | None = Field(
-        description="The values that this result was last judged with; null in older results."
+        description="The values that this result was last judged with, if they are recorded."
     )
 
 

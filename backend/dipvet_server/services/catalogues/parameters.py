@@ -19,16 +19,8 @@ PARAMETERS = (*ERRORS, *ERRORS.values())
 
 def pipeline_star(row: Star) -> lightcurve.Star:
     values = {name: getattr(row, name) for name in (*PLACE, *PARAMETERS)}
-    estimates = [lightcurve.Estimate(**each) for each in row.estimates or ()]
-    if row.estimates is None:
-        # The first release kept no sources.
-        source = "a person" if row.is_edited else "an earlier import"
-        estimates = [
-            lightcurve.Estimate(name, value, None, source, "typed" if row.is_edited else "header")
-            for name in ERRORS
-            if (value := values[name])
-        ]
-    return lightcurve.Star(id=row.name, estimates=tuple(estimates), **values)
+    estimates = tuple(lightcurve.Estimate(**each) for each in row.estimates)
+    return lightcurve.Star(id=row.name, estimates=estimates, **values)
 
 
 def keep_star(row: Star, star: lightcurve.Star) -> bool:

@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from dipvet.analysis.sources import with_picture
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.pixels import SignalPicture
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import Star
-from dipvet_server.services.runs.judging import judge_with_pictures
+from dipvet_server.queue.dispatch import add_job
+from dipvet_server.services.runs.judging import judge_signals
 from dipvet_server.services.signals.pictures import store_pictures
 from dipvet_server.services.stars.pixels import curves_with_pixels
 
@@ -39,8 +41,7 @@ def queue_examinations(session: Session, star_id: int) -> None:
     for analysis_id, seen in results:
         if seen == stored or ((job := last_job(session, analysis_id)) and job.state in UNFINISHED):
             continue
-        arguments = {"analysis_id": analysis_id}
-        session.add(Job(kind=_KIND, arguments=arguments, is_interactive=False, time_factor=1))
+        add_job(session, _KIND, {"analysis_id": analysis_id})
     session.flush()
 
 
@@ -62,5 +63,5 @@ def store_examination(
     # The signals, or the pixels, may have been deleted meanwhile.
     by_signal = dict(zip(session.scalars(signals).all(), pictures, strict=False))
     store_pictures(session, by_signal, curve_ids)
-    judge_with_pictures(session, by_signal)
+    judge_signals(session, list(by_signal), lambda key, old: with_picture(old, by_signal[key]))
     queue_examinations(session, analysis.star_id)

@@ -1,6 +1,6 @@
 """Judge stored signals again: when a run ends, its thresholds change or a star is edited."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +8,7 @@ from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import lightcurve
-from dipvet.analysis.centroids import with_centroid_statistics
 from dipvet.results import signals
-from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
 from dipvet_server.db.models.lists import SignalOrigin
@@ -53,17 +51,20 @@ def judge_run(session: Session, run: Run) -> None:
     held = set(session.scalars(copies)) & own.keys()
     session.commit()
     compared = compare_stars([*own.values(), *others.values()]) if own else []
-    # Only what the comparison adds, since pixels may add evidence of their own meanwhile.
-    evidence = {
+    # Only what the comparison adds, since other jobs may add statistics of their own meanwhile.
+    added = {
         key: dict(signal.evidence.items() - own[key][1].evidence.items())
         for key, signal in zip(own, compared, strict=False)
+        if key not in held
     }
-    for key in held:
-        del evidence[key]
+
+    def with_comparison(signal_id: int, signal: signals.Signal) -> signals.Signal:
+        return replace(signal, evidence=signal.evidence | added.get(signal_id, {}))
+
     for batch in in_turns(session, list(own)):
         if not still_held(session, run):
             return
-        _judge_batch(session, batch, evidence)
+        judge_signals(session, batch, with_comparison)
 
 
 def rejudge_stars(session: Session, star_ids: Iterable[int]) -> None:
@@ -74,15 +75,10 @@ def rejudge_stars(session: Session, star_ids: Iterable[int]) -> None:
         of_stars = Signal.star_id.in_(stars[start : start + 1000])
         signal_ids += session.scalars(select(Signal.id).where(of_stars)).all()
     for batch in in_turns(session, signal_ids):
-        _judge_batch(session, batch, {})
+        judge_signals(session, batch)
     session.commit()
     for start in range(0, len(stars), 1000):
         follow_stars(session, stars[start : start + 1000])
-
-
-def judge_with_pictures(session: Session, pictures: Mapping[int, CentroidAnalysis]) -> None:
-    """Judge these signals by what the pixels show of each. Does not commit."""
-    _judge_batch(session, list(pictures), {}, pictures)
 
 
 def _measured(
@@ -94,12 +90,15 @@ def _measured(
     return {r.id: (pipeline_star(r.star), measured_signal(r)) for r in session.scalars(query)}
 
 
-def _judge_batch(
+def judge_signals(
     session: Session,
     ids: Sequence[int],
-    evidence: Mapping[int, Any],
-    pictures: Mapping[int, CentroidAnalysis] | None = None,
+    amend: Callable[[int, signals.Signal], signals.Signal] = lambda _, signal: signal,
 ) -> None:
+    """Judge and store these signals under their stars' locks. Does not commit.
+
+    `amend` takes a signal's id and its stored form, and adds any new measurements.
+    """
     stars = select(Star.id).where(Star.id.in_(select(Signal.star_id).where(Signal.id.in_(ids))))
     session.execute(stars.order_by(Star.name).with_for_update(key_share=True)).all()
     query = select(Signal).where(Signal.id.in_(ids)).options(*_WITH_STAR_AND_DETAIL)
@@ -108,10 +107,7 @@ def _judge_batch(
     settings = {run_id: parse_settings(values) for run_id, values in session.execute(runs)}
     checks = []
     for row in rows:
-        measured = measured_signal(row)
-        measured = replace(measured, evidence=measured.evidence | evidence.get(row.id, {}))
-        if pictures:
-            measured = with_centroid_statistics(measured, pictures[row.id])
+        measured = amend(row.id, measured_signal(row))
         judged = judge(measured, pipeline_star(row.star), settings[row.run_id])
         for name, value in signal_values(judged).items():
             setattr(row, name, value)

@@ -73,10 +73,7 @@ def store_result(
     if not settle(session, row, state="done", notes=list(result.notes), **summary, **job):
         return
     connection = session.connection()
-    connection.execute(
-        _INSERT[AnalysisArrays],
-        {"analysis_id": row.id, "exposure_days": float(result.series.exposure_days), "data": data},
-    )
+    connection.execute(_INSERT[AnalysisArrays], {"analysis_id": row.id, "data": data})
     place = {"analysis_id": row.id, "run_id": row.run_id, "star_id": row.star_id}
     signals = [Signal(**place, **signal_values(signal)) for signal in result.signals]
     session.add_all(signals)
@@ -99,8 +96,6 @@ def load_arrays(session: Session, analysis_id: int) -> Arrays:
     if stored is None:
         raise NotFound(f"Analysis {analysis_id} has no result.")
     arrays = blobs.unpack(stored.data)
-    # The first release stored one exposure for a whole series.
-    arrays.setdefault("exposures", np.full(len(arrays["time_bjd"]), stored.exposure_days))
     spectra = sum(name.startswith("power.") for name in arrays)
     return Arrays(
         Series(**{n: arrays[n] for n in _SERIES}),

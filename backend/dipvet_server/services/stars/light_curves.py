@@ -89,14 +89,13 @@ def store_curve(session: Session, packed: PackedCurve) -> tuple[int, bool]:
     }
     # The star's row is locked by now, so no other import can add the same curve in between.
     if known := session.scalar(select(LightCurve.id).filter_by(**key)):
-        # An earlier release may have read less from the same file.
+        # The checksum leaves out the exposures, crowding, clock and regressors. The latest count.
         stored = LightCurveArrays.light_curve_id == known, LightCurveArrays.data != packed.data
         session.execute(update(LightCurveArrays).where(*stored).values(data=packed.data))
         return known, False
     values = {
         **key,
         **{name: getattr(curve, name) for name in _DESCRIPTION},
-        "exposure_days": curve.exposure_days,
         "notes": list(curve.notes),
         "points": len(curve.time_bjd),
         "start_bjd": float(curve.time_bjd[0]),
@@ -119,8 +118,6 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
         rows = session.execute(_LOAD, {"ids": list(wanted)}).all()
         for row, star, field, data in sorted(rows, key=lambda found: wanted.index(found[0].id)):
             arrays = blobs.unpack(data)
-            # The first release stored one exposure for a whole light curve.
-            arrays.setdefault("exposures", np.full(row.points, row.exposure_days))
             share = arrays.pop("target_share", None)
             clock = _CLOCKS[int(arrays.pop("clock", [0])[0])]
             names = [name for name in arrays if name.startswith(_REGRESSOR)]
@@ -156,7 +153,7 @@ def _store_star(session: Session, star: lightcurve.Star) -> int:
     row = session.scalar(find.execution_options(populate_existing=True))
     if row is None:
         statement = upsert(session, Star).on_conflict_do_nothing()
-        session.connection().execute(statement, {"name": star.id, "estimates": []})
+        session.connection().execute(statement, {"name": star.id})
         row = session.scalars(find).one()
     known = pipeline_star(row)
     blanks = {name: getattr(star, name) for name in PLACE if getattr(known, name) is None}
