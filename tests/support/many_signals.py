@@ -13,7 +13,7 @@ from dipvet_server.db.models.tags import Tag
 SIGNALS_PER_STAR = 5
 STARS_WITH_ARRAYS = 100
 _BATCH_STARS = 400
-_SIGHTING = ("period_days", "epoch_bjd", "depth_ppm", "duration_hours", "verdict")
+_SNAPSHOT = ("period_days", "epoch_bjd", "depth_ppm", "duration_hours", "verdict")
 
 
 def add_signals(session, count, voters, share=0.05):
@@ -22,16 +22,16 @@ def add_signals(session, count, voters, share=0.05):
     Values are coarse and often null, so that sorting meets ties and gaps. A `share` of the signals
     are candidates; half of those have every voter's vote, and some are tagged, decided or known.
     """
-    chance = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     pattern = session.scalars(select(Signal).order_by(Signal.id).limit(1)).one()
     stars = count // SIGNALS_PER_STAR
     (run_id,) = _add(session, Run, [_copy(pattern.analysis.run, name="Made up", total=stars)])
     known_id = _add_known_object(session)
     for first in range(0, stars, _BATCH_STARS):
         numbers = range(first, min(first + _BATCH_STARS, stars))
-        signals = _add_stars(session, chance, pattern, run_id, numbers, share)
-        _add_checks(session, chance, pattern, signals)
-        _add_record(session, chance, signals, voters, known_id)
+        signals = _add_stars(session, rng, pattern, run_id, numbers, share)
+        _add_checks(session, rng, pattern, signals)
+        _add_record(session, rng, signals, voters, known_id)
         session.commit()
     return run_id
 
@@ -58,13 +58,13 @@ def _add_known_object(session):
     return _add(session, KnownObject, [planet])[0]
 
 
-def _add_stars(session, chance, pattern, run_id, numbers, share):
+def _add_stars(session, rng, pattern, run_id, numbers, share):
     stars = [
         {
             "name": f"EPIC {300_000_000 + number}",
-            "ra_deg": chance.uniform(-8, 8) % 360,
-            "dec_deg": chance.uniform(10, 26),
-            "magnitude": round(chance.uniform(8, 17), 1) if chance.random() < 0.9 else None,
+            "ra_deg": rng.uniform(-8, 8) % 360,
+            "dec_deg": rng.uniform(10, 26),
+            "magnitude": round(rng.uniform(8, 17), 1) if rng.random() < 0.9 else None,
         }
         for number in numbers
     ]
@@ -77,7 +77,7 @@ def _add_stars(session, chance, pattern, run_id, numbers, share):
     signals, candidates = [], []
     for star, star_id, analysis_id in zip(stars, star_ids, analysis_ids, strict=True):
         for rank in range(1, SIGNALS_PER_STAR + 1):
-            signal = _draw_signal(chance, pattern, share)
+            signal = _draw_signal(rng, pattern, share)
             place = {"run_id": run_id, "analysis_id": analysis_id, "star_id": star_id, "rank": rank}
             signals.append(signal | place)
             candidates.append(
@@ -96,25 +96,25 @@ def _add_stars(session, chance, pattern, run_id, numbers, share):
     return signals
 
 
-def _draw_signal(chance, pattern, share):
+def _draw_signal(rng, pattern, share):
     signal = {"kind": "periodic", "rounding": pattern.rounding}
-    spread, missing = chance.lognormal(0, 0.8, len(METRICS)), chance.random(len(METRICS)) < 0.2
+    spread, missing = rng.lognormal(0, 0.8, len(METRICS)), rng.random(len(METRICS)) < 0.2
     for name, factor, is_missing in zip(METRICS, spread.tolist(), missing, strict=True):
         column = Signal.__table__.c[name]
         value = column.type.python_type(float(f"{(getattr(pattern, name) or 1) * factor:.2g}"))
         signal[name] = None if column.nullable and is_missing else value
-    score = chance.random()
+    score = rng.random()
     verdict = ("candidate", "false_positive", "false_alarm")[min(int((1 - score) / share), 2)]
     shape = {"epoch_bjd": pattern.epoch_bjd + score, "ingress_fraction": round(score / 2, 2)}
-    judged = {"score": round(score, 3), "verdict": verdict, "passes_cuts": chance.random() < 0.05}
+    judged = {"score": round(score, 3), "verdict": verdict, "passes_cuts": rng.random() < 0.05}
     return signal | shape | judged
 
 
-def _add_checks(session, chance, pattern, signals):
+def _add_checks(session, rng, pattern, signals):
     checks, rows = [_copy(check) for check in pattern.checks], []
     outcomes = ["pass"] * 7 + ["fail"] * 2 + ["not_evaluated"]
     for signal in signals:
-        for check, draw in zip(checks, chance.random(len(checks)).tolist(), strict=True):
+        for check, draw in zip(checks, rng.random(len(checks)).tolist(), strict=True):
             outcome = outcomes[int(10 * draw)]
             value = None if outcome == "not_evaluated" else round(10 * draw, 2)
             is_failed = (check["kind"], outcome) == ("check", "fail")
@@ -123,25 +123,25 @@ def _add_checks(session, chance, pattern, signals):
     _add(session, Check, rows)
 
 
-def _add_record(session, chance, signals, voters, known_id):
+def _add_record(session, rng, signals, voters, known_id):
     rows = {Vote: [], Decision: [], Tag: [], KnownMatch: []}
     for signal in signals:
-        if signal["verdict"] != "candidate" or chance.random() < 0.5:
+        if signal["verdict"] != "candidate" or rng.random() < 0.5:
             continue
         about = {"candidate_id": signal["candidate_id"], "user_id": voters[0].id}
-        seen = about | {"signal_id": signal["id"]} | {name: signal[name] for name in _SIGHTING}
-        labels = [LABELS[each] for each in chance.integers(len(LABELS), size=len(voters))]
+        seen = about | {"signal_id": signal["id"]} | {name: signal[name] for name in _SNAPSHOT}
+        labels = [LABELS[each] for each in rng.integers(len(LABELS), size=len(voters))]
         for voter, label in zip(voters, labels, strict=True):
             rows[Vote].append(seen | {"user_id": voter.id, "label": label})
-        if chance.random() < 0.5:
+        if rng.random() < 0.5:
             # By turns, so that a few decisions hold every label and priority.
             turn = len(rows[Decision])
             label, priority = LABELS[turn % len(LABELS)], (None, "low", "medium", "high")[turn % 4]
             decision = {"number": 1, "label": label, "reason": "Made up", "priority": priority}
             rows[Decision].append(seen | decision)
-        if chance.random() < 0.5:
-            rows[Tag].append(about | {"name": f"tag{chance.integers(3)}"})
-        if chance.random() < 0.3:
+        if rng.random() < 0.5:
+            rows[Tag].append(about | {"name": f"tag{rng.integers(3)}"})
+        if rng.random() < 0.3:
             match = {"signal_id": signal["id"], "known_object_id": known_id, "kind": "planet"}
             rows[KnownMatch].append(match | {"name": f"Made-{signal['id']} b"})
     for model, values in rows.items():

@@ -22,11 +22,11 @@ from dipvet_server.db.read_only import opened_for_reading, read_only_url
 from dipvet_server.db.table_copy import OnTable, all_tables, copy_tables, last_id, read_as_of_now
 
 # Merely starting a server makes the owner's account and a link to sign in with.
-_MADE_BY_STARTING = ("users", "credentials", "one_time_links", "password_attempts")
+_FILLED_AT_STARTUP = ("users", "credentials", "one_time_links", "password_attempts")
 
 
 def write_backup(path: Path) -> None:
-    """Save one moment of the database, stopping nobody. The file appears whole or not at all."""
+    """Save a consistent snapshot without blocking writers. The file appears atomically."""
     if path.exists():
         raise DipvetError(f"{path} exists already, and a backup replaces nothing.")
     url = database_url()
@@ -39,9 +39,9 @@ def write_backup(path: Path) -> None:
             partial.touch(mode=0o600)
             with opened_for_reading(upgraded=False):
                 _save(get_engine(), partial)
-            _flush(partial)
+            _fsync(partial)
             partial.rename(path)
-        _flush(path.parent)
+        _fsync(path.parent)
     except OSError as error:
         raise DipvetError(f"Cannot write {path}: {error.strerror}.") from error
     except DBAPIError as error:
@@ -57,7 +57,7 @@ def restore_backup(path: Path, on_table: OnTable | None = None) -> None:
                 _lock_and_clear(target)
                 read_as_of_now(source)
                 copy_tables(source, target, on_table)
-                # Without statistics, the first queries on a large restore are planned blindly.
+                # Without statistics, the first queries on a large restore are planned badly.
                 if target.dialect.name == "postgresql":
                     target.exec_driver_sql("ANALYZE")
                 target.commit()
@@ -126,10 +126,10 @@ def _lock_and_clear(target: Connection) -> None:
         names = ", ".join(map(target.dialect.identifier_preparer.format_table, tables))
         target.exec_driver_sql(f"LOCK TABLE {names} IN EXCLUSIVE MODE")
     begin_writing(target)
-    # Checked before the lock so that a mistake stalls nobody, and again now that it is certain.
+    # The check before the lock keeps a mistaken restore from blocking a database in use.
     _refuse_if_used(target)
     for table in reversed(tables):
-        if table.name in _MADE_BY_STARTING:
+        if table.name in _FILLED_AT_STARTUP:
             target.execute(table.delete())
 
 
@@ -139,7 +139,7 @@ def _refuse_if_used(target: Connection) -> None:
             is_used = target.execute(select(func.count()).select_from(table)).scalar_one() > 1
         else:
             # Rows since deleted count too, as a running server may have cached them by id.
-            is_used = table.name not in _MADE_BY_STARTING and last_id(target, table) > 0
+            is_used = table.name not in _FILLED_AT_STARTUP and last_id(target, table) > 0
         if is_used:
             raise DipvetError(
                 f"The database has been used (it has had {table.name.replace('_', ' ')}), and a "
@@ -158,7 +158,7 @@ def _sqlite(path: Path, *, read_only: bool = False) -> Iterator[Engine]:
         engine.dispose()
 
 
-def _flush(path: Path) -> None:
+def _fsync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

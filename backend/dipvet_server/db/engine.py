@@ -18,16 +18,16 @@ from dipvet.errors import DipvetError
 from dipvet_server.config import READ_ONLY_ADVICE, get_config
 
 _LOCK_WAIT_SECONDS = 60
-# Both ends give a silent peer up after half a minute. Otherwise a machine that loses its network
+# Both ends drop a silent peer after half a minute. Otherwise a machine that loses its network
 # in a transaction would keep its locks for hours.
-_SILENCE = {
+_KEEPALIVE = {
     "keepalives_idle": 15,
     "keepalives_interval": 5,
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
 # For our own connections only.
-_PLANNING = {
+_PLANNER_SETTINGS = {
     # Compiling a list's query, or starting helper processes for it, takes longer than running it.
     "jit": "off",
     "max_parallel_workers_per_gather": "0",
@@ -51,15 +51,15 @@ def database_url() -> URL:
 def get_engine() -> Engine:
     """The process's engine for the configured database."""
     config = get_config()
-    place = config.database_url or config.data_dir
-    if place not in _engines:
+    key = config.database_url or config.data_dir
+    if key not in _engines:
         if not config.database_url:
             config.folder()
         url = database_url()
         if url.get_backend_name() == "sqlite" and is_read_only(path := Path(str(url.database))):
             raise DipvetError(f"The database {path} is read-only. {READ_ONLY_ADVICE}")
-        _engines[place] = build_engine(url)
-    return _engines[place]
+        _engines[key] = build_engine(url)
+    return _engines[key]
 
 
 def is_read_only(database: Path) -> bool:
@@ -91,7 +91,7 @@ def build_engine(url: URL | str) -> Engine:
     }
     if url.get_backend_name() != "sqlite":
         # A prepared statement's one plan would not suit both a rare verdict and a common one.
-        settings = {"connect_timeout": 5, "prepare_threshold": None, **_SILENCE}
+        settings = {"connect_timeout": 5, "prepare_threshold": None, **_KEEPALIVE}
         engine = create_engine(
             url, pool_pre_ping=True, max_overflow=30, connect_args=settings, **options
         )
@@ -123,9 +123,9 @@ def upsert(session: Session, model: Any) -> postgresql.Insert | sqlite.Insert:
 
 
 def _configure_postgresql(driver: Any, _record: object) -> None:
-    for name, setting in _PLANNING.items():
+    for name, setting in _PLANNER_SETTINGS.items():
         driver.execute(f"SET {name} = '{setting}'")
-    for name, value in _SILENCE.items():
+    for name, value in _KEEPALIVE.items():
         driver.execute(f"SET tcp_{name.removeprefix('tcp_')} = {value}")
     driver.commit()
 

@@ -1,4 +1,4 @@
-"""Conditions that mean the same on both databases, and that each runs fastest in its own words."""
+"""SQL conditions that mean the same on both databases, each in its dialect's fastest form."""
 
 import re
 from collections.abc import Iterable
@@ -12,12 +12,12 @@ from sqlalchemy.sql.functions import FunctionElement
 _ID_LIST = JSON().with_variant(ARRAY(Integer), "postgresql")
 
 
-class _Spelt(FunctionElement[bool]):
+class _DialectCondition(FunctionElement[bool]):
     inherit_cache = True
     by_dialect: ClassVar[dict[str, str]]
 
 
-class _IsOneOf(_Spelt):
+class _IsOneOf(_DialectCondition):
     inherit_cache = True
     by_dialect: ClassVar = {
         "sqlite": "{} IN (SELECT value FROM json_each({}))",
@@ -25,7 +25,7 @@ class _IsOneOf(_Spelt):
     }
 
 
-class _IsLike(_Spelt):
+class _IsLike(_DialectCondition):
     inherit_cache = True
     # SQLite's LIKE ignores case by itself, three times as fast as with lower() around it.
     by_dialect: ClassVar = {
@@ -34,11 +34,11 @@ class _IsLike(_Spelt):
     }
 
 
-@compiles(_Spelt)
-def _spell(element: _Spelt, compiler: SQLCompiler, **options: Any) -> str:
+@compiles(_DialectCondition)
+def _compile(element: _DialectCondition, compiler: SQLCompiler, **options: Any) -> str:
     # A statement that is only printed has neither dialect.
-    words = element.by_dialect.get(compiler.dialect.name, element.by_dialect["postgresql"])
-    return f"({words.format(*(compiler.process(each, **options) for each in element.clauses))})"
+    template = element.by_dialect.get(compiler.dialect.name, element.by_dialect["postgresql"])
+    return f"({template.format(*(compiler.process(each, **options) for each in element.clauses))})"
 
 
 def is_one_of(column: Any, ids: Iterable[int] | str) -> ColumnElement[bool]:

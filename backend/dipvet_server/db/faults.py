@@ -25,5 +25,5 @@ def describe_fault(error: DBAPIError) -> str:
 
 
 def _sqlite_code(error: DBAPIError) -> int:
-    # The upper bytes only refine the code.
+    # The lowest byte is the primary result code.
     return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF

@@ -2,7 +2,6 @@
 
 import logging
 import sqlite3
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
+from tenacity import retry, retry_if_exception_message, stop_after_delay, wait_fixed
 
 from dipvet.errors import DipvetError
 from dipvet_server.db.engine import begin_writing, get_engine
@@ -21,7 +21,6 @@ from dipvet_server.resources import migrations_dir
 log = logging.getLogger(__name__)
 
 _ADVISORY_LOCK = int.from_bytes(b"dipvet")
-_TRIES_FOR_LOCK = 200
 
 
 def alembic_config(connection: Connection | None = None) -> Config:
@@ -58,17 +57,16 @@ def migrate(engine: Engine | None = None, *, keep_copy: bool = True) -> None:
         raise DipvetError(f"Cannot use the database {place}: {cause}") from error
 
 
+# Unlike other statements, this one does not wait for a lock that another process holds.
+@retry(
+    retry=retry_if_exception_message(match=".*locked"),
+    wait=wait_fixed(0.05),
+    stop=stop_after_delay(10),
+    reraise=True,
+)
 def _use_write_ahead_log(engine: Engine) -> None:
-    # Unlike other statements, this one does not wait for a lock that another process holds.
-    for tries_left in reversed(range(_TRIES_FOR_LOCK)):
-        try:
-            with engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-            return
-        except DBAPIError as error:
-            if not tries_left or "locked" not in str(error.orig):
-                raise
-            time.sleep(0.05)
+    with engine.connect() as connection:
+        connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
 
 def _upgrade(connection: Connection, keep_copy: bool) -> None:

@@ -18,7 +18,7 @@ def all_tables() -> list[Table]:
 
 
 def read_as_of_now(connection: Connection) -> None:
-    """From here on the connection sees one moment, while others go on writing."""
+    """Begin a read-only transaction that does not see later commits."""
     connection.rollback()
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("BEGIN")
@@ -54,9 +54,9 @@ def last_id(connection: Connection, table: Table) -> int:
         query = f"SELECT last_value FROM {sequence} WHERE is_called"
         return connection.scalar(text(query)) or 0
     query = "SELECT seq FROM sqlite_sequence WHERE name = :name"
-    remembered = connection.scalar(text(query), {"name": table.name})
+    counter = connection.scalar(text(query), {"name": table.name})
     column = table.autoincrement_column
-    return remembered or connection.scalar(select(column).order_by(column.desc()).limit(1)) or 0
+    return counter or connection.scalar(select(column).order_by(column.desc()).limit(1)) or 0
 
 
 def _set_last_id(connection: Connection, table: Table, last: int) -> None:

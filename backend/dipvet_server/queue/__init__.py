@@ -1,1 +1,1 @@
-"""The job tables and their doorbell: claiming, sending and sweeping. It knows no service."""
+"""The job queue: claiming, enqueuing and recovering jobs. It knows no service."""

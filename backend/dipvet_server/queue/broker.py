@@ -1,4 +1,4 @@
-"""The Redis-protocol server. It holds only what may be lost: job ids and signs of life."""
+"""The Redis-protocol broker. It holds only what may be lost: job ids and heartbeats."""
 
 import hashlib
 import os
@@ -24,20 +24,20 @@ TASK = "dipvet.job"
 
 _WORKERS_KEY, _PROBLEM_KEY = "dipvet.workers", "dipvet.problem"
 _COMPILING_KEY = "dipvet.compiling"
-_SIGN_LASTS_SECONDS = 10
+_HEARTBEAT_TTL_SECONDS = 10
 # Longer than one kernel takes on a busy machine. It counts only if the worker dies meanwhile.
-_COMPILING_LASTS_SECONDS = 90
+_COMPILING_TTL_SECONDS = 90
 _TIMEOUT_SECONDS = 2
-_LONGEST_SOCKET_PATH = 100
+_MAX_SOCKET_PATH_BYTES = 100
 
 
 def socket_path() -> Path:
     """Where the embedded server listens: in the data folder, if the system allows that name."""
     path = get_config().data_dir / "broker.sock"
-    if len(bytes(path)) <= _LONGEST_SOCKET_PATH:
+    if len(bytes(path)) <= _MAX_SOCKET_PATH_BYTES:
         return path
     folder = os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()
-    if len(folder) > _LONGEST_SOCKET_PATH - 30:
+    if len(folder) > _MAX_SOCKET_PATH_BYTES - 30:
         folder = "/tmp"
     return Path(folder, f"dipvet-{hashlib.sha256(bytes(path)).hexdigest()[:16]}.sock")
 
@@ -71,7 +71,7 @@ def announce(name: str, processes: int) -> None:
         gone = [
             entry
             for entry, seen in alive
-            if seen < now - _SIGN_LASTS_SECONDS or (not processes and entry.startswith(member))
+            if seen < now - _HEARTBEAT_TTL_SECONDS or (not processes and entry.startswith(member))
         ]
         if gone:
             client.zrem(_WORKERS_KEY, *gone)
@@ -83,7 +83,9 @@ def live_workers(host: str | None = None) -> int:
     """Worker processes heard from in the last seconds, on any host or one; 0 with no broker."""
     try:
         client = _client()
-        alive = client.zrangebyscore(_WORKERS_KEY, client.time()[0] - _SIGN_LASTS_SECONDS, "+inf")
+        alive = client.zrangebyscore(
+            _WORKERS_KEY, client.time()[0] - _HEARTBEAT_TTL_SECONDS, "+inf"
+        )
     except RedisError:
         return 0
     groups = (entry.rpartition("/") for entry in alive)
@@ -91,9 +93,9 @@ def live_workers(host: str | None = None) -> int:
 
 
 def report_problem(message: str) -> None:
-    """Tell those who watch a run what the database, being full or down, cannot."""
+    """Publish a fault of the database, which cannot be stored in the database itself."""
     with suppress(RedisError):
-        _client().set(_PROBLEM_KEY, message, ex=_SIGN_LASTS_SECONDS)
+        _client().set(_PROBLEM_KEY, message, ex=_HEARTBEAT_TTL_SECONDS)
 
 
 def problem() -> str | None:
@@ -108,7 +110,7 @@ def report_compiling(worker: str, is_compiling: bool) -> None:
         client = _client()
         if is_compiling:
             client.zadd(_COMPILING_KEY, {worker: client.time()[0]})
-            client.expire(_COMPILING_KEY, _COMPILING_LASTS_SECONDS)
+            client.expire(_COMPILING_KEY, _COMPILING_TTL_SECONDS)
         else:
             client.zrem(_COMPILING_KEY, worker)
 
@@ -117,7 +119,7 @@ def is_compiling() -> bool:
     """Whether any worker's present job has had to compile."""
     try:
         client = _client()
-        since = client.time()[0] - _COMPILING_LASTS_SECONDS
+        since = client.time()[0] - _COMPILING_TTL_SECONDS
         return client.zcount(_COMPILING_KEY, since, "+inf") > 0
     except RedisError:
         return False

@@ -8,11 +8,12 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.config import get_config
 from dipvet_server.db.models.base import utc_now
+from dipvet_server.db.models.jobs import UNFINISHED_STATES
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue.kinds import TABLES, AnyJob, JobTable, table_of, waits
 
 UNCLAIMED: dict[str, Any] = {"worker": None, "sent_at": None, "heartbeat_at": None}
-_UNFINISHED = ("queued", "preparing", "running")
+_CANCELLABLE = (*UNFINISHED_STATES, "preparing")
 
 
 def claim(session: Session, kind: str, job_id: int, worker: str) -> AnyJob | None:
@@ -26,7 +27,10 @@ def claim(session: Session, kind: str, job_id: int, worker: str) -> AnyJob | Non
 
 def amend(session: Session, job: AnyJob, **values: Any) -> bool:
     """Set these columns. False, and no change, if the claim is no longer `job`'s."""
-    return session.connection().execute(_AMEND[type(job)], values | _as_seen(job)).rowcount == 1
+    return (
+        session.connection().execute(_UPDATE[type(job)], values | _claim_parameters(job)).rowcount
+        == 1
+    )
 
 
 def settle(session: Session, job: AnyJob, **values: Any) -> bool:
@@ -35,9 +39,9 @@ def settle(session: Session, job: AnyJob, **values: Any) -> bool:
 
 
 def still_held(session: Session, job: AnyJob) -> bool:
-    """Whether the claim stands. If so, it does until the transaction ends."""
-    query = select(type(job).id).where(_unchanged(type(job))).with_for_update(key_share=True)
-    return session.scalar(query, _as_seen(job)) is not None
+    """Whether the claim is still `job`'s. If so, it stays so until the transaction ends."""
+    query = select(type(job).id).where(_is_same_claim(type(job))).with_for_update(key_share=True)
+    return session.scalar(query, _claim_parameters(job)) is not None
 
 
 def release(session: Session, job: AnyJob, *, fault: str | None) -> None:
@@ -67,12 +71,12 @@ def fail(session: Session, job: AnyJob, stage: str, message: str) -> None:
 
 
 def cancel(session: Session, kind: str, job_ids: Sequence[int] | Select, **values: Any) -> None:
-    """Withdraw those of these jobs that have not ended.
+    """Cancel those of these jobs that have not ended.
 
     A worker that has one stores nothing. It stays named in the row, for the sweep to stop it.
     """
     table = table_of(kind)
-    unfinished = update(table).where(table.id.in_(job_ids), table.state.in_(_UNFINISHED))
+    unfinished = update(table).where(table.id.in_(job_ids), table.state.in_(_CANCELLABLE))
     session.execute(unfinished.values(state="cancelled", sent_at=None, **values))
 
 
@@ -93,8 +97,8 @@ def let_go(session: Session, job: AnyJob) -> bool:
 
 
 def advance_runs(session: Session) -> None:
-    """Move on the runs whose last star has ended. Commits."""
-    busy = exists().where(Analysis.run_id == Run.id, Analysis.state.in_(("queued", "running")))
+    """Move the runs whose last star has ended to `finishing`. Commits."""
+    busy = exists().where(Analysis.run_id == Run.id, Analysis.state.in_(UNFINISHED_STATES))
     ended = select(Run.id).where(Run.state == "running", ~busy)
     if ids := session.scalars(ended).all():
         # Looked at again under the lock, since a retry may have queued stars meanwhile.
@@ -105,11 +109,11 @@ def advance_runs(session: Session) -> None:
     session.commit()
 
 
-def _as_seen(job: AnyJob) -> dict[str, Any]:
+def _claim_parameters(job: AnyJob) -> dict[str, Any]:
     return {"job_id": job.id, "seen_state": job.state, "claimant": job.worker}
 
 
-def _unchanged(table: JobTable) -> ColumnElement[bool]:
+def _is_same_claim(table: JobTable) -> ColumnElement[bool]:
     return and_(
         table.id == bindparam("job_id"),
         table.state == bindparam("seen_state"),
@@ -117,7 +121,7 @@ def _unchanged(table: JobTable) -> ColumnElement[bool]:
     )
 
 
-def _claiming(table: JobTable) -> Update:
+def _claim_statement(table: JobTable) -> Update:
     worker = bindparam("claimant", type_=table.worker.type)
     # The claim may be this worker's already, if the reply to its commit was lost.
     is_free = waits(table) | ((table.worker == worker) & (table.state != "cancelled"))
@@ -127,5 +131,5 @@ def _claiming(table: JobTable) -> Update:
 
 
 # Built once: putting a statement together costs several times as much as running it.
-_CLAIM = {table: _claiming(table) for table in TABLES}
-_AMEND = {table: update(table).where(_unchanged(table)) for table in TABLES}
+_CLAIM = {table: _claim_statement(table) for table in TABLES}
+_UPDATE = {table: update(table).where(_is_same_claim(table)) for table in TABLES}

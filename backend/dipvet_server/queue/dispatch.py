@@ -1,7 +1,7 @@
-"""Ring for waiting jobs.
+"""Enqueue waiting jobs with the broker.
 
-Only a short stretch of each run is in the broker at a time. So a campaign starts at once, a
-cancelled one leaves no heap of messages, and runs share the workers.
+Only a small window of each run is in the broker at a time. So a campaign starts at once, a
+cancelled one leaves few stale messages, and runs share the workers.
 """
 
 import logging
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _MESSAGES_PER_WORKER = 24
 _INTERACTIVE_KINDS = ("rerun", "calibration")
 # A job whose message never arrives is sent again: soon if its queue is empty, else much later.
-_LOST_IF_EMPTY, _LOST_ANYWAY = timedelta(seconds=3), timedelta(minutes=5)
+_RESEND_IF_EMPTY, _RESEND_ALWAYS = timedelta(seconds=3), timedelta(minutes=5)
 
 
 def add_job(
@@ -69,34 +69,34 @@ def _fill(session: Session, queue: str, window: int) -> None:
     length = broker.queue_length(queue)
     if length > window * 3 // 4:
         return
-    patience = _LOST_ANYWAY if length else _LOST_IF_EMPTY
+    resend_after = _RESEND_ALWAYS if length else _RESEND_IF_EMPTY
     interactive = queue == broker.INTERACTIVE
     if interactive:
-        _send(session, Run, waits(Run), queue, window, patience)
+        _enqueue(session, Run, waits(Run), queue, window, resend_after)
     is_urgent = Run.kind.in_(_INTERACTIVE_KINDS)
     runs = select(Run.id).where(Run.state == "running", is_urgent if interactive else ~is_urgent)
-    # What a small run leaves of its share goes to the campaign behind it.
+    # What a small run leaves of its quota goes to the campaign behind it.
     newest_first = sorted(session.scalars(runs), reverse=True)
-    sharers: list[tuple[JobTable, ColumnElement[bool]]] = [
+    groups: list[tuple[JobTable, ColumnElement[bool]]] = [
         (Job, Job.is_interactive == interactive),
         *((Analysis, Analysis.run_id == run_id) for run_id in newest_first),
     ]
     room = window - length
-    for position, (table, own) in enumerate(sharers):
-        share = max(room // (len(sharers) - position), 1)
-        room -= _send(session, table, own & waits(table), queue, share, patience)
+    for position, (table, own) in enumerate(groups):
+        quota = max(room // (len(groups) - position), 1)
+        room -= _enqueue(session, table, own & waits(table), queue, quota, resend_after)
 
 
-def _send(
+def _enqueue(
     session: Session,
     table: JobTable,
     chosen: ColumnElement[bool],
     queue: str,
     limit: int,
-    patience: timedelta,
+    resend_after: timedelta,
 ) -> int:
     sent = 0
-    for due in (table.sent_at < utc_now() - patience, table.sent_at.is_(None)):
+    for due in (table.sent_at < utc_now() - resend_after, table.sent_at.is_(None)):
         query = select(table).where(chosen, due).order_by(table.sent_at, table.id)
         # Most calls find nothing, and need not take the write lock to learn that.
         if sent < limit and session.scalar(query.with_only_columns(table.id).limit(1)):

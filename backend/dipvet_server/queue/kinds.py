@@ -32,6 +32,7 @@ def kind_of(job: AnyJob) -> str:
 
 
 def waits(table: JobTable) -> ColumnElement[bool]:
+    """The condition that a row waits for a worker."""
     if table is Run:
         # A run's state names its step, and stays while a worker takes that step.
         return Run.state.in_(("preparing", "finishing")) & Run.worker.is_(None)

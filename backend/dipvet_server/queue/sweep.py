@@ -1,7 +1,7 @@
-"""Put right whatever a crash left behind. Each group of workers has a supervisor that sweeps.
+"""Recover the jobs of dead workers. Each group of workers has a supervisor that sweeps.
 
-The supervisor vouches for its own workers' jobs by checking that their processes exist, so a star
-deep in compiled code needs no heartbeat of its own. Jobs that nobody vouches for are released.
+The supervisor writes the heartbeat of its own workers' jobs while their processes exist, since a
+worker deep in compiled code cannot. A job whose heartbeat stops is released.
 """
 
 import logging
@@ -24,7 +24,7 @@ from dipvet_server.queue.kinds import TABLES, AnyJob, kind_of, time_limit_second
 log = logging.getLogger(__name__)
 
 _HEARTBEATS_PER_TIMEOUT = 6
-# The pool kills a process at the time limit. One that lives far beyond it is not vouched for.
+# The pool kills a process at the time limit. At this multiple of it, the job is released anyway.
 _OVERDUE = 2
 
 
@@ -33,7 +33,7 @@ def sweep(session: Session, group: str) -> None:
     now = _shared_clock(session)
     timeout = timedelta(seconds=get_config().worker_timeout_seconds)
     for job in _claimed(session):
-        name, process_id = _holder(job)
+        name, process_id = _group_and_pid(job)
         silence = now - job.heartbeat_at if job.heartbeat_at else None
         if name == group and job.state == "cancelled":
             _stop(session, job, process_id)
@@ -51,7 +51,7 @@ def sweep(session: Session, group: str) -> None:
 def hand_back(session: Session, group: str) -> None:
     """Queue the jobs of workers that were stopped on purpose, at no cost in attempts."""
     for job in _claimed(session):
-        if _holder(job)[0] == group:
+        if _group_and_pid(job)[0] == group:
             claims.release(session, job, fault=None)
         session.commit()
 
@@ -64,13 +64,13 @@ def _claimed(session: Session) -> list[AnyJob]:
     return jobs
 
 
-def _holder(job: AnyJob) -> tuple[str, int]:
+def _group_and_pid(job: AnyJob) -> tuple[str, int]:
     name, _, process_id = str(job.worker).rpartition(":")
     return name, int(process_id)
 
 
 def _stop(session: Session, job: AnyJob, process_id: int) -> None:
-    """Compiled code cannot be interrupted, so its process goes. The pool starts another."""
+    """Compiled code cannot be interrupted, so its process is killed. The pool starts another."""
     if claims.let_go(session, job):
         log.info("Job %s %d was cancelled; stopping its worker process", kind_of(job), job.id)
         with suppress(ProcessLookupError):
@@ -90,7 +90,7 @@ def _cause_of_death(job: AnyJob) -> str:
 
 
 def _time_used(job: AnyJob) -> float:
-    """As a share of the time limit."""
+    """As a fraction of the time limit."""
     elapsed = utc_now() - (job.claimed_at or utc_now())
     return elapsed.total_seconds() / time_limit_seconds(job)
 

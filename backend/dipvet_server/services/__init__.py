@@ -1,1 +1,1 @@
-"""What the application does, apart from how it is reached."""
+"""What the application does, independent of routes, pages and commands."""

@@ -1,4 +1,4 @@
-"""Refusals that services raise. The web layer turns each into its status and the error shape."""
+"""Errors that services raise. The web layer turns each into its status and the error shape."""
 
 from typing import Any, ClassVar
 

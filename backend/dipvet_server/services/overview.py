@@ -30,13 +30,13 @@ def overview(session: Session, user: User) -> Overview:
     listed = Run.kind.in_(LISTED_KINDS)
     newest = select(Run).where(listed).order_by(Run.id.desc())
     is_active = Run.state.in_(ACTIVE_RUN_STATES)
-    credible = CandidateFilter.model_validate({"verdict": ["candidate"], "lost": False})
-    unvoted = credible.model_copy(update={"my_vote": ["none"]})
+    open_candidates = CandidateFilter.model_validate({"verdict": ["candidate"], "lost": False})
+    unvoted = open_candidates.model_copy(update={"my_vote": ["none"]})
     return Overview(
         stars=total(stars.Star),
         fields=total(stars.Field),
         runs=total(Run, listed),
-        candidates=count_candidates(session, credible, user).count,
+        candidates=count_candidates(session, open_candidates, user).count,
         waiting=count_candidates(session, unvoted, user).count,
         active_runs=view_runs(session, session.scalars(newest.where(is_active).limit(50)).all()),
         recent_runs=view_runs(session, session.scalars(newest.where(~is_active).limit(5)).all()),

@@ -18,7 +18,7 @@ SortValue = float | str | None
 
 
 class PageQuery(Input):
-    limit: int = Field(default=50, ge=1, le=200, description="Most items on one page.")
+    limit: int = Field(default=50, ge=1, le=200, description="Maximum number of items on a page.")
     cursor: str | None = Field(
         default=None, max_length=1000, description="The `next_cursor` of the page before."
     )
@@ -40,17 +40,17 @@ def read_cursor(
     """The sort value and id in a cursor, which must come from a list in the same order."""
     try:
         written_for, value, row_id = json.loads(base64.urlsafe_b64decode(cursor + "=="))
-        is_sound = _is_sound(row_id, int) and (
-            is_nullable if value is None else _is_sound(value, value_type)
+        is_valid = _is_valid(row_id, int) and (
+            is_nullable if value is None else _is_valid(value, value_type)
         )
-        if is_sound and written_for == order:
+        if is_valid and written_for == order:
             return value, row_id
     except (ValueError, TypeError, OverflowError, RecursionError):
         pass
     raise Invalid("This cursor is not from this list. Start again from the first page.")
 
 
-def _is_sound(value: Any, value_type: type) -> bool:
+def _is_valid(value: Any, value_type: type) -> bool:
     if value_type is str:
         return isinstance(value, str) and b"\x00" not in value.encode()
     if value_type is int:

@@ -1,4 +1,4 @@
-"""Base types of what goes in and out, holding only what JSON and both databases can hold."""
+"""Base schemas of requests and replies, holding only what JSON and both databases can hold."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any

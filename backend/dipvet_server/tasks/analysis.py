@@ -1,4 +1,4 @@
-"""Search or vet one star of a run, with its flux as observed, inverted or with a planted dip."""
+"""Search or vet one star of a run: its flux as observed, inverted or with an injected transit."""
 
 import time
 from dataclasses import asdict, replace
@@ -28,6 +28,8 @@ from dipvet_server.tasks.pixels import stored_pixels
 
 
 def work(job: Analysis) -> None:
+    """The signals that people gave for the star are fitted too; see `services.runs.origins`."""
+
     def load(
         session: Session,
     ) -> tuple[Run, list[LightCurve], Templates | None, list[origins.Item]]:
@@ -44,7 +46,7 @@ def work(job: Analysis) -> None:
         done = {"state": "done", "truth": trial, "seconds": time.perf_counter() - began}
         persist(lambda session: claims.settle(session, job, **done))
         return
-    curves, truth = _alter(job, curves)
+    curves, truth = _inject_or_invert(job, curves)
     if job.given:
         result = vet_with_fixed(curves, templates, settings, [item.task for item in items])
     else:
@@ -53,14 +55,14 @@ def work(job: Analysis) -> None:
         if len(items) > len(result.signals):
             vetted = vet_with_fixed(curves, templates, settings, [item.task for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
-    # Nothing is planted in pixels, so they can speak only of the flux as observed.
+    # Transits are injected into the flux only, so the pixels apply only to real runs.
     pixel_ids = persist(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
-    result = with_centroid_analyses(result, stored_pixels(pixel_ids), settings)
-    facts = {"truth": truth, "star_used": record_of(result.star)}
+    result = located(result, stored_pixels(pixel_ids), settings)
+    columns = {"truth": truth, "star_used": record_of(result.star)}
     seconds = time.perf_counter() - began
 
     def store(session: Session) -> None:
-        store_result(session, job, result, pixel_ids, seconds=seconds, **facts)
+        store_result(session, job, result, pixel_ids, seconds=seconds, **columns)
         origins.record_origins(session, job, items)
         queue_examinations(session, job.star_id)
         # A signal may have been copied while its own `remeasure` job was still waiting.
@@ -71,7 +73,7 @@ def work(job: Analysis) -> None:
     persist(store)
 
 
-def _alter(
+def _inject_or_invert(
     job: Analysis, curves: list[LightCurve]
 ) -> tuple[list[LightCurve], dict[str, object] | None]:
     if job.alteration == "inverted":

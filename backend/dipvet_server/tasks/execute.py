@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def execute(kind: str, job_id: int, worker: str) -> None:
-    """Do a job, unless it is done or in hand.
+    """Do a job, unless it is done or claimed.
 
     An exception would come again, so it fails the job at once, unlike a worker's death.
     """
@@ -28,7 +28,7 @@ def execute(kind: str, job_id: int, worker: str) -> None:
     try:
         _run_task(kind, job)
     except Withdrawn:
-        log.info("Job %s %d was withdrawn", kind, job_id)
+        log.info("Job %s %d was cancelled or reassigned", kind, job_id)
     except Exception as error:
         stage, message = _explain(error)
         is_a_bug = stage == "internal"
@@ -39,7 +39,7 @@ def execute(kind: str, job_id: int, worker: str) -> None:
 
 def work_off() -> None:
     """Do every waiting job in this process, with no broker: for scripts and tests."""
-    while waiting := _waiting():
+    while waiting := _waiting_jobs():
         for kind, job_id in waiting:
             execute(kind, job_id, f"inline:{os.getpid()}")
 
@@ -65,7 +65,7 @@ def _explain(error: Exception) -> tuple[str, str]:
     return "internal", f"{type(error).__name__}: {cause} (see the worker's log)"
 
 
-def _waiting() -> list[tuple[str, int]]:
+def _waiting_jobs() -> list[tuple[str, int]]:
     with open_session() as session:
         claims.advance_runs(session)
         jobs: list[AnyJob] = []

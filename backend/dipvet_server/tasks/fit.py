@@ -36,7 +36,7 @@ def work(job: Job) -> None:
     fitter, rank = persist(load)
     signal = next(each for each in fitter.signals if each.rank == rank)
     settings = FitSettings(**job.arguments["settings"])
-    posterior = fitter.fit(signal, settings, lambda share: report_progress(job, share))
+    posterior = fitter.fit(signal, settings, lambda done: report_progress(job, done))
 
     def store(session: Session) -> None:
         if not claims.settle(session, job, state="done", progress=1.0):

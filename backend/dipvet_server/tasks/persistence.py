@@ -1,12 +1,12 @@
-"""How a task reaches the database: in short transactions, which outlast an outage."""
+"""How a task reaches the database: in short transactions, retried until an outage ends."""
 
 import logging
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
+from tenacity import RetryCallState, retry, retry_if_exception, wait_exponential
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.faults import describe_fault, may_pass
@@ -17,35 +17,36 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_LONGEST_PAUSE_SECONDS = 3
-
 
 class Withdrawn(Exception):
     """The job was cancelled or given to another worker, so its work is of no use."""
 
 
-def report_progress(job: Job, share: float) -> None:
-    """Store how much is done, from 0 to 1. Ends the task here if the job is no longer ours."""
-    if not persist(lambda session: claims.amend(session, job, progress=share)):
-        raise Withdrawn
+def _report_outage(state: RetryCallState) -> None:
+    error = state.outcome and state.outcome.exception()
+    assert isinstance(error, DBAPIError)
+    problem = f"{describe_fault(error)} The run goes on once that is put right."
+    # One failure may be only a connection that a restart has closed.
+    if state.attempt_number == 1:
+        log.warning("%s", problem)
+    else:
+        broker.report_problem(problem)
 
 
+@retry(
+    retry=retry_if_exception(lambda error: isinstance(error, DBAPIError) and may_pass(error)),
+    wait=wait_exponential(multiplier=0.1, max=3),
+    before_sleep=_report_outage,
+)
 def persist(action: Callable[[Session], T]) -> T:
     """Run and commit `action`, waiting out a database that is full, locked or restarting."""
-    pause, reported = 0.1, None
-    while True:
-        try:
-            with open_session() as session:
-                outcome = action(session)
-                session.commit()
-                return outcome
-        except DBAPIError as error:
-            if not may_pass(error):
-                raise
-            problem = f"{describe_fault(error)} The run goes on once that is put right."
-        if problem != reported:
-            log.warning("%s", reported := problem)
-        if pause > 0.1:
-            broker.report_problem(problem)
-        time.sleep(pause)
-        pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+    with open_session() as session:
+        outcome = action(session)
+        session.commit()
+        return outcome
+
+
+def report_progress(job: Job, fraction: float) -> None:
+    """Store how much is done, from 0 to 1. Ends the task here if the job is no longer ours."""
+    if not persist(lambda session: claims.amend(session, job, progress=fraction)):
+        raise Withdrawn

@@ -1,4 +1,4 @@
-"""Look for the signals of a finished analysis in its star's pixels, and judge them again."""
+"""The job `pixels`: make the difference images of an analysis's signals, and judge them again."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -28,11 +28,11 @@ def work(job: Job) -> None:
         return analysis, settings_of(analysis.run), load_signals(session, analysis.id), curve_ids
 
     analysis, settings, signals, curve_ids = persist(load)
-    pictures = analyse_centroids(stored_pixels(curve_ids), signals, settings.masked_bjd)
+    centroids = examine(stored_pixels(curve_ids), signals, settings.masked_bjd)
 
     def store(session: Session) -> None:
         if claims.settle(session, job, state="done", progress=1.0):
-            store_examination(session, analysis, pictures, curve_ids)
+            store_examination(session, analysis, centroids, curve_ids)
 
     persist(store)
 

@@ -1,9 +1,8 @@
 """What a worker does for each kind of job.
 
-A task takes the claimed row. It loads with `persist`, computes with no transaction open, and
-stores with `persist` again. It may run more than once, so what it writes goes into the transaction
-in which `claims.settle` succeeds. A task for a row of `jobs` can instead return its result as a
-dict.
+A task takes the claimed row. It loads in a `transaction`, computes with none open, and
+stores in another. It may run more than once, so what it writes goes into the transaction in which
+`claims.settle` succeeds. A task for a row of `jobs` can instead return its result as a dict.
 """
 
 from collections.abc import Callable

@@ -105,7 +105,7 @@ def test_time_left_follows_the_recent_pace(session, redis_url, monkeypatch):
     assert progress.seconds_left == pytest.approx(6 * 600, rel=0.05)
 
 
-def test_the_broker_holds_a_short_stretch_and_is_refilled_when_emptied(
+def test_the_broker_holds_a_small_window_and_is_refilled_when_emptied(
     session, redis_url, monkeypatch
 ):
     monkeypatch.setenv("DIPVET_BROKER_URL", redis_url)

@@ -1,4 +1,4 @@
-"""People and their ways in. Every secret is stored only as a hash."""
+"""Users and their credentials. Every secret is stored only as a hash."""
 
 from datetime import datetime
 from typing import Literal, get_args

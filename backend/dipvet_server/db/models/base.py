@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from sqlalchemy import DateTime, Dialect, Double, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase
 
-# Ids stand in links and in queued messages, so SQLite may not hand out a deleted one again.
+# Ids appear in links and in queued messages, so SQLite must not reuse a deleted one.
 LASTING_IDS = {"sqlite_autoincrement": True}
 
 
@@ -15,7 +15,7 @@ def utc_now() -> datetime:
 
 
 class UtcDateTime(TypeDecorator[datetime]):
-    """A moment that comes back with its time zone, which SQLite would drop."""
+    """A timestamp that comes back with its time zone, which SQLite would drop."""
 
     impl = DateTime(timezone=True)
     cache_ok = True

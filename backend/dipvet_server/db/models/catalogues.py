@@ -36,7 +36,7 @@ class Listed:
 
 
 class KnownObject(Listed, Base):
-    """A stored `dipvet.catalogues.entries.ObjectEntry`."""
+    """A stored `ObjectEntry`: a planet, candidate, false positive or binary."""
 
     __tablename__ = "known_objects"
 
@@ -54,7 +54,7 @@ class KnownObject(Listed, Base):
 
 
 class KnownStar(Listed, Base):
-    """A stored `dipvet.catalogues.entries.StarEntry`."""
+    """A stored `StarEntry`: a catalogue's stellar parameters."""
 
     __tablename__ = "known_stars"
 

@@ -22,7 +22,7 @@ LISTED = (
 
 
 class StoredFit(Base):
-    """All but the job are null until the first fit is done. A later one then replaces them."""
+    """A signal's limb-darkened fit and its latest job. All else is null until a fit is done."""
 
     __tablename__ = "fits"
     __table_args__ = tuple(Index(None, name, "signal_id") for name in LISTED)

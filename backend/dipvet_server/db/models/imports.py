@@ -13,6 +13,8 @@ EntryOutcome = Literal["added", "duplicate", "refused"]
 
 
 class Import(Base):
+    """The report of one import."""
+
     __tablename__ = "imports"
     __table_args__ = LASTING_IDS
 

@@ -1,4 +1,4 @@
-"""Work for the workers. The row is the truth, and the broker only a doorbell."""
+"""Work for the workers. The row holds a job's state; the broker carries only its kind and id."""
 
 from datetime import datetime
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
 
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
+UNFINISHED_STATES = ("queued", "running")
 
 
 class Claimable:

@@ -12,7 +12,7 @@ OriginKind = Literal["search", "list", "corrected", "added"]
 
 
 class EphemerisList(Base):
-    """Its rows are set on stars whenever it is used, since light curves may come later."""
+    """Its rows are matched to stars whenever it is used, since light curves may come later."""
 
     __tablename__ = "ephemeris_lists"
     __table_args__ = LASTING_IDS
@@ -28,7 +28,7 @@ class EphemerisList(Base):
 
 
 class SignalOrigin(Base):
-    """A signal without one was found by its own analysis's search."""
+    """Who gave a signal's ephemeris. A signal without a row was found by its own search."""
 
     __tablename__ = "signal_origins"
 

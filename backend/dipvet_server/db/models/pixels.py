@@ -9,7 +9,7 @@ from dipvet_server.db.models.base import Base
 
 
 class LightCurvePixels(Base):
-    """The images that a light curve was summed from."""
+    """The target pixel images that a light curve was summed from."""
 
     __tablename__ = "light_curve_pixels"
 
@@ -20,20 +20,20 @@ class LightCurvePixels(Base):
 
 
 class SignalPicture(Base):
-    """A stored `dipvet.pictures.Picture`."""
+    """A signal's `CentroidAnalysis`: its difference images and the source's offset."""
 
     __tablename__ = "signal_pictures"
 
     signal_id: Mapped[int] = mapped_column(
         ForeignKey("signals.id", ondelete="CASCADE"), primary_key=True
     )
-    light_curve_ids: Mapped[list[int]] = mapped_column(JSON)  # whose pixels were looked at
+    light_curve_ids: Mapped[list[int]] = mapped_column(JSON)  # whose pixels were analysed
     facts: Mapped[dict[str, Any]] = mapped_column(JSON)
     data: Mapped[bytes]
 
 
 class SkyStar(Base):
-    """A stored `dipvet.pixels.neighbours.SkyStar`."""
+    """A star of Gaia or the TIC, which may be a target's neighbour."""
 
     __tablename__ = "sky_stars"
 

@@ -35,7 +35,7 @@ class Entry:
 
 
 class Sighting(Entry):
-    """An entry with a copy of the signal that was on screen, which outlives that signal's run."""
+    """An entry with a snapshot of the signal that was on screen, which outlives its run."""
 
     signal_id: Mapped[int]  # no foreign key: deleting a run may not touch the record
     period_days: Mapped[float]
@@ -82,7 +82,7 @@ class Comment(Sighting, Base):
 
 
 class Decision(Sighting, Base):
-    """The team's word on a candidate. The one with the highest number stands."""
+    """The team's decision on a candidate. The one with the highest number is in force."""
 
     __tablename__ = "decisions"
     __table_args__ = (UniqueConstraint("candidate_id", "number"), LASTING_IDS)
@@ -96,7 +96,7 @@ class Decision(Sighting, Base):
 
 
 class Act(Entry, Base):
-    """Something done to a candidate that would otherwise leave no trace."""
+    """A join or the removal of a tag, which would otherwise leave no trace."""
 
     __tablename__ = "acts"
     __table_args__ = (Index(None, "candidate_id"), LASTING_IDS)

@@ -84,11 +84,11 @@ class Analysis(Claimable, Base):
     light_curve_ids: Mapped[list[int]] = mapped_column(JSON)
     state: Mapped[AnalysisState] = mapped_column(Text, default="queued")
     stage: Mapped[str | None]  # the step that failed
-    # The result that stands for its star: the latest search, or an adopted rerun.
+    # The result that lists show for its star: the latest search, or an adopted rerun.
     is_current: Mapped[bool] = mapped_column(default=False)
-    # Its place among those that have stood, by which a deletion falls back on the one before.
+    # When it became current. Deleting the current result falls back on the latest of these.
     stands_from: Mapped[datetime | None]
-    # What a rerun stands beside.
+    # The analysis that a rerun repeats.
     original_id: Mapped[int | None] = mapped_column(
         ForeignKey("analyses.id", ondelete="SET NULL"), index=True
     )

@@ -15,7 +15,7 @@ from dipvet_server.db.models.stars import Star
 METRICS = tuple(entry.name for entry in fields(signals.Signal) if entry.metadata)
 
 
-def _only(where: Any) -> dict[str, Any]:
+def _partial(where: Any) -> dict[str, Any]:
     """The options of an index that holds only these rows."""
     return {"sqlite_where": where, "postgresql_where": where}
 
@@ -32,13 +32,13 @@ class Check(Base):
             "ix_checks_failed",
             "name",
             "signal_id",
-            **_only((column("kind") == "check") & (column("outcome") == "fail")),
+            **_partial((column("kind") == "check") & (column("outcome") == "fail")),
         ),
         Index(
             "ix_checks_failed_in_run",
             "failed_in_run",
             "name",
-            **_only(column("failed_in_run").is_not(None)),
+            **_partial(column("failed_in_run").is_not(None)),
         ),
     )
 
@@ -62,7 +62,7 @@ class Check(Base):
 
 
 class SignalDetail(Base):
-    """What no list sorts by, kept apart so that scanning the signals stays quick."""
+    """What no list sorts by, in a table of its own so that scanning the signals stays quick."""
 
     __tablename__ = "signal_details"
 
@@ -88,9 +88,12 @@ class Signal(Base):
         Index(None, "run_id", "id", "candidate_id"),
         Index(None, "run_id", "verdict"),
         # Only the rare values, or SQLite would follow the common ones all through the table.
-        Index("ix_signals_single", "kind", "id", **_only(column("kind") == "single")),
+        Index("ix_signals_single", "kind", "id", **_partial(column("kind") == "single")),
         Index(
-            "ix_signals_passing_cuts", "passes_cuts", "id", **_only(column("passes_cuts") == true())
+            "ix_signals_passing_cuts",
+            "passes_cuts",
+            "id",
+            **_partial(column("passes_cuts") == true()),
         ),
         # The id makes each order total, which keyset paging needs.
         *(Index(None, metric, "id") for metric in METRICS),
@@ -155,13 +158,17 @@ class Candidate(Base):
     __table_args__ = (
         # A calibration item looks like a candidate of its star, but takes no number from it.
         Index(
-            "uq_candidates_real_number", "star_id", "number", unique=True, **_only(text("is_real"))
+            "uq_candidates_real_number",
+            "star_id",
+            "number",
+            unique=True,
+            **_partial(text("is_real")),
         ),
         Index(None, "name", "id"),
         # With all that a list asks of a candidate, whichever way it comes to it.
         Index("ix_candidates_of_star", "star_id", "id", "is_real", "is_lost", "signal_id"),
         Index("ix_candidates_of_signal", "signal_id", "is_real", "is_lost", "star_id"),
-        Index("ix_candidates_lost", "is_lost", "id", **_only(column("is_lost") == true())),
+        Index("ix_candidates_lost", "is_lost", "id", **_partial(column("is_lost") == true())),
         LASTING_IDS,
     )
 
@@ -174,7 +181,7 @@ class Candidate(Base):
     signal_id: Mapped[int | None] = mapped_column(
         ForeignKey("signals.id", ondelete="SET NULL"), unique=True
     )
-    # The star's current analysis did not find it again; `signal` is then the last sighting.
+    # The star's current analysis did not find it again; `signal` is then its last detection.
     is_lost: Mapped[bool] = mapped_column(default=False)
     # Set once a lead has found it to be that other candidate, which took its signals. No foreign
     # key, since a restore copies rows in order of id.

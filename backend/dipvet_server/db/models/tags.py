@@ -7,7 +7,7 @@ from dipvet_server.db.models.base import Base
 
 
 class Tag(Base):
-    """One row per person, so that a blind session can hide the tags of the others."""
+    """A free label. One row per person, so that a blind session can hide the others' tags."""
 
     __tablename__ = "tags"
     __table_args__ = (Index(None, "name", "candidate_id"),)

@@ -44,8 +44,8 @@ class Triage(Base):
     created_by: Mapped[User] = relationship(foreign_keys=created_by_id)
 
     @property
-    def is_sealed(self) -> bool:
-        """Whether nothing may tell which items are real."""
+    def is_embargoed(self) -> bool:
+        """Whether all that could tell real items from calibration items is withheld."""
         return self.has_calibration and self.voting_ended_at is None
 
 
@@ -70,8 +70,7 @@ class TriageItem(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     triage_id: Mapped[int] = mapped_column(ForeignKey("triages.id"))
-    # The only name under which an item leaves the server: ids and positions would give planted
-    # items away.
+    # The item's only name in the API: ids and positions would identify the calibration items.
     token: Mapped[str] = mapped_column(unique=True)
     position: Mapped[int]
     candidate_id: Mapped[int] = mapped_column(ForeignKey("candidates.id", ondelete="CASCADE"))
@@ -90,7 +89,7 @@ class TriageItem(Base):
 
 
 class TriageVisit(Base):
-    """An item handed to a member. In order of id, the visits are the member's way back."""
+    """An item handed to a member. In order of id, the visits are the member's history."""
 
     __tablename__ = "triage_visits"
     __table_args__ = (
@@ -111,7 +110,7 @@ class TriageVisit(Base):
 
 
 class Attendance(Base):
-    """Somebody's latest sign of life in a meeting."""
+    """The latest heartbeat of somebody's browser in a meeting."""
 
     __tablename__ = "attendances"
 

@@ -1,1 +1,1 @@
-"""Who people are, and how they prove it."""
+"""Users and authentication."""

@@ -16,7 +16,7 @@ from dipvet_server.services.errors import NotFound
 COOKIE_LIFETIME = timedelta(days=30)
 _LAST_USED_STEP = timedelta(hours=1)
 # Composed once, since every request asks.
-_WITH_HOLDER = (
+_WITH_USER = (
     select(Credential)
     .filter_by(kind=bindparam("kind"), secret_hash=bindparam("hash"))
     .join(Credential.user)
@@ -78,7 +78,7 @@ def end_cookie(session: Session, secret: str) -> None:
 
 def holder_of(session: Session, kind: str, secret: str) -> User | None:
     """The active user whose cookie or token this is."""
-    credential = session.scalar(_WITH_HOLDER, {"kind": kind, "hash": digest(secret)})
+    credential = session.scalar(_WITH_USER, {"kind": kind, "hash": digest(secret)})
     now = utc_now()
     if credential is None or (credential.expires_at and credential.expires_at < now):
         return None
@@ -86,11 +86,11 @@ def holder_of(session: Session, kind: str, secret: str) -> User | None:
     session.expunge_all()
     last_used = credential.last_used_at
     if kind == "token" and (last_used is None or now - last_used > _LAST_USED_STEP):
-        _note_use(session, credential.id)
+        _record_use(session, credential.id)
     return user
 
 
-def _note_use(session: Session, token_id: int) -> None:
+def _record_use(session: Session, token_id: int) -> None:
     try:
         session.execute(update(Credential).filter_by(id=token_id).values(last_used_at=utc_now()))
         session.commit()

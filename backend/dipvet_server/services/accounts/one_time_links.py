@@ -12,32 +12,38 @@ from dipvet_server.db.models.base import utc_now
 from dipvet_server.services.accounts.credentials import digest, new_secret
 from dipvet_server.services.errors import Conflict, NotFound
 
-_LIFETIMES = {
+_LINK_LIFETIMES = {
     "sign_in": timedelta(days=1),
     "invitation": timedelta(days=7),
     "reset": timedelta(days=1),
 }
 # After "#" a secret reaches no log, and a chat program's preview cannot use the link up.
-_PATHS = {"sign_in": "/enter/", "invitation": "/join#", "reset": "/join#"}
-_SPENT = "This link was used already, has expired or was withdrawn."
+_LINK_PATHS = {"sign_in": "/enter/", "invitation": "/join#", "reset": "/join#"}
+_LINK_SPENT = "This link was used already, has expired or was withdrawn."
 
-Issued = tuple[OneTimeLink, str]  # the row and its address
+IssuedLink = tuple[OneTimeLink, str]  # the row and its address
 
 
 def sign_in_link(session: Session, user: User, base_url: str) -> str:
-    return _issue(session, "sign_in", base_url, user_id=user.id)[1]
+    return _issue_link(session, "sign_in", base_url, user_id=user.id)[1]
 
 
-def invite(session: Session, admin: User, role: Role, note: str, base_url: str) -> Issued:
-    return _issue(session, "invitation", base_url, role=role, note=note, created_by_id=admin.id)
+def invite(session: Session, admin: User, role: Role, note: str, base_url: str) -> IssuedLink:
+    return _issue_link(
+        session, "invitation", base_url, role=role, note=note, created_by_id=admin.id
+    )
 
 
-def reset_link(session: Session, user: User, base_url: str, admin: User | None = None) -> Issued:
+def reset_link(
+    session: Session, user: User, base_url: str, admin: User | None = None
+) -> IssuedLink:
     """Replaces the user's earlier one. The old password works until the link is used."""
     if not user.is_active:
         raise Conflict(f"{user.name} is deactivated. Activate the account first.")
     session.execute(delete(OneTimeLink).filter_by(kind="reset", user_id=user.id))
-    return _issue(session, "reset", base_url, user_id=user.id, created_by_id=admin and admin.id)
+    return _issue_link(
+        session, "reset", base_url, user_id=user.id, created_by_id=admin and admin.id
+    )
 
 
 def open_invitations(session: Session) -> Sequence[OneTimeLink]:
@@ -53,30 +59,32 @@ def withdraw_invitation(session: Session, invitation_id: int) -> None:
 
 
 def find_link(session: Session, secret: str, *kinds: LinkKind) -> OneTimeLink:
-    link = session.scalar(select(OneTimeLink).where(_usable(secret, kinds)))
+    link = session.scalar(select(OneTimeLink).where(_is_usable_link(secret, kinds)))
     if link is None:
-        raise NotFound(_SPENT, code="link_spent")
+        raise NotFound(_LINK_SPENT, code="link_spent")
     return link
 
 
 def use_link(session: Session, secret: str, *kinds: LinkKind) -> OneTimeLink:
     """Of two simultaneous uses one fails. A rollback leaves the link usable."""
-    link = session.scalar(delete(OneTimeLink).where(_usable(secret, kinds)).returning(OneTimeLink))
+    link = session.scalar(
+        delete(OneTimeLink).where(_is_usable_link(secret, kinds)).returning(OneTimeLink)
+    )
     if link is None:
-        raise NotFound(_SPENT, code="link_spent")
+        raise NotFound(_LINK_SPENT, code="link_spent")
     return link
 
 
-def _usable(secret: str, kinds: Sequence[LinkKind]) -> ColumnElement[bool]:
+def _is_usable_link(secret: str, kinds: Sequence[LinkKind]) -> ColumnElement[bool]:
     is_this = OneTimeLink.secret_hash == digest(secret)
     return is_this & OneTimeLink.kind.in_(kinds) & (OneTimeLink.expires_at > utc_now())
 
 
-def _issue(session: Session, kind: LinkKind, base_url: str, **columns: Any) -> Issued:
+def _issue_link(session: Session, kind: LinkKind, base_url: str, **columns: Any) -> IssuedLink:
     secret, now = new_secret(), utc_now()
     session.execute(delete(OneTimeLink).where(OneTimeLink.expires_at < now))
-    expires_at = now + _LIFETIMES[kind]
+    expires_at = now + _LINK_LIFETIMES[kind]
     link = OneTimeLink(kind=kind, secret_hash=digest(secret), expires_at=expires_at, **columns)
     session.add(link)
     session.commit()
-    return link, f"{base_url.rstrip('/')}{_PATHS[kind]}{secret}"
+    return link, f"{base_url.rstrip('/')}{_LINK_PATHS[kind]}{secret}"

@@ -1,4 +1,4 @@
-"""Hashing passwords, and checking them no faster than a guesser can profit from."""
+"""Hashing passwords, and checking them under a rate limit."""
 
 import math
 import threading
@@ -32,7 +32,7 @@ def hash_password(password: str) -> str:
     if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
         raise Invalid(f"A password needs from {MIN_LENGTH} to {MAX_LENGTH} characters.")
     with _hashing:
-        return _argon2.hash(_as_typed_anywhere(password))
+        return _argon2.hash(_normalise(password))
 
 
 def check_password(session: Session, name_key: str, password: str, address: str) -> User | None:
@@ -43,8 +43,8 @@ def check_password(session: Session, name_key: str, password: str, address: str)
     session.commit()  # frees the connection while the hash is computed
     with _hashing:
         # An unknown name costs the same time as a known one.
-        stored = (user and user.password_hash) or _hash_of_nothing()
-        if not _argon2.verify(_as_typed_anywhere(password), stored):
+        stored = (user and user.password_hash) or _dummy_hash()
+        if not _argon2.verify(_normalise(password), stored):
             return None
     session.execute(delete(PasswordAttempt).filter_by(name_hash=name_hash, address=address))
     session.commit()
@@ -56,7 +56,7 @@ def forget_attempts(session: Session, user: User) -> None:
 
 
 def _count_attempt(session: Session, name_hash: str, address: str) -> None:
-    """Write the attempt down before it is checked, so that parallel guesses count each other."""
+    """Record the attempt before it is checked, so that parallel guesses count each other."""
     now = utc_now()
     session.execute(delete(PasswordAttempt).where(PasswordAttempt.made_at < now - _WINDOW))
     attempt = PasswordAttempt(name_hash=name_hash, address=address)
@@ -84,10 +84,10 @@ def _count_attempt(session: Session, name_hash: str, address: str) -> None:
             )
 
 
-def _as_typed_anywhere(password: str) -> str:
+def _normalise(password: str) -> str:
     return unicodedata.normalize("NFKC", password)
 
 
 @cache
-def _hash_of_nothing() -> str:
+def _dummy_hash() -> str:
     return _argon2.hash(new_secret())

@@ -51,7 +51,7 @@ def create_user(session: Session, name: str, role: Role, password: str | None = 
 
 def add_user(session: Session, name: str, role: Role, password_hash: str | None) -> User:
     user = User(role=role, password_hash=password_hash)
-    with _naming(session, user, name):
+    with _committing_name(session, user, name):
         session.add(user)
     return user
 
@@ -65,7 +65,7 @@ def rename(session: Session, user: User, name: str) -> User:
             "Your name is on votes, comments or decisions, so it can no longer be changed.",
             code="name_in_record",
         )
-    with _naming(session, user, name):
+    with _committing_name(session, user, name):
         return user
 
 
@@ -126,7 +126,7 @@ def _is_unnamed_owner(session: Session, user: User) -> bool:
 
 
 @contextmanager
-def _naming(session: Session, user: User, name: str) -> Iterator[None]:
+def _committing_name(session: Session, user: User, name: str) -> Iterator[None]:
     """Give the user this name and commit, or roll everything back."""
     name = " ".join(name.split())
     if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):

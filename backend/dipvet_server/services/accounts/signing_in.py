@@ -18,7 +18,7 @@ def by_password(session: Session, name: str, password: str, address: str) -> Use
 
 def by_link(session: Session, secret: str) -> User:
     user = session.get_one(User, use_link(session, secret, "sign_in").user_id)
-    # Every start prints a link; those of earlier starts should not lie about.
+    # Every start prints a link; those of earlier starts are revoked.
     session.execute(delete(OneTimeLink).filter_by(kind="sign_in", user_id=user.id))
     session.commit()
     return user
@@ -37,7 +37,7 @@ def join(session: Session, secret: str, name: str | None, password: str) -> User
     if link.role is None:
         user = session.get_one(User, link.user_id)
         # A reset may follow a theft, so the tokens go too.
-        return _set_password(session, user, password_hash, ending=("cookie", "token"))
+        return _set_password(session, user, password_hash, revoked_kinds=("cookie", "token"))
     if name is None:
         raise Invalid("Choose a name.")
     return add_user(session, name, link.role, password_hash)
@@ -55,16 +55,16 @@ def change_password(
     if user.has_password and not check_password(session, user.name_key, current or "", address):
         raise Forbidden("The current password is wrong.", code="wrong_password")
     password_hash = hash_password(new)
-    ending = ("cookie", "token") if revoke_tokens else ("cookie",)
-    return _set_password(session, get_user(session, user.id), password_hash, ending)
+    revoked_kinds = ("cookie", "token") if revoke_tokens else ("cookie",)
+    return _set_password(session, get_user(session, user.id), password_hash, revoked_kinds)
 
 
 def _set_password(
-    session: Session, user: User, password_hash: str, ending: tuple[str, ...]
+    session: Session, user: User, password_hash: str, revoked_kinds: tuple[str, ...]
 ) -> User:
     user.password_hash = password_hash
     credentials = delete(Credential).filter_by(user_id=user.id)
-    session.execute(credentials.where(Credential.kind.in_(ending)))
+    session.execute(credentials.where(Credential.kind.in_(revoked_kinds)))
     session.execute(delete(OneTimeLink).filter_by(user_id=user.id))
     forget_attempts(session, user)
     session.commit()

@@ -39,22 +39,28 @@ BulkAction = Annotated[BulkVote | BulkTag, Field(discriminator="action")]
 
 
 def apply_to_many(session: Session, action: BulkVote | BulkTag, user: User) -> int:
-    """Gives the number of candidates that changed."""
-    selected = matching(session, action.filter, user, Candidate.id, Signal.id)
-    pairs = [(row[0], row[1]) for row in session.execute(selected.limit(MAX_AT_ONCE + 1))]
-    if len(pairs) > MAX_AT_ONCE:
-        raise Invalid(f"This selects more than {MAX_AT_ONCE:,} candidates. Narrow the filter.")
+    """Returns the number of candidates that changed."""
+    pairs = _selected(session, action.filter, user)
     if isinstance(action, BulkVote):
         return cast_votes(session, user, pairs, action.label, action.comment)
     return _retag(session, {pair[0] for pair in pairs}, action.tag, action.action == "tag", user)
 
 
 def set_tag(session: Session, candidate_id: int, name: str, is_on: bool, user: User) -> list[str]:
-    """Gives the candidate's tags afterwards."""
+    """Returns the candidate's tags afterwards."""
     candidate_id = real_candidate(session, candidate_id).id
     _retag(session, {candidate_id}, name, is_on, user)
     names = select(Tag.name).where(Tag.candidate_id == candidate_id, seen_by(user))
     return list(session.scalars(names.distinct().order_by(Tag.name)))
+
+
+def _selected(session: Session, chosen: CandidateFilter, user: User) -> list[tuple[int, int]]:
+    """The (candidate id, signal id) of each match."""
+    query = matching(session, chosen, user, Candidate.id, Signal.id).limit(MAX_AT_ONCE + 1)
+    pairs = [(candidate_id, signal_id) for candidate_id, signal_id in session.execute(query)]
+    if len(pairs) > MAX_AT_ONCE:
+        raise Invalid(f"This selects more than {MAX_AT_ONCE:,} candidates. Narrow the filter.")
+    return pairs
 
 
 def _retag(session: Session, ids: set[int], name: str, is_on: bool, user: User) -> int:
@@ -63,6 +69,6 @@ def _retag(session: Session, ids: set[int], name: str, is_on: bool, user: User) 
         changed = ids - set(session.scalars(tagged))
         add_tags(session, user, changed, [name])
     else:
-        changed = remove_tags(session, user, ids, [name], anyones=True)
+        changed = remove_tags(session, user, ids, [name], from_everyone=True)
     session.commit()
     return len(changed)

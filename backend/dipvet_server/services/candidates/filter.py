@@ -18,29 +18,29 @@ CheckName = Annotated[str, StringConstraints(max_length=60)]
 LabelOrNone = Literal[Label, "none"]
 
 
-def _many(description: str, most: int = 20) -> Any:
-    return Field(default_factory=list, max_length=most, description=description)
+def _list_field(description: str, max_length: int = 20) -> Any:
+    return Field(default_factory=list, max_length=max_length, description=description)
 
 
-class _Choices(StarSearch):
-    id: list[RowId] = _many("Only these candidates.", most=1000)
+class _FixedFields(StarSearch):
+    id: list[RowId] = _list_field("Only these candidates.", max_length=1000)
     run_id: RowId | None = Field(
         None, description="That run's signals, instead of each candidate's current one."
     )
     star_id: RowId | None = None
     list_id: RowId | None = Field(None, description="The rows of this list of ephemerides.")
     triage_id: RowId | None = Field(None, description="The queue of this triage session.")
-    verdict: list[Verdict] = _many("Any of these automatic verdicts.")
+    verdict: list[Verdict] = _list_field("Any of these automatic verdicts.")
     kind: Literal["periodic", "single"] | None = None
     paper_cuts: bool | None = Field(None, description="Passes all seven survey cuts, or does not.")
-    passed: list[CheckName] = _many("Passes all these tests or cuts; `/glossary` names them.")
-    failed: list[CheckName] = _many("Fails all these tests or cuts.")
-    not_evaluated: list[CheckName] = _many("None of these could be evaluated.")
-    vote: list[LabelOrNone] = _many("Someone's vote is one of these.")
-    my_vote: list[LabelOrNone] = _many("My own vote is one of these.")
-    decision: list[LabelOrNone] = _many("The team's decision is one of these.")
-    priority: list[Priority] = _many("The decision's follow-up priority is one of these.")
-    tag: list[TagName] = _many("Has all these tags.")
+    passed: list[CheckName] = _list_field("Passes all these tests or cuts; `/glossary` names them.")
+    failed: list[CheckName] = _list_field("Fails all these tests or cuts.")
+    not_evaluated: list[CheckName] = _list_field("None of these could be evaluated.")
+    vote: list[LabelOrNone] = _list_field("Someone's vote is one of these.")
+    my_vote: list[LabelOrNone] = _list_field("My own vote is one of these.")
+    decision: list[LabelOrNone] = _list_field("The team's decision is one of these.")
+    priority: list[Priority] = _list_field("The decision's follow-up priority is one of these.")
+    tag: list[TagName] = _list_field("Has all these tags.")
     known: bool | None = Field(None, description="Matches an imported catalogue, or is new.")
     changed: bool | None = Field(
         None, description="The signal changed materially after a vote or decision."
@@ -73,10 +73,10 @@ _RANGES: dict[str, Any] = {
 
 if TYPE_CHECKING:
 
-    class CandidateFilter(_Choices):
+    class CandidateFilter(_FixedFields):
         """At run time it also has NAME_min and NAME_max for each name in RANGED."""
 
 else:
     CandidateFilter = create_model(
-        "CandidateFilter", __base__=_Choices, __doc__="All conditions must hold.", **_RANGES
+        "CandidateFilter", __base__=_FixedFields, __doc__="All conditions must hold.", **_RANGES
     )

@@ -34,7 +34,7 @@ class CandidateRow(Marks):
     signal: SignalBrief
     fit: FitSummary | None = Field(None, description="The limb-darkened fit, if it has one.")
     preview_ppm: list[int | None] = Field(
-        description="The evidence in 40 bins, 2.5 durations to each side; null for an empty bin."
+        description="The locally detrended fold in 40 bins over ±2.5 durations; null if empty."
     )
 
 
@@ -51,8 +51,8 @@ class Count(Shape):
 def count_candidates(session: Session, chosen: CandidateFilter, user: User | None) -> Count:
     matching = Matching(session, chosen, user)
     count, lost = session.execute(matching.counts()).one()
-    sealed = matching.sealed
-    return Count(count=count, lost=lost, withheld_by=sealed[0].name if sealed else None)
+    embargoed = matching.embargoed
+    return Count(count=count, lost=lost, withheld_by=embargoed[0].name if embargoed else None)
 
 
 def list_candidates(
@@ -67,7 +67,7 @@ def list_candidates(
 
 
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:
-    """Many matches are met soon on a walk in sort order; few are better collected and sorted."""
+    """With many matches, scan the sort's index until the page is full; with few, sort them."""
     order, descending = order_for(session, query.sort, user), query.sort.startswith("-")
     matching = Matching(session, query, user)
     wanted = (
@@ -84,32 +84,34 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
     else:
         keys = matching.select(*wanted)  # PostgreSQL knows from its statistics which way to take
 
-    def after(statement: Select, columns: list[Any], seen: Sequence[Any]) -> Select:
+    def after(statement: Select, columns: list[Any], last: Sequence[Any]) -> Select:
         if is_narrow:
-            # An expression has no index, so SQLite will not walk one in search of a few rows.
+            # An expression has no index, so SQLite will not scan one in search of a few rows.
             columns = [func.coalesce(each, None) for each in columns]
-        if seen:
-            place = tuple_(*columns)
-            statement = statement.where(place < tuple(seen) if descending else place > tuple(seen))
+        if last:
+            key = tuple_(*columns)
+            statement = statement.where(key < tuple(last) if descending else key > tuple(last))
         return statement.order_by(*(each.desc() if descending else each for each in columns))
 
     # Rows with a value, then rows without: an index holds nulls at one end only.
-    seen: Sequence[Any] = (
+    last: Sequence[Any] = (
         read_cursor(query.cursor, query.sort, order.value_type, order.is_nullable)
         if query.cursor
         else ()
     )
-    is_past_values = bool(seen) and seen[0] is None
+    is_past_values = bool(last) and last[0] is None
     parts = []
     if not is_past_values:
         value = func.coalesce(order.value, None) if is_narrow else order.value
-        valued = order.joined(keys) if is_narrow else order.walked(keys, is_sqlite(session))
+        valued = (
+            order.outer_joined(keys) if is_narrow else order.inner_joined(keys, is_sqlite(session))
+        )
         valued = valued.where(value.is_not(None))
         tie = order.tie if order.source_tie is None else order.source_tie
-        parts.append(after(valued, [order.value, tie], seen))
+        parts.append(after(valued, [order.value, tie], last))
     if order.is_nullable:
-        empty = order.joined(keys).where(order.value.is_(None))
-        parts.append(after(empty, [order.tie], seen[1:] if is_past_values else ()))
+        empty = order.outer_joined(keys).where(order.value.is_(None))
+        parts.append(after(empty, [order.tie], last[1:] if is_past_values else ()))
     found: list[Any] = []
     for part in parts:
         if len(found) <= query.limit:
@@ -140,5 +142,7 @@ def _rows(session: Session, signal_ids: list[int], user: User) -> list[Candidate
         rows[signal["id"]] |= {"star": star, "signal": signal}
     for key, fit in summaries_of(session, list(rows)).items():
         rows[key]["fit"] = fit
-    marks = marks_of(session, {key: row["id"] for key, row in rows.items()}, user)
-    return [CandidateRow(**rows[key], **vars(marks[key])) for key in signal_ids if key in rows]
+    annotations = marks_of(session, {key: row["id"] for key, row in rows.items()}, user)
+    return [
+        CandidateRow(**rows[key], **vars(annotations[key])) for key in signal_ids if key in rows
+    ]

@@ -26,6 +26,8 @@ from dipvet_server.services.shapes import Shape
 
 
 class Marks(Shape):
+    """What people and catalogues say about a candidate, as far as one user may see it."""
+
     known: str | None = Field(
         default=None, description="Its name in an imported catalogue; null if new."
     )
@@ -53,27 +55,27 @@ _KNOWN = select(KnownMatch.signal_id, KnownMatch.name, KnownMatch.kind).where(
 def marks_of(
     session: Session, candidate_ids: Mapping[int, int | None], user: User
 ) -> dict[int, Marks]:
-    """Takes and gives mappings by signal id."""
+    """Both mappings are keyed by signal id."""
     ids = {"ids": [each for each in candidate_ids.values() if each]}
-    states, entries = (session.execute(query, ids).all() for query in _queries(user.id))
+    states, entries = (session.execute(query, ids).all() for query in _annotation_queries(user.id))
     said: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
     for candidate_id, is_lost, is_hidden in states:
         said[candidate_id] = {"is_lost": is_lost, "votes": None if is_hidden else {}}
-    for candidate_id, user_id, kind, word, priority, is_changed in entries:
-        mark = said[candidate_id]
+    for candidate_id, user_id, kind, label, priority, is_changed in entries:
+        own = said[candidate_id]
         if kind == "tag":
-            if word not in mark.setdefault("tags", []):
-                mark["tags"].append(word)
+            if label not in own.setdefault("tags", []):
+                own["tags"].append(label)
             continue
         if is_changed:
-            mark["changed"] = True
+            own["changed"] = True
         if kind == "decision":
-            mark |= {"decision": word, "priority": priority}
+            own |= {"decision": label, "priority": priority}
             continue
         if user_id == user.id:
-            mark["my_vote"] = word
-        if (votes := mark.get("votes")) is not None:
-            votes[word] = votes.get(word, 0) + 1
+            own["my_vote"] = label
+        if (votes := own.get("votes")) is not None:
+            votes[label] = votes.get(label, 0) + 1
     known: dict[int, dict[str, Any]] = {
         signal_id: {"known": name, "known_kind": kind}
         for signal_id, name, kind in session.execute(_KNOWN, {"ids": list(candidate_ids)})
@@ -85,17 +87,17 @@ def marks_of(
 
 
 @lru_cache(maxsize=256)
-def _queries(user_id: int) -> tuple[Select, Select]:
+def _annotation_queries(user_id: int) -> tuple[Select, Select]:
     """The candidates' states, and what was said of them.
 
-    Kept, with the blind rule once in each: composing and planning it cost more than running it.
+    Cached, with the blind rule once in each: composing and planning it cost more than running it.
     """
     user = User(id=user_id)
     states = select(Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id))
     tags = select(Tag.candidate_id, Tag.user_id, literal("tag"), Tag.name, null(), false())
     said = union_all(
-        _judgements("decision", PRESENT_DECISIONS),
-        _judgements("vote", PRESENT_UNSEALED_VOTES),
+        _votes_or_decisions("decision", PRESENT_DECISIONS),
+        _votes_or_decisions("vote", PRESENT_UNSEALED_VOTES),
         tags.where(is_one_of(Tag.candidate_id, "ids")),
     ).subquery()
     entries = select(said).where(visible(user, said.c.candidate_id, said.c.user_id))
@@ -103,7 +105,7 @@ def _queries(user_id: int) -> tuple[Select, Select]:
     return states.where(is_one_of(Candidate.id, "ids")), entries.order_by(tag_name, said.c.user_id)
 
 
-def _judgements(kind: str, present: Select) -> Select:
+def _votes_or_decisions(kind: str, present: Select) -> Select:
     entry = present.selected_columns
     said = (literal(kind).label("kind"), entry.label, entry.get("priority", null()))
     return (

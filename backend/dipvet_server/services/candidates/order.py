@@ -30,10 +30,10 @@ class Order:
     # The same join, written so that SQLite can only begin with that table.
     source_first: ColumnElement[bool] | None = None
 
-    def joined(self, statement: Select) -> Select:
+    def outer_joined(self, statement: Select) -> Select:
         return statement.outerjoin(*self.source) if self.source else statement
 
-    def walked(self, statement: Select, for_sqlite: bool) -> Select:
+    def inner_joined(self, statement: Select, for_sqlite: bool) -> Select:
         """For the rows that have a value, which the source's index then gives in order."""
         if self.source is None:
             return statement
@@ -70,16 +70,16 @@ def order_for(session: Session, sort: str, user: User | None) -> Order:
                 source_first=star.c.id + 0 == Signal.star_id,
             )
         case "my_vote" | "votes" | "decision" | "priority" | "tag":
-            said = _said(name, user).subquery()
-            source = (said, said.c[0] == Candidate.id)
-            said_type = int if name in ("votes", "priority") else str
-            return Order(said.c[1], Candidate.id, said_type, source=source)
+            values = _record_values(name, user).subquery()
+            source = (values, values.c[0] == Candidate.id)
+            is_count = name in ("votes", "priority")
+            return Order(values.c[1], Candidate.id, int if is_count else str, source=source)
     column = getattr(Signal, name)
     value_type = str if name == "verdict" else int if name in WHOLE_METRICS else float
     return Order(column, Signal.id, value_type, column.nullable)
 
 
-def _said(name: str, user: User | None) -> Select:
+def _record_values(name: str, user: User | None) -> Select:
     """At most one value for each candidate, from what this user may see."""
     if name == "tag":
         first = select(Tag.candidate_id, func.min(Tag.name)).where(tags.seen_by(user))

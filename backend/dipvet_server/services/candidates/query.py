@@ -1,4 +1,4 @@
-"""Turns a candidate filter into SQL."""
+"""Turns a candidate filter into SQL that is fast on both databases."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -51,7 +51,7 @@ from dipvet_server.services.signals.glossary import check_kind, known_checks
 from dipvet_server.services.signals.metrics import METRICS, WHOLE_METRICS
 from dipvet_server.services.stars.search import name_matches, place_conditions
 
-# So many rows are sooner fetched by their ids than met on a walk through an index.
+# Up to this many rows are fetched sooner by their ids than by scanning an index.
 FEW = 1500
 # Reading so many signals out of order takes about as long as reading a campaign's in order.
 WIDE_RANGE_ROWS = 10_000
@@ -65,7 +65,7 @@ class _InAll:
     key: Any
     lists: Sequence[Select]
 
-    def collected(self, for_sqlite: bool) -> ColumnElement[bool]:
+    def as_set(self, for_sqlite: bool) -> ColumnElement[bool]:
         first, *others = (ids.correlate(None) for ids in self.lists)
         if for_sqlite and others:
             # SQLite merges lists that must come in order, and only a limit makes it keep the order.
@@ -73,7 +73,7 @@ class _InAll:
             return self.key.in_(common)
         return self.key.in_(first.where(*(first.selected_columns[0].in_(ids) for ids in others)))
 
-    def looked_up(self) -> ColumnElement[bool]:
+    def as_lookups(self) -> ColumnElement[bool]:
         def holds(ids: Select) -> ColumnElement[bool]:
             own = ids.selected_columns[0]
             # As a range, SQLite takes the index that holds a test's outcome too, and reads no row.
@@ -92,7 +92,7 @@ def select_candidates(session: Session, chosen: CandidateFilter, user: User | No
         each.desc() if chosen.sort[0] == "-" else each.asc() for each in (order.value, order.tie)
     )
     rows = matching(session, chosen, user, Candidate, Signal, Star)
-    rows = order.joined(rows.join(Star, Star.id == Signal.star_id))
+    rows = order.outer_joined(rows.join(Star, Star.id == Signal.star_id))
     return rows.order_by(first.nulls_last() if order.is_nullable else first, second)
 
 
@@ -111,14 +111,14 @@ class Matching:
     def __init__(self, session: Session, chosen: CandidateFilter, user: User | None) -> None:
         self._is_of_run, self._for_sqlite = bool(chosen.run_id), is_sqlite(session)
         self.signal_id: Any = Signal.id if chosen.run_id else Candidate.signal_id
-        self.sealed = sealed_sessions(session, user)
+        self.embargoed = sealed_sessions(session, user)
         on_signal = [*_on_signal(chosen), *_on_metrics(session, chosen)]
         on_candidate = [
             *_on_identity(chosen),
             *_on_star(session, chosen, self.signal_id),
             *_on_record(session, chosen, user),
         ]
-        if user and self.sealed:
+        if user and self.embargoed:
             on_candidate.append(_not_withheld(user.id, self._for_sqlite))
         on_signal_id = [
             *_on_origin(chosen, self.signal_id),
@@ -134,7 +134,7 @@ class Matching:
     def select(self, *columns: Any) -> Select:
         """These columns of the matches, in no order."""
         conditions = [
-            each.collected(self._for_sqlite) if isinstance(each, _InAll) else each
+            each.as_set(self._for_sqlite) if isinstance(each, _InAll) else each
             for each in self._conditions
         ]
         return self._rows(columns, conditions)
@@ -142,10 +142,10 @@ class Matching:
     def row_by_row(self, *columns: Any) -> Select:
         """The same for SQLite, with no condition that an index could answer.
 
-        That leaves it free to walk the index of the sort, and to stop when the page is full.
+        That leaves it free to scan the index of the sort, and to stop when the page is full.
         """
         conditions = [
-            each.looked_up() if isinstance(each, _InAll) else _unindexed(each)
+            each.as_lookups() if isinstance(each, _InAll) else _unindexed(each)
             for each in self._conditions
         ]
         return self._rows(columns, conditions, is_real=_unindexed(Candidate.is_real == true()))
@@ -210,7 +210,7 @@ def _on_identity(chosen: CandidateFilter) -> Conditions:
 def _on_star(session: Session, chosen: CandidateFilter, signal_id: Any) -> Conditions:
     on_star = [*place_conditions(chosen), *_in_range(chosen, "magnitude", Star.magnitude)]
     if chosen.q and chosen.q.strip():
-        has_name, is_named = _named(chosen.q, signal_id)
+        has_name, is_named = _name_conditions(chosen.q, signal_id)
         on_star.append(has_name)
         yield is_named
     if on_star:
@@ -221,7 +221,7 @@ def _on_star(session: Session, chosen: CandidateFilter, signal_id: Any) -> Condi
         yield is_one_of(Candidate.star_id, some) if is_few else _InAll(Candidate.star_id, [stars])
 
 
-def _named(text: str, signal_id: Any) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
+def _name_conditions(text: str, signal_id: Any) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
     """By star, by candidate ("247887989.02") or by known name ("K2-133 d", "TOI-123").
 
     Gives a condition on the stars, and one on those stars' candidates.
@@ -260,9 +260,9 @@ def _on_signal(chosen: CandidateFilter) -> Conditions:
 def _on_origin(chosen: CandidateFilter, signal_id: Any) -> Conditions:
     if chosen.list_id:
         listed = select(SignalOrigin.signal_id).filter_by(list_id=chosen.list_id)
-        yield _whether(True, signal_id, listed)
+        yield _in_or_not_in(True, signal_id, listed)
     if chosen.known is not None:
-        yield _whether(chosen.known, signal_id, select(KnownMatch.signal_id))
+        yield _in_or_not_in(chosen.known, signal_id, select(KnownMatch.signal_id))
 
 
 def _on_metrics(session: Session, chosen: CandidateFilter) -> Conditions:
@@ -282,7 +282,9 @@ def _unindexed(condition: ColumnElement[bool]) -> ColumnElement[bool]:
 def _on_fit(chosen: CandidateFilter, signal_id: Any) -> Conditions:
     fits = select(StoredFit.signal_id)
     if chosen.fitted is not None:
-        yield _whether(chosen.fitted, signal_id, fits.where(StoredFit.radius_ratio.is_not(None)))
+        yield _in_or_not_in(
+            chosen.fitted, signal_id, fits.where(StoredFit.radius_ratio.is_not(None))
+        )
     wanted = [
         getattr(StoredFit, name) == value
         for name in ("times_vary", "density_conflict")
@@ -291,7 +293,7 @@ def _on_fit(chosen: CandidateFilter, signal_id: Any) -> Conditions:
     for name in LISTED:
         wanted += _in_range(chosen, f"fit_{name}", getattr(StoredFit, name))
     if wanted:
-        yield _whether(True, signal_id, fits.where(*wanted))
+        yield _in_or_not_in(True, signal_id, fits.where(*wanted))
 
 
 def _in_range(chosen: CandidateFilter, name: str, column: Any) -> Iterator[ColumnElement[bool]]:
@@ -324,16 +326,16 @@ def _on_checks(session: Session, chosen: CandidateFilter, signal_id: Any) -> Con
 
 def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> Conditions:
     if chosen.vote:
-        yield _labelled(chosen.vote, select(standing_votes(user)), select(live_votes(user)))
+        yield _has_label(chosen.vote, select(standing_votes(user)), select(live_votes(user)))
     if chosen.my_vote:
         mine = (
             select(votes).where(votes.c.user_id == user.id if user else false())
             for votes in (standing_votes(user), live_votes(user))
         )
-        yield _labelled(chosen.my_vote, *mine)
+        yield _has_label(chosen.my_vote, *mine)
     if chosen.decision:
         decided = select(standing_decisions(user))
-        yield _labelled(chosen.decision, decided, decided)
+        yield _has_label(chosen.decision, decided, decided)
     if chosen.priority:
         decisions = standing_decisions(user).c
         ranked = select(decisions.candidate_id).where(decisions.priority.in_(chosen.priority))
@@ -345,8 +347,8 @@ def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> 
         yield is_changed if chosen.changed else ~is_changed
 
 
-def _labelled(labels: Sequence[str], standing: Select, ever: Select) -> ColumnElement[bool]:
-    """Of these two lists of entries, a candidate is in both or in neither."""
+def _has_label(labels: Sequence[str], standing: Select, ever: Select) -> ColumnElement[bool]:
+    """`ever` also holds replaced entries, and is cheaper for finding candidates with none."""
     options: list[ColumnElement[bool]] = []
     if named := [label for label in labels if label != "none"]:
         entry = standing.selected_columns
@@ -359,6 +361,6 @@ def _labelled(labels: Sequence[str], standing: Select, ever: Select) -> ColumnEl
     return or_(*options)
 
 
-def _whether(wanted: bool, column: Any, ids: Select) -> ColumnElement[bool]:
+def _in_or_not_in(wanted: bool, column: Any, ids: Select) -> ColumnElement[bool]:
     ids = ids.correlate(None)
     return column.in_(ids) if wanted else column.not_in(ids)

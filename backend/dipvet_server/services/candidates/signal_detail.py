@@ -20,7 +20,7 @@ from dipvet_server.services.errors import NotFound
 from dipvet_server.services.fits.storage import FitSummary, summaries_of, with_fits
 from dipvet_server.services.lookup import missing
 from dipvet_server.services.record.item_tokens import signal_for_token
-from dipvet_server.services.record.sightings import real_candidate
+from dipvet_server.services.record.rows import real_candidate
 from dipvet_server.services.runs.analysis_views import failed_checks, named_signals
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.shapes import MAX_ID, Utc
@@ -38,11 +38,11 @@ from dipvet_server.services.stars.links import Link, external_links
 
 _MAX_OTHER_RUNS = 50
 _BY_TOKEN = "Null when fetched by a triage token."
-_TESTS_OWN = "One sigma, as its test uses it. Null where none was stored."
-# All that a token shows of a signal. A verdict or score would give planted items away, and so would
-# anything from the pixels, into which nothing is planted.
-_TELLING = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
-_MEASURED = (METRICS.keys() - _TELLING) | {"rank", "kind"}
+_TEST_ERROR = "One sigma, as its test uses it. Null where it was not measured."
+# All that a token shows of a signal. A verdict or score would identify calibration items, and so
+# would anything from the pixels, into which no transit is injected.
+_HIDDEN_METRICS = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
+_SHOWN_BY_TOKEN = (METRICS.keys() - _HIDDEN_METRICS) | {"rank", "kind"}
 
 # Composed once: composing them takes longer than running them.
 _WITH_RUN = (
@@ -68,6 +68,8 @@ _OTHER_RUNS = (
 
 @dataclass(frozen=True)
 class Opened:
+    """A signal and the key that it was asked for by: its id, or a triage token."""
+
     row: Signal
     key: str
     is_anonymous: bool
@@ -113,12 +115,12 @@ class SignalView(SignalHead, Marks):
     star: HostStar
     analysis: SearchUsed
     event_times_bjd: list[float]
-    odd_depth_err_ppm: float | None = Field(description=_TESTS_OWN)
-    even_depth_err_ppm: float | None = Field(description=_TESTS_OWN)
-    secondary_depth_err_ppm: float | None = Field(description=_TESTS_OWN)
+    odd_depth_err_ppm: float | None = Field(description=_TEST_ERROR)
+    even_depth_err_ppm: float | None = Field(description=_TEST_ERROR)
+    secondary_depth_err_ppm: float | None = Field(description=_TEST_ERROR)
     siblings: list[SignalHead] = Field(description="The star's other signals in this analysis.")
     run_id: int | None = None
-    is_current: bool | None = Field(None, description="It stands for its candidate in the lists.")
+    is_current: bool | None = Field(None, description="Lists show it for its candidate.")
     links: list[Link] = Field(default_factory=list)
     provenance: Provenance | None = Field(None, description=_BY_TOKEN)
     fit: FitSummary | None = Field(None, description=f"The limb-darkened fit, if any. {_BY_TOKEN}")
@@ -157,9 +159,9 @@ def view_candidate(session: Session, candidate_id: int, user: User) -> Candidate
     star, signal = candidate.star, None  # held, so that the signal need not load it again
     if candidate.signal_id is not None:
         signal = view_signal(session, open_signal(session, str(candidate.signal_id), user), user)
-    marks = signal or marks_of(session, {0: candidate.id}, user)[0]
+    annotations = signal or marks_of(session, {0: candidate.id}, user)[0]
     return CandidateView(
-        **{name: getattr(marks, name) for name in Marks.model_fields},
+        **{name: getattr(annotations, name) for name in Marks.model_fields},
         id=candidate.id,
         name=candidate.name,
         star=StarView.model_validate(star),
@@ -175,8 +177,8 @@ def with_marks(session: Session, view: SignalView, user: User) -> SignalView:
     """A copy with what this user may see of the record. A token shows none of it."""
     if view.id is None:
         return view
-    marks = marks_of(session, {view.id: view.candidate_id}, user)[view.id]
-    return view.model_copy(update=dict(marks))
+    annotations = marks_of(session, {view.id: view.candidate_id}, user)[view.id]
+    return view.model_copy(update=dict(annotations))
 
 
 def unmarked_view(session: Session, opened: Opened) -> SignalView:
@@ -185,7 +187,9 @@ def unmarked_view(session: Session, opened: Opened) -> SignalView:
     heads = {}
     for each in named_signals(session, [analysis.id]):
         if opened.is_anonymous:
-            heads[each.id] = each.model_dump(include=_MEASURED) | dict.fromkeys(_TELLING)
+            heads[each.id] = each.model_dump(include=_SHOWN_BY_TOKEN) | dict.fromkeys(
+                _HIDDEN_METRICS
+            )
             heads[each.id]["name"] = f"Signal {each.rank}"
         else:
             heads[each.id] = dict(each) | {"key": str(each.id)}
@@ -234,6 +238,6 @@ def _search_used(session: Session, analysis: Analysis) -> SearchUsed:
 
 def _other_runs(session: Session, row: Signal) -> list[OtherRun]:
     others = {"candidate": row.candidate_id, "signal": row.id}
-    sightings = session.execute(_OTHER_RUNS, others).mappings().all()
-    failed = failed_checks(session, [each["id"] for each in sightings])
-    return [OtherRun(**each, failed=failed[each["id"]]) for each in sightings]
+    rows = session.execute(_OTHER_RUNS, others).mappings().all()
+    failed = failed_checks(session, [each["id"] for each in rows])
+    return [OtherRun(**each, failed=failed[each["id"]]) for each in rows]

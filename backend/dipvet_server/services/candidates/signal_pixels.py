@@ -1,4 +1,4 @@
-"""What the pixels and the catalogues say of where a signal's light is lost."""
+"""Where a signal's source lies: its difference images, and the neighbours that could host it."""
 
 from dataclasses import dataclass
 from typing import Literal, cast
@@ -11,12 +11,13 @@ from dipvet.figures.difference_images import pixel_figures
 from dipvet.lightcurve import Mission
 from dipvet.pixels.neighbours import Neighbour, neighbours_of, search_radius
 from dipvet.results.difference_images import ApertureDepth, CentroidAnalysis, SourceOffset
+from dipvet_server.db.models.jobs import UNFINISHED_STATES
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import LightCurve
 from dipvet_server.services.catalogues.parameters import pipeline_star
 from dipvet_server.services.catalogues.sky import stars_near
 from dipvet_server.services.errors import NotFound
-from dipvet_server.services.runs.examinations import UNFINISHED, last_job
+from dipvet_server.services.runs.examinations import last_job
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.shapes import Shape
 from dipvet_server.services.signals.pictures import load_picture
@@ -42,7 +43,7 @@ class PixelsView(Shape):
     obstacle: str | None = Field(description="Why there is no `source`.")
     small: ApertureDepth | None = Field(description="The depth in the pixels on the star.")
     large: ApertureDepth | None = Field(
-        description="The depth in the aperture and a ring around it."
+        description="The depth in the aperture and an annulus around it."
     )
     radius_arcsec: float = Field(description="Within which neighbours are listed.")
     neighbours: list[Neighbour] | None = Field(
@@ -57,41 +58,41 @@ class PixelFigures(Shape):
 
 
 @dataclass(frozen=True)
-class _Scene:
-    picture: CentroidAnalysis
+class _Location:
+    centroids: CentroidAnalysis
     mission: Mission
     neighbours: list[Neighbour] | None
 
 
 def view_pixels(session: Session, row: Signal) -> PixelsView:
     # The job first: if it ends in between, the reply says "waiting" and is asked for again.
-    job, scene = last_job(session, row.analysis_id), _scene(session, row)
-    state = "none" if scene.picture is _NO_PIXELS else "done"
+    job, location = last_job(session, row.analysis_id), _location(session, row)
+    state = "none" if location.centroids is _NO_PIXELS else "done"
     if job and job.state != "done":
-        state = "waiting" if job.state in UNFINISHED else "failed"
+        state = "waiting" if job.state in UNFINISHED_STATES else "failed"
     return PixelsView.model_validate(
-        vars(scene.picture)
-        | {"state": state, "message": job and job.message, "neighbours": scene.neighbours}
-        | {"radius_arcsec": search_radius(scene.mission)}
+        vars(location.centroids)
+        | {"state": state, "message": job and job.message, "neighbours": location.neighbours}
+        | {"radius_arcsec": search_radius(location.mission)}
     )
 
 
 def draw_pixels(session: Session, row: Signal, season: int | None) -> PixelFigures:
-    scene = _scene(session, row)
-    if season is not None and season >= (count := len(scene.picture.seasons)):
+    location = _location(session, row)
+    if season is not None and season >= (count := len(location.centroids.seasons)):
         raise NotFound(f"There is no season {season}: the signal has {count}, counted from 0.")
-    return PixelFigures(**pixel_figures(scene.picture, season, scene.neighbours or ()))
+    return PixelFigures(**pixel_figures(location.centroids, season, location.neighbours or ()))
 
 
-def _scene(session: Session, row: Signal) -> _Scene:
-    picture, star = load_picture(session, row.id) or _NO_PIXELS, pipeline_star(row.star)
-    if picture.seasons:
-        mission = picture.seasons[0].mission
+def _location(session: Session, row: Signal) -> _Location:
+    centroids, star = load_picture(session, row.id) or _NO_PIXELS, pipeline_star(row.star)
+    if centroids.seasons:
+        mission = centroids.seasons[0].mission
     else:
         curve = session.get(LightCurve, row.analysis.light_curve_ids[0])
         mission = cast(Mission, curve.mission if curve else "other")
     if not (listed := stars_near(session, star)):
-        return _Scene(picture, mission, None)
+        return _Location(centroids, mission, None)
     limit = settings_of(row.analysis.run).thresholds.max_source_sigma
-    around = neighbours_of(star, measured_signal(row), picture, listed, mission, limit)
-    return _Scene(picture, mission, around)
+    around = neighbours_of(star, measured_signal(row), centroids, listed, mission, limit)
+    return _Location(centroids, mission, around)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from more_itertools import chunked
 from sqlalchemy import ColumnElement, or_, select
 from sqlalchemy.orm import Session
 
@@ -63,8 +64,7 @@ def _rows(
     query = select(table.id, *(getattr(table, name) for name in names))
     queries = [query]
     if len(stars) < _WHOLE_TABLE_FROM:
-        groups = (stars[i : i + _STARS_PER_QUERY] for i in range(0, len(stars), _STARS_PER_QUERY))
-        queries = [query.where(_near(table, group)) for group in groups]
+        queries = [query.where(_near(table, group)) for group in chunked(stars, _STARS_PER_QUERY)]
     found = {row[0]: row[1:] for query in queries for row in session.execute(query)}
     return (dict(zip(names, found[key], strict=True)) for key in sorted(found))
 
@@ -75,10 +75,12 @@ def _near(
     conditions: list[ColumnElement[bool]] = [table.star_name.in_([star.id for star in stars])]
     for star in stars:
         if (ra := star.ra_deg) is not None and (dec := star.dec_deg) is not None:
-            box: ColumnElement[bool]
-            box = table.dec_deg.between(dec - OBJECT_RADIUS_DEG, dec + OBJECT_RADIUS_DEG)
-            width = OBJECT_RADIUS_DEG / math.cos(math.radians(dec))
-            if width < ra < 360 - width:
-                box &= table.ra_deg.between(ra - width, ra + width)
-            conditions.append(box)
+            conditions.append(_in_box(table, ra, dec, OBJECT_RADIUS_DEG))
     return or_(*conditions)
+
+
+def _in_box(table: Any, ra: float, dec: float, radius: float) -> ColumnElement[bool]:
+    """A box, in degrees, that holds the cone. Across RA 0 or a pole it is a whole band."""
+    band = table.dec_deg.between(dec - radius, dec + radius)
+    width = radius / math.cos(math.radians(min(abs(dec) + radius, 90)))
+    return band & table.ra_deg.between(ra - width, ra + width) if width < ra < 360 - width else band

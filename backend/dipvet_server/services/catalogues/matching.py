@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.catalogues.matching import best_match, match_ratio
 from dipvet_server.db.engine import upsert
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.catalogues import KnownMatch, KnownObject
 from dipvet_server.db.models.runs import Run
 from dipvet_server.db.models.signals import Signal
@@ -22,7 +23,6 @@ EPHEMERIS = (
     Signal.epoch_err_days,
     Signal.duration_hours,
 )
-_IDS_PER_QUERY = 5000
 
 
 def match_signals(session: Session, signal_ids: Iterable[int]) -> None:
@@ -67,8 +67,7 @@ def _match(session: Session, which: ColumnElement[bool]) -> None:
         if match:
             names = {"name": match.label, "kind": match.entry.kind, "name_keys": keys}
             fresh.append({"signal_id": signal.id, "known_object_id": match.entry.id, **names})
-    for start in range(0, len(stale), _IDS_PER_QUERY):
-        ids = stale[start : start + _IDS_PER_QUERY]
-        session.execute(delete(KnownMatch).where(KnownMatch.signal_id.in_(ids)))
+    if stale:
+        session.execute(delete(KnownMatch).where(is_one_of(KnownMatch.signal_id, stale)))
     if fresh:
         session.execute(upsert(session, KnownMatch).on_conflict_do_nothing(), fresh)

@@ -26,7 +26,7 @@ def pipeline_star(row: Star) -> lightcurve.Star:
 def keep_star(row: Star, star: lightcurve.Star) -> bool:
     """Write what is known of a star to its row. Returns whether that changes its signals.
 
-    An edited star keeps its values, but still learns of the others, so that a conflict shows.
+    An edited star keeps its values, but stores the other estimates, so that a conflict shows.
     """
     names = PLACE if row.is_edited else (*PLACE, *PARAMETERS)
     changed = [name for name in names if getattr(row, name) != getattr(star, name)]

@@ -15,7 +15,7 @@ from dipvet_server.services.exports.records import Record
 
 
 def add_exofop_facts(session: Session, records: list[Record]) -> None:
-    """`dipvet.exports.exofop.write_exofop` names them. An undecided record needs none."""
+    """Add the keys that `write_exofop` reads beyond `COLUMNS`. An undecided record needs none."""
     decided = [record for record in records if record.get("decision")]
     _add_listings(session, decided)
     _add_missions(session, decided)
@@ -37,7 +37,7 @@ def _add_listings(session: Session, records: list[Record]) -> None:
         # A CTOI that was promoted goes on under its TOI.
         tois = [entry for entry in listed if str(entry.exofop_name).startswith("TOI")]
         match = best_match(signal, tois) or best_match(signal, listed)
-        # TOIs are numbered apart from CTOIs, but one promoted from a CTOI holds its number.
+        # TOIs are numbered separately from CTOIs, but one promoted from a CTOI holds its number.
         numbers = [int(str(entry.exofop_name).rpartition(".")[2]) for entry in listed]
         # Any list may have it as confirmed, under either of the star's names.
         entries = sorted({*of_tic, *lookup.of(stars[name])}, key=lambda entry: entry.id)

@@ -8,25 +8,23 @@ from sqlalchemy.orm import Session
 
 from dipvet.exports.light_curve import light_curve_fits
 from dipvet.lightcurve import Mission
-from dipvet.readers.metadata.identifiers import catalogue_id
-from dipvet.results.signals import with_posterior
+from dipvet.readers.identifiers import catalogue_id
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import LightCurve, Star
 from dipvet_server.services.catalogues.parameters import pipeline_star
 from dipvet_server.services.errors import NotFound
-from dipvet_server.services.fits.storage import posteriors_of
-from dipvet_server.services.lookup import find, missing
+from dipvet_server.services.fits.storage import posteriors_of, with_posteriors
+from dipvet_server.services.runs.analysis_views import find_analysis
 from dipvet_server.services.signals.results import load_arrays, load_signals
 
 
 def export_light_curve(session: Session, analysis_id: int) -> tuple[str, bytes]:
     """A file name that is safe anywhere, and the file."""
-    analysis = find(session, Analysis, analysis_id)
-    if not analysis.run.is_real:
-        raise missing(Analysis, analysis_id)
-    series, signals = load_arrays(session, analysis_id).series, load_signals(session, analysis_id)
-    fits = posteriors_of(session, analysis_id)
-    signals = [with_posterior(s, fits[s.rank]) if s.rank in fits else s for s in signals]
+    analysis = find_analysis(session, analysis_id)
+    series = load_arrays(session, analysis_id).series
+    signals = with_posteriors(
+        load_signals(session, analysis_id), posteriors_of(session, analysis_id)
+    )
     missions = select(LightCurve.mission).where(LightCurve.id.in_(analysis.light_curve_ids))
     mission = cast(Mission, session.scalar(missions.order_by(LightCurve.id).limit(1)) or "other")
     star = pipeline_star(analysis.star)

@@ -11,7 +11,7 @@ from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
 from dipvet_server.db.models.lists import EphemerisList, SignalOrigin
 from dipvet_server.db.models.record import LABELS
-from dipvet_server.db.models.signals import Candidate, Check, Signal
+from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Star
 from dipvet_server.db.models.tags import Tag
 from dipvet_server.services.catalogues.parameters import PARAMETERS
@@ -19,6 +19,7 @@ from dipvet_server.services.fits.storage import summaries_of
 from dipvet_server.services.record import tags
 from dipvet_server.services.record.changes import changed_among
 from dipvet_server.services.record.visibility import is_blind, standing_decisions, standing_votes
+from dipvet_server.services.runs.analysis_views import failed_checks
 from dipvet_server.services.signals.metrics import METRICS, WHOLE_METRICS
 
 Record = dict[str, Any]
@@ -93,12 +94,8 @@ def records_of(session: Session, signal_ids: Sequence[int], user: User | None) -
         .where(Signal.id.in_(signal_ids))
     )
     by_signal = {row["id"]: dict(row) for row in session.execute(query).mappings()}
-    for signal_id, name in session.execute(
-        select(Check.signal_id, Check.name)
-        .where(Check.signal_id.in_(by_signal), Check.kind == "check", Check.outcome == "fail")
-        .order_by(Check.signal_id, Check.position)
-    ):
-        _append(by_signal[signal_id], "failed_checks", name)
+    for signal_id, names in failed_checks(session, list(by_signal)).items():
+        by_signal[signal_id]["failed_checks"] = "; ".join(names)
     _add_origins(session, by_signal)
     _add_fits(session, by_signal)
     by_candidate = {record["candidate_id"]: record for record in by_signal.values()}

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
+from more_itertools import chunked
 from pydantic import Field
 from sqlalchemy.orm import Session
 
@@ -81,33 +81,29 @@ def export_candidates(session: Session, query: ExportQuery, user: User | None) -
     name, notes = f"candidates{ending}", []
     if query.format == "latex":
         first_epoch = min((epoch for _, epoch in found), default=0.0)
-        lines = write_latex(_records(ids, user, _count_points), first_epoch)
+        lines = write_latex(_stream_records(ids, user, _count_points), first_epoch)
     elif query.format == "exofop":
         submission = exofop.Submission(query.exofop_tag, query.exofop_paper, query.exofop_discovery)
-        upload = exofop.write_exofop(_records(ids, user, add_exofop_facts), submission)
+        upload = exofop.write_exofop(_stream_records(ids, user, add_exofop_facts), submission)
         lines, notes = iter(upload.lines), upload.notes
         name = f"params_planet_{utc_now():%Y%m%d}_001{ending}"
     else:
-        lines = _TABLE_WRITERS[query.format](COLUMNS, _records(ids, user))
-    return Export(name, media_type, len(ids), _chunks(lines), notes)
+        lines = _TABLE_WRITERS[query.format](COLUMNS, _stream_records(ids, user))
+    chunks = ("".join(batch).encode() for batch in chunked(lines, _ROWS_AT_ONCE))
+    return Export(name, media_type, len(ids), chunks, notes)
 
 
-def _records(
+def _stream_records(
     signal_ids: Sequence[int],
     user: User | None,
     complete: Callable[[Session, list[Record]], None] | None = None,
 ) -> Iterator[Record]:
-    for start in range(0, len(signal_ids), _ROWS_AT_ONCE):
+    for batch in chunked(signal_ids, _ROWS_AT_ONCE):
         with open_session() as session:
-            records = records_of(session, signal_ids[start : start + _ROWS_AT_ONCE], user)
+            records = records_of(session, batch, user)
             if complete:
                 complete(session, records)
         yield from records
-
-
-def _chunks(lines: Iterator[str]) -> Iterator[bytes]:
-    while chunk := "".join(islice(lines, _ROWS_AT_ONCE)):
-        yield chunk.encode()
 
 
 def _count_points(session: Session, records: list[Record]) -> None:

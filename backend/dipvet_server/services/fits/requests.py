@@ -8,14 +8,13 @@ from sqlalchemy.orm import Session
 
 from dipvet.results.fits import MAX_DILUTION, MAX_SEED, why_not_fitted
 from dipvet_server.db.models.fits import StoredFit
-from dipvet_server.db.models.jobs import Job
+from dipvet_server.db.models.jobs import UNFINISHED_STATES, Job
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.queue import claims, dispatch
 from dipvet_server.services.errors import Conflict
 from dipvet_server.services.shapes import Input, Shape
 
-KIND = "fit"
-WAITING = ("queued", "running")
+_JOB_KIND = "fit"
 # A fit that is slow to converge, of a star with years of data, outlasts that star's search.
 _TIME_FACTOR = 3
 
@@ -26,9 +25,9 @@ class FitRequest(Input):
         0,
         ge=0,
         le=MAX_DILUTION,
-        description="Other stars' share of the light, beyond the light curve's own correction.",
+        description="Other stars' fraction of the light, beyond the light curve's own correction.",
     )
-    dilution_err: float = Field(0, ge=0, le=1, description="One sigma of that share.")
+    dilution_err: float = Field(0, ge=0, le=1, description="One sigma of that fraction.")
 
 
 class Queued(Shape):
@@ -48,7 +47,7 @@ class FitProgress(Shape):
 
 
 def request_fit(session: Session, signal: Signal, request: FitRequest) -> None:
-    """Somebody waits for it. An earlier fit stands until this one is done."""
+    """Ahead of batch work. An earlier fit is shown until this one is done."""
     if reason := why_not_fitted(signal.mes):
         raise Conflict(f"This cannot be fitted: {reason}", code="too_weak")
     request_fits(session, [signal.id], request, again=True, is_interactive=True)
@@ -73,15 +72,15 @@ def request_fits(
     for key in strong:
         arguments = {"signal_id": key, "settings": request.model_dump()}
         row, job = earlier.get(key, (None, None))
-        if row and job and job.state in WAITING:
+        if row and job and job.state in UNFINISHED_STATES:
             # One that waits behind a campaign is asked for anew when somebody waits for it.
             is_in_time = job.state == "running" or job.is_interactive >= is_interactive
             if not again or (job.arguments == arguments and is_in_time):
                 continue
         elif row and row.fitted_at and not again:
             continue
-        new[key] = Job(
-            kind=KIND, arguments=arguments, is_interactive=is_interactive, time_factor=_TIME_FACTOR
+        new[key] = dispatch.add_job(
+            session, _JOB_KIND, arguments, interactive=is_interactive, time_factor=_TIME_FACTOR
         )
     _replace_jobs(session, new, {key: earlier[key][0] for key in new if key in earlier})
     session.commit()
@@ -94,8 +93,7 @@ def request_fits(
 def _replace_jobs(session: Session, new: dict[int, Job], rows: dict[int, StoredFit]) -> None:
     replaced = [row.job_id for row in rows.values()]
     # Jobs before fits, which is the order in which a worker locks them.
-    claims.cancel(session, KIND, replaced)
-    session.add_all(new.values())
+    claims.cancel(session, _JOB_KIND, replaced)
     session.flush()
     for key, job in new.items():
         if key in rows:
@@ -109,7 +107,7 @@ def _replace_jobs(session: Session, new: dict[int, Job], rows: dict[int, StoredF
 
 def cancel_fits(session: Session, signal_ids: Sequence[int] | Select) -> None:
     claims.cancel(
-        session, KIND, select(StoredFit.job_id).where(StoredFit.signal_id.in_(signal_ids))
+        session, _JOB_KIND, select(StoredFit.job_id).where(StoredFit.signal_id.in_(signal_ids))
     )
     session.commit()
 

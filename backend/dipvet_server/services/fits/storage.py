@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session, undefer
 
 from dipvet.characterise.planet import with_star
 from dipvet.figures.star import SearchedStar
+from dipvet.results import signals as results
 from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime
 from dipvet.results.signals import with_posterior
 from dipvet_server.db import blobs
@@ -92,13 +93,19 @@ def with_fits(
 ) -> SearchedStar:
     """The star with its signals' fits, and so with their events lined up where the times vary."""
     found = posteriors_of(session, analysis_id, samples_of)
-    signals = [with_posterior(s, found[s.rank]) if s.rank in found else s for s in star.signals]
-    return replace(star, signals=signals, samples={rank: p.samples for rank, p in found.items()})
+    samples = {rank: posterior.samples for rank, posterior in found.items()}
+    return replace(star, signals=with_posteriors(star.signals, found), samples=samples)
+
+
+def with_posteriors(
+    signals: Iterable[results.Signal], by_rank: dict[int, Posterior]
+) -> list[results.Signal]:
+    return [with_posterior(s, by_rank[s.rank]) if s.rank in by_rank else s for s in signals]
 
 
 def follow_stars(session: Session, star_ids: Collection[int]) -> None:
-    """Derive the planets of these stars again, from their present parameters. Commits."""
-    fitted = select(StoredFit.signal_id).join(Signal).where(Signal.star_id.in_(star_ids))
+    """Derive the fitted planets' sizes and orbits again from these stars' parameters. Commits."""
+    fitted = select(StoredFit.signal_id).join(Signal).where(is_one_of(Signal.star_id, star_ids))
     for batch in in_turns(session, session.scalars(fitted).all(), _RENEWED_AT_ONCE):
         rows = select(StoredFit, Star).select_from(StoredFit).join(Signal).join(Signal.star)
         rows = rows.where(StoredFit.signal_id.in_(batch)).order_by(StoredFit.signal_id)

@@ -57,14 +57,17 @@ def forecasts_of(
     """By signal id. Reads each signal's `star` and `detail`."""
     published: dict[int, list[PublishedEphemeris]] = {signal.id: [] for signal in signals}
     if not only_measured:
-        for signal_id, each in (*_catalogued(session, signals), *_listed(session, signals)):
+        for signal_id, each in (
+            *_from_catalogues(session, signals),
+            *_from_lists(session, signals),
+        ):
             published[signal_id].append(each)
     fits = {} if only_measured else summaries_of(session, list(published))
     choices = {}
     for signal in signals:
         choice = _choose(signal, fits.get(signal.id), published[signal.id], at_bjd)
         choices[signal.id] = replace(
-            choice, notes=(*choice.notes, *_limits(signal, choice, at_bjd))
+            choice, notes=(*choice.notes, *_caveats(signal, choice, at_bjd))
         )
     return choices
 
@@ -75,9 +78,9 @@ def _choose(
     own = Ephemeris.of(signal)
     ours = [forecast_from_search(own, signal.detail.event_times_bjd)]
     if fit and fit.report.converged:
-        # The search's errors can miss a variation that the fit's count.
-        ours = [forecast_from_fit(own, fit.values), *([] if fit.timing.varies else ours)]
-    choice = choose_forecast(own, ours, published, at_bjd)
+        # The fit's errors include transit timing variations, and the search's do not.
+        ours = [fitted(own, fit.values), *([] if fit.timing.varies else ours)]
+    choice = choose(own, ours, published, at_bjd)
     if not (fit and fit.timing.varies and choice.forecast):
         return choice
     minutes = fit.timing.scatter_minutes
@@ -85,19 +88,22 @@ def _choose(
     return ForecastChoice(replace(choice.forecast, scatter=minutes / 1440), (*choice.notes, note))
 
 
-def _catalogued(
+def _from_catalogues(
     session: Session, signals: Sequence[Signal]
-) -> Iterator[tuple[int, PublishedEphemeris]]:
+) -> Iterator[tuple[int, Published]]:
     stars = {signal.star_id: located(signal.star) for signal in signals}
     lookup = object_lookup(session, list(stars.values()))
     files = dict(session.execute(select(Catalogue.id, Catalogue.name)).all())
     for signal in signals:
         for entry in lookup.of(stars[signal.star_id]):
             if entry.catalogue_id in files:
-                yield from ((signal.id, each) for each in _of(entry, files[entry.catalogue_id]))
+                yield from (
+                    (signal.id, each)
+                    for each in _published_ephemerides(entry, files[entry.catalogue_id])
+                )
 
 
-def _of(entry: ObjectEntry, file: str) -> Iterator[PublishedEphemeris]:
+def _published_ephemerides(entry: ObjectEntry, file: str) -> Iterator[Published]:
     for row in (vars(entry), *(entry.other_ephemerides or ())):
         paper = f" ({row['reference']})" if row.get("reference") else ""
         if row["period_days"]:
@@ -110,9 +116,7 @@ def _of(entry: ObjectEntry, file: str) -> Iterator[PublishedEphemeris]:
             )
 
 
-def _listed(
-    session: Session, signals: Sequence[Signal]
-) -> Iterator[tuple[int, PublishedEphemeris]]:
+def _from_lists(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, Published]]:
     origins = select(SignalOrigin).where(
         SignalOrigin.signal_id.in_([signal.id for signal in signals]), SignalOrigin.kind == "list"
     )
@@ -130,7 +134,7 @@ def _listed(
             yield origin.signal_id, published
 
 
-def _limits(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[str]:
+def _caveats(signal: Signal, choice: Choice, at_bjd: float) -> Iterator[str]:
     if choice.forecast is None:
         return
     error_hours = 24 * choice.forecast.error_at(at_bjd)

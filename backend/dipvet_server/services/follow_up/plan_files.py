@@ -26,13 +26,13 @@ from dipvet_server.services.follow_up.plans import (
 
 MEDIA_TYPES = {"csv": "text/csv", "ics": "text/calendar"}
 
-_OF_THE_TARGET = ("ra_deg", "dec_deg", "magnitude", "depth_ppm", "duration_hours")
-_OF_THE_OBSERVATION = [name for name in ObservationView.model_fields if not name.endswith("_id")]
+_TARGET_COLUMNS = ("ra_deg", "dec_deg", "magnitude", "depth_ppm", "duration_hours")
+_OBSERVATION_COLUMNS = [name for name in ObservationView.model_fields if not name.endswith("_id")]
 _COLUMNS = [
     *(Column(name, str) for name in ("candidate", "known", "priority", "observatory")),
     # Dates are safe as they are, and a negative number must not be taken for a formula.
-    *(Column(name, float) for name in (*_OF_THE_OBSERVATION, "start_local", "end_local")),
-    *(Column(name, float) for name in (*_OF_THE_TARGET, "period_days", "epoch_bjd")),
+    *(Column(name, float) for name in (*_OBSERVATION_COLUMNS, "start_local", "end_local")),
+    *(Column(name, float) for name in (*_TARGET_COLUMNS, "period_days", "epoch_bjd")),
     *(Column(name, str) for name in ("ephemeris_source", "notes")),
 ]
 
@@ -48,7 +48,7 @@ def export_plan(session: Session, query: PlanExportQuery, user: User | None) -> 
     if not plan.observatories:
         raise Conflict(NO_OBSERVATORY, code="no_observatory")
     if query.format == "csv":
-        data = "".join(write_csv(_COLUMNS, (_record(*row) for row in _rows(plan)))).encode()
+        data = "".join(write_csv(_COLUMNS, (_csv_record(*row) for row in _rows(plan)))).encode()
     else:
         data = _calendar(plan, query.sigmas)
     name = f"transits_{plan.start_utc:%Y%m%d}.{query.format}"
@@ -62,7 +62,7 @@ def _rows(plan: Plan) -> Iterator[_Row]:
         yield each, targets[each.candidate_id], sites[each.observatory_id]
 
 
-def _record(seen: ObservationView, target: Target, site: ObservatoryView) -> dict[str, Any]:
+def _csv_record(seen: ObservationView, target: Target, site: ObservatoryView) -> dict[str, Any]:
     assert target.ephemeris
     record = dict(target.ephemeris) | dict(target) | seen.model_dump(mode="json")
     if site.time_zone:
@@ -90,13 +90,13 @@ def _calendar(plan: Plan, sigmas: float) -> bytes:
             end=seen.end_utc,
             summary=f"{target.name}: {seen.transit_covered:.0%} of a transit",
             location=site.name,
-            description="\n".join(_description(seen, target, sigmas)),
+            description="\n".join(_event_description(seen, target, sigmas)),
         )
         events.append(event)
     return write_calendar("Transits", events, utc_now())
 
 
-def _description(seen: ObservationView, target: Target, sigmas: float) -> Iterator[str]:
+def _event_description(seen: ObservationView, target: Target, sigmas: float) -> Iterator[str]:
     def span(first: datetime, last: datetime) -> str:
         return f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
 

@@ -44,7 +44,10 @@ class PlanQuery(CandidateFilter, ForecastQuery):
     )
     baseline_hours: float = Field(1, ge=0, le=12, description="Wanted either side of the window.")
     min_covered: float = Field(
-        0.5, ge=0, le=1, description="Least share of the transit; 0 lists any part of a window."
+        0.5,
+        ge=0,
+        le=1,
+        description="Minimum fraction of the transit; 0 lists any part of a window.",
     )
     min_moon_distance_deg: float = Field(0, ge=0, le=180, description="While the Moon is up.")
 
@@ -83,7 +86,7 @@ class ObservationView(Shape):
     error_minutes: float | None = Field(description="One sigma.")
     window_start_utc: Utc = Field(description="Ingress, less `sigmas` errors.")
     window_end_utc: Utc = Field(description="Egress, plus `sigmas` errors.")
-    transit_covered: float = Field(description="The share of the transit that can be observed.")
+    transit_covered: float = Field(description="The fraction of the transit that can be observed.")
     window_covered: float = Field(description="The same for the window.")
     baseline_before_hours: float = Field(description="That can be observed before the window.")
     baseline_after_hours: float = Field(description="And after it.")
@@ -94,7 +97,7 @@ class ObservationView(Shape):
     dawn_utc: Utc | None = Field(description="Both are null in a polar night.")
     moon_altitude_deg: float = Field(description="Halfway between start and end.")
     moon_distance_deg: float = Field(description="From the star.")
-    moon_illumination: float = Field(description="The lit share of its disc.")
+    moon_illumination: float = Field(description="The illuminated fraction of its disc.")
 
 
 class Plan(Shape):
@@ -120,7 +123,7 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
     for signal_id, record in records.items():
         choice = choices[signal_id]
         target = _target(record, choice, start)
-        target.why_none = _cannot_be_planned(record, choice, query.sigmas, start)
+        target.why_none = _why_not_planned(record, choice, query.sigmas, start)
         if not target.why_none:
             observations += _observations(target, choice, nights, query, (start, end))
         if len(observations) > MAX_OBSERVATIONS:
@@ -178,9 +181,7 @@ def _target(record: Record, choice: ForecastChoice, start: float) -> Target:
     )
 
 
-def _cannot_be_planned(
-    record: Record, choice: ForecastChoice, sigmas: float, start: float
-) -> str | None:
+def _why_not_planned(record: Record, choice: Choice, sigmas: float, start: float) -> str | None:
     if record["is_lost"]:
         return "The star's current analysis no longer finds it."
     if (forecast := choice.forecast) is None:
@@ -203,7 +204,7 @@ def _observations(
     query: PlanQuery,
     dates: tuple[float, float],
 ) -> list[ObservationView]:
-    """Also tells the target how many it has, or why none."""
+    """Also sets the target's `observations` and `why_none`."""
     assert choice.forecast and target.ra_deg is not None and target.dec_deg is not None
     star = sky.direction(target.ra_deg, target.dec_deg)
     windows = windows_between(

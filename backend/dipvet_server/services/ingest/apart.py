@@ -1,7 +1,7 @@
-"""Reads what people send in a process of its own, so that no file can exhaust the web server.
+"""A sandbox process that reads uploads, so that no file can exhaust the web server.
 
 The workers cannot do it, as they share no disk with the server. The child takes a pickled call on
-its standard input, and answers one item each time it is asked, so nothing piles up.
+its standard input, and yields one item for each request, so nothing piles up.
 """
 
 import os
@@ -25,12 +25,12 @@ MEMORY_BYTES = 4 << 30  # the largest FITS file is 1 GiB, and its pixels are wid
 SECONDS_PER_FILE = 900
 
 _NO_MEMORY = "Reading it took more memory than the server allows. Use `dipvet import`, or split it."
-_DEATHS = {
+_EXIT_MESSAGES = {
     -signal.SIGKILL: _NO_MEMORY,
     -signal.SIGALRM: f"Reading it took longer than the limit of {SECONDS_PER_FILE} s.",
 }
 # However many people upload, only this many files are being parsed at one time.
-_at_once = threading.Semaphore(2)
+_parsing = threading.Semaphore(2)
 
 
 class Reader:
@@ -45,17 +45,17 @@ class Reader:
     def __exit__(self, *_failure: object) -> None:
         self._stop()
 
-    def each(self, function: Callable[..., Iterable[T]], *arguments: Any) -> Iterator[T]:
-        """What `function` yields or raises over there. `ReadError` if it ends the process."""
-        kind, value = self._ask((function, arguments))
+    def iterate(self, function: Callable[..., Iterable[T]], *arguments: Any) -> Iterator[T]:
+        """What `function` yields or raises in the child. `ReadError` if it ends the process."""
+        kind, value = self._request((function, arguments))
         while kind == "item":
             yield value
-            kind, value = self._ask(None)
+            kind, value = self._request(None)
         if kind == "error":
             raise value
 
-    def _ask(self, request: Any) -> tuple[str, Any]:
-        with _at_once:
+    def _request(self, request: Any) -> tuple[str, Any]:
+        with _parsing:
             child = self._child = self._child or _start()
             assert child.stdin and child.stdout
             try:
@@ -64,7 +64,7 @@ class Reader:
             except (EOFError, BrokenPipeError, pickle.UnpicklingError):
                 code = child.wait()
                 self._stop()
-                cause = _DEATHS.get(code, f"Reading it crashed the reader (status {code}).")
+                cause = _EXIT_MESSAGES.get(code, f"Reading it crashed the reader (status {code}).")
                 raise ReadError(cause) from None
 
     def _stop(self) -> None:
@@ -76,8 +76,8 @@ class Reader:
 
 
 def call(function: Callable[..., T], *arguments: Any) -> T:
-    with Reader() as reader:
-        [result] = reader.each(_once, function, arguments)
+    with Reader() as sandbox:
+        [result] = sandbox.iterate(_once, function, arguments)
     return result
 
 
@@ -98,7 +98,7 @@ def _in_session(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    program = f"from {__name__} import _answer; _answer({MEMORY_BYTES})"
+    program = f"from {__name__} import _serve; _serve({MEMORY_BYTES})"
     return subprocess.Popen(
         [sys.executable, "-P", "-c", program],
         stdin=subprocess.PIPE,
@@ -114,14 +114,14 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def _answer(memory_bytes: int) -> None:
-    """The child's life. It ends when the server closes the pipe, or dies."""
+def _serve(memory_bytes: int) -> None:
+    """The child's main loop. It ends when the server closes the pipe, or dies."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library's print must not get among the replies
     os.nice(5)
     with suppress(OSError, ValueError):
         resource.setrlimit(resource.RLIMIT_DATA, (memory_bytes, memory_bytes))
-    with suppress(OSError):  # when a container runs short, this goes and the server stays
+    with suppress(OSError):  # short of memory, the kernel then kills this and not the server
         Path("/proc/self/oom_score_adj").write_text("1000")
     items: Iterator[tuple[str, Any]] = iter(())
     with suppress(EOFError, BrokenPipeError):

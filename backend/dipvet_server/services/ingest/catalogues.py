@@ -2,10 +2,10 @@
 
 import hashlib
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+from more_itertools import chunked
 from pydantic import Field
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
@@ -98,7 +98,7 @@ def _store(session: Session, name: str, contents: CatalogueContents) -> tuple[Ca
         )
         for table, entries in parts:
             rows = ({**vars(entry), "catalogue_id": new_id} for entry in entries)
-            while batch := list(islice(rows, _ROWS_PER_INSERT)):
+            for batch in chunked(rows, _ROWS_PER_INSERT):
                 session.connection().execute(insert(table), batch)
     stored = select(Catalogue).where(Catalogue.checksum == values["checksum"])
     return session.scalars(stored).one(), new_id is not None

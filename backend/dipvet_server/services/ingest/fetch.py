@@ -6,16 +6,15 @@ from dataclasses import replace
 from pydantic import Field
 from sqlalchemy.orm import Session
 
-from dipvet.lightcurve import LightCurve, Star
-from dipvet.mast.archive import MAX_NEIGHBOURS, open_archive, star_name
-from dipvet.mast.client import MastError, MastUnreachable
+from dipvet import lightcurve
+from dipvet.mast.archive import MAX_NEIGHBOURS, star_name
+from dipvet.mast.connection import MastError, MastUnreachable
 from dipvet.readers.reading import Refusal
-from dipvet_server.config import get_config
 from dipvet_server.db.models.imports import Import
 from dipvet_server.services.errors import Conflict
 from dipvet_server.services.ingest.apart import Reader
-from dipvet_server.services.ingest.imports import start_reading
-from dipvet_server.services.ingest.later_pixels import Host, pixels_from
+from dipvet_server.services.ingest.imports import ReadItem, start_reading
+from dipvet_server.services.ingest.later_pixels import Host, _open_archive, pixels_from
 from dipvet_server.services.ingest.lists import place_list
 from dipvet_server.services.ingest.uploads import read_apart
 from dipvet_server.services.shapes import Input
@@ -36,11 +35,9 @@ class FetchRequest(Neighbours):
 def start_fetch(session: Session, request: FetchRequest) -> Import:
     """Return at once. The import grows as files arrive, and says so if MAST is out of reach."""
     name = star_name(request.star)
-    config = get_config()
-    cache = config.folder("mast")
 
-    def light_curves() -> Iterator[LightCurve | Refusal]:
-        with open_archive(config.mast_url, cache) as archive, Reader() as reader:
+    def light_curves() -> Iterator[ReadItem]:
+        with _open_archive() as archive, Reader() as sandbox:
             try:
                 files = archive.find(name, request.templates, short_cadence=request.short_cadence)
             except MastError as error:
@@ -53,12 +50,12 @@ def start_fetch(session: Session, request: FetchRequest) -> Import:
                 if isinstance(file, MastError):
                     yield Refusal(wanted.file_name, str(file))
                     continue
-                for item in read_apart(reader, file):
-                    if isinstance(item, LightCurve) and not wanted.is_neighbour:
+                for item in read_apart(sandbox, file):
+                    if isinstance(item, lightcurve.LightCurve) and not wanted.is_neighbour:
                         item = replace(item, notes=(*item.notes, *archive.notes))
                     yield item
             if request.pixels:
-                yield from pixels_from(archive, reader, Host(Star(id=name)))
+                yield from pixels_from(archive, sandbox, Host(lightcurve.Star(id=name)))
 
     return start_reading(session, light_curves, f"{name} from MAST")
 
@@ -68,16 +65,14 @@ def fetch_listed(session: Session, list_id: int, neighbours: int) -> Import:
     placed = place_list(session, list_id)
     if not (stars := placed.placement.absent_numbers()):
         raise Conflict("No star of this list that has an EPIC, KIC or TIC number is missing.")
-    config = get_config()
-    cache = config.folder("mast")
 
-    def light_curves() -> Iterator[LightCurve | Refusal]:
-        with open_archive(config.mast_url, cache) as archive, Reader() as reader:
+    def light_curves() -> Iterator[ReadItem]:
+        with _open_archive() as archive, Reader() as sandbox:
             for star in stars:
                 for name, file in archive.files_of(star, neighbours):
                     if isinstance(file, MastError):
                         yield Refusal(name, str(file), star)
                     else:
-                        yield from read_apart(reader, file)
+                        yield from read_apart(sandbox, file)
 
     return start_reading(session, light_curves, f"the stars of {placed.stored.name} from MAST")

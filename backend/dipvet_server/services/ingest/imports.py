@@ -11,8 +11,8 @@ from sqlalchemy import insert, select, update
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
+from dipvet import lightcurve
 from dipvet.errors import DipvetError
-from dipvet.lightcurve import LightCurve
 from dipvet.readers.reading import ReadOptions, Refusal, read_path
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.faults import describe_fault
@@ -25,11 +25,12 @@ from dipvet_server.services.stars.pixels import store_pixels, with_stored_host
 log = logging.getLogger(__name__)
 
 OnProgress = Callable[[Import], None]
+ReadItem = lightcurve.LightCurve | Refusal
 
 # A batch ends at whichever comes first, which bounds memory and the wait for the write lock.
 _BATCH_ITEMS = 25
 _BATCH_SECONDS = 0.5
-_SILENCE = timedelta(minutes=15)
+_ABANDONED_AFTER = timedelta(minutes=15)
 _INTERRUPTED = "The import was interrupted. Import the files again; nothing is stored twice."
 
 
@@ -49,31 +50,29 @@ def import_paths(
 
 def import_curves(
     session: Session,
-    items: Iterable[LightCurve | Refusal],
+    items: Iterable[ReadItem],
     *,
     name: str,
     on_progress: OnProgress | None = None,
 ) -> Import:
     """Store what a reader yields. What is stored before a failure stays."""
-    report = _begin(session, name)
-    _fill(session, report, items, on_progress)
+    report = _create_report(session, name)
+    _store_all(session, report, items, on_progress)
     return report
 
 
-def start_reading(
-    session: Session, items: Callable[[], Iterable[LightCurve | Refusal]], name: str
-) -> Import:
+def start_reading(session: Session, items: Callable[[], Iterable[ReadItem]], name: str) -> Import:
     """As `import_curves`, but in a thread. The report returned is still `reading`."""
-    report = _begin(session, name)
+    report = _create_report(session, name)
     report_id = report.id
 
-    def lazily() -> Iterator[LightCurve | Refusal]:
+    def lazily() -> Iterator[ReadItem]:
         yield from items()
 
     def read() -> None:
         with open_session() as own:
             try:
-                _fill(own, own.get_one(Import, report_id), lazily())
+                _store_all(own, own.get_one(Import, report_id), lazily())
             except DipvetError as error:
                 log.warning("Import %d failed: %s", report_id, error)
 
@@ -81,23 +80,23 @@ def start_reading(
     return report
 
 
-def _begin(session: Session, name: str) -> Import:
+def _create_report(session: Session, name: str) -> Import:
     report = Import(name=name)
     session.add(report)
     session.commit()
     return report
 
 
-def _fill(
+def _store_all(
     session: Session,
     report: Import,
-    items: Iterable[LightCurve | Refusal],
+    items: Iterable[ReadItem],
     on_progress: OnProgress | None = None,
 ) -> None:
-    hosted = (it if isinstance(it, Refusal) else with_stored_host(session, it) for it in items)
+    named = (it if isinstance(it, Refusal) else with_stored_host(session, it) for it in items)
     try:
-        for batch in _batches(hosted):
-            _store(session, report, batch)
+        for batch in _batches(named):
+            _store_batch(session, report, batch)
             if on_progress:
                 on_progress(report)
         report.state, report.message = "done", None
@@ -114,7 +113,7 @@ def _fill(
 
 def fail_abandoned_imports(session: Session) -> None:
     """Close the reports of imports whose process was killed."""
-    abandoned = (Import.state == "reading", Import.updated_at < utc_now() - _SILENCE)
+    abandoned = (Import.state == "reading", Import.updated_at < utc_now() - _ABANDONED_AFTER)
     if session.scalar(select(Import.id).where(*abandoned).limit(1)):
         session.execute(
             update(Import).where(*abandoned).values(state="failed", message=_INTERRUPTED)
@@ -122,7 +121,7 @@ def fail_abandoned_imports(session: Session) -> None:
     session.commit()
 
 
-def _batches(items: Iterable[LightCurve | Refusal]) -> Iterator[list[PackedCurve | Refusal]]:
+def _batches(items: Iterable[ReadItem]) -> Iterator[list[PackedCurve | Refusal]]:
     batch: list[PackedCurve | Refusal] = []
     began = time.monotonic()
     failure = None
@@ -140,7 +139,7 @@ def _batches(items: Iterable[LightCurve | Refusal]) -> Iterator[list[PackedCurve
         raise failure
 
 
-def _store(session: Session, report: Import, batch: list[PackedCurve | Refusal]) -> None:
+def _store_batch(session: Session, report: Import, batch: list[PackedCurve | Refusal]) -> None:
     entries = []
     # Two imports that lock their stars in one order cannot deadlock.
     for item in sorted(batch, key=lambda it: "" if isinstance(it, Refusal) else it.curve.star.id):

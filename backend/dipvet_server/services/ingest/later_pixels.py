@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from sqlalchemy import select
@@ -15,28 +16,31 @@ from dipvet.mast.client import MastError, MastUnreachable
 from dipvet.readers.reading import Refusal
 from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
+from dipvet_server.db.models import stars as tables
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.imports import Import
 from dipvet_server.db.models.signals import Candidate
-from dipvet_server.db.models.stars import Field, LightCurve, Star
+from dipvet_server.db.models.stars import LightCurve, Star
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import matching
 from dipvet_server.services.catalogues.parameters import pipeline_star
 from dipvet_server.services.catalogues.sky import add_around
 from dipvet_server.services.errors import Invalid
 from dipvet_server.services.ingest.apart import Reader
-from dipvet_server.services.ingest.imports import start_reading
+from dipvet_server.services.ingest.imports import ReadItem, start_reading
 from dipvet_server.services.ingest.uploads import read_apart
 from dipvet_server.services.lookup import find
 
 # A star's files take from ten megabytes to a gigabyte.
 MAX_STARS = 1000
 
-Items = Iterator[lightcurve.LightCurve | Refusal]
+Items = Iterator[ReadItem]
 
 
 @dataclass(frozen=True)
 class Host:
+    """A star whose pixels and neighbours are wanted."""
+
     star: lightcurve.Star
     sectors: frozenset[int] | None = None  # of TESS; None takes all
 
@@ -53,7 +57,7 @@ def hosts_of(session: Session, chosen: CandidateFilter, user: User | None) -> li
 
 
 def host_of(session: Session, star_id: int) -> Host:
-    fields = select(Field.name).join(LightCurve).where(LightCurve.star_id == star_id)
+    fields = select(tables.Field.name).join(LightCurve).where(LightCurve.star_id == star_id)
     sectors = (re.fullmatch("TESS S([0-9]+)", name) for name in session.scalars(fields).all())
     numbers = frozenset(int(sector[1]) for sector in sectors if sector)
     return Host(pipeline_star(find(session, Star, star_id)), numbers or None)
@@ -69,16 +73,15 @@ def start_pixel_fetch(session: Session, hosts: Sequence[Host]) -> Import:
     return start_reading(session, lambda: fetched_pixels(hosts), import_name(hosts))
 
 
-def fetched_pixels(hosts: Sequence[Host]) -> Items:
-    config = get_config()
-    with open_archive(config.mast_url, config.folder("mast")) as archive, Reader() as reader:
+def fetched_pixels(hosts: Sequence[Host]) -> Iterator[ReadItem]:
+    with _open_archive() as archive, Reader() as sandbox:
         for host in hosts:
-            yield from pixels_from(archive, reader, host)
+            yield from pixels_from(archive, sandbox, host)
 
 
-def pixels_from(archive: Archive, reader: Reader, host: Host) -> Items:
+def pixels_from(archive: Archive, sandbox: Reader, host: Host) -> Iterator[ReadItem]:
     """What MAST lacks of one star is refused, and the rest goes on. Stores its neighbours."""
-    star, told = host.star, len(archive.notes)
+    star, earlier_notes = host.star, len(archive.notes)
     position = None if star.ra_deg is None or star.dec_deg is None else (star.ra_deg, star.dec_deg)
 
     def refusal(what: str, error: MastError) -> Refusal:
@@ -98,14 +101,15 @@ def pixels_from(archive: Archive, reader: Reader, host: Host) -> Items:
     except MastError as error:
         yield refusal("pixels", error)
         return
-    yield from (refusal("cut-outs", MastError(note)) for note in archive.notes[told:])
+    yield from (refusal("cut-outs", MastError(note)) for note in archive.notes[earlier_notes:])
     for wanted, file in archive.download_all(files):
         if isinstance(file, MastError):
             yield Refusal(wanted.file_name, str(file), star.id)
             continue
-        for item in read_apart(reader, file):
-            yield (
-                assign_cut_out(item, star)
-                if not isinstance(item, Refusal) and is_nameless(item)
-                else item
-            )
+        for item in read_apart(sandbox, file):
+            yield as_of(item, star) if not isinstance(item, Refusal) and is_nameless(item) else item
+
+
+def _open_archive() -> AbstractContextManager[Archive]:
+    config = get_config()
+    return open_archive(config.mast_url, config.folder("mast"))

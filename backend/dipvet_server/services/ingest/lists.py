@@ -112,7 +112,7 @@ def list_detail(session: Session, list_id: int) -> ListDetail:
 def list_rows(
     session: Session, list_id: int, query: RowQuery, withheld: CompoundSelect[Any]
 ) -> tuple[list[RowView], str | None]:
-    """Less the rows of the `withheld` stars, whose periods would give a blind session away."""
+    """Less the rows of the `withheld` stars, whose periods would identify calibration items."""
     hidden = set(session.scalars(withheld))
     rows = [row for row in _row_views(place_list(session, list_id)) if row.star_id not in hidden]
     return by_place([row for row in rows if query.state in (None, row.state)], query)
@@ -143,6 +143,7 @@ def vet_list(
 
 
 def place_list(session: Session, list_id: int) -> Placed:
+    """Match the list's rows to the stars that have light curves now."""
     stored = find(session, EphemerisList, list_id)
     spans = func.min(LightCurve.start_bjd).label("start"), func.max(LightCurve.end_bjd).label("end")
     by_star = defaultdict(list)

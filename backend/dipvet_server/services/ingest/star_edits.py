@@ -35,16 +35,16 @@ def edit_star(
     for key, (low, high) in _RANGES.items():
         if (value := changes.get(key)) is not None and not low <= value <= high:
             raise Invalid(f"{key} must lie between {low} and {high}, not {value}.")
-    place = parse_position(position) if position else None
+    coordinates = parse_position(position) if position else None
     star = find(session, Star, star_id)
     session.refresh(star, with_for_update={"key_share": True})
     if name is not None:
         _rename(session, star, star_name(name))
-    if place:
-        star.ra_deg, star.dec_deg = place
+    if coordinates:
+        star.ra_deg, star.dec_deg = coordinates
     if changes:
-        _type_in(star, changes, by)
-    if name or place:
+        _set_parameters(star, changes, by)
+    if name or coordinates:
         fill_parameters(session, [star])
         session.flush()
         match_star(session, star.id)
@@ -72,7 +72,7 @@ def _rename(session: Session, star: Star, name: str) -> None:
     rename_candidates(session, star, former)
 
 
-def _type_in(row: Star, changes: dict[str, float | None], by: str) -> None:
+def _set_parameters(row: Star, changes: dict[str, float | None], by: str) -> None:
     star = pipeline_star(row)
     estimates = list(star.estimates)
     for key, error_key in ERRORS.items():

@@ -11,13 +11,12 @@ from typing import BinaryIO
 from sqlalchemy.orm import Session
 
 from dipvet.errors import ReadError
-from dipvet.lightcurve import LightCurve
 from dipvet.readers.reading import ReadOptions, Refusal, read_path
 from dipvet_server.config import get_config
 from dipvet_server.db.models.imports import Import
 from dipvet_server.services.errors import Unavailable
 from dipvet_server.services.ingest.apart import Reader
-from dipvet_server.services.ingest.imports import start_reading
+from dipvet_server.services.ingest.imports import ReadItem, start_reading
 
 _NAME_BYTES = 200
 _KEEP_SECONDS = 24 * 3600
@@ -48,11 +47,11 @@ def start_import(
 ) -> Import:
     """Return at once, while a thread has the upload read, stores it and deletes it."""
 
-    def items() -> Iterator[LightCurve | Refusal]:
+    def items() -> Iterator[ReadItem]:
         try:
-            with Reader() as reader:
+            with Reader() as sandbox:
                 for path in sorted(folder.glob("*/*")):
-                    yield from read_apart(reader, path, options)
+                    yield from read_apart(sandbox, path, options)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
@@ -60,11 +59,11 @@ def start_import(
 
 
 def read_apart(
-    reader: Reader, path: Path, options: ReadOptions | None = None
-) -> Iterator[LightCurve | Refusal]:
-    """As `read_path`. A file that kills the reader is refused, like any other bad one."""
+    sandbox: Reader, path: Path, options: ReadOptions | None = None
+) -> Iterator[ReadItem]:
+    """As `read_path`. A file that kills the sandbox is refused, like any other bad one."""
     try:
-        yield from reader.each(read_path, path, options)
+        yield from sandbox.iterate(read_path, path, options)
     except ReadError as error:
         yield Refusal(path.name, str(error))
 

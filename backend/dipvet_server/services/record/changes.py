@@ -13,14 +13,14 @@ from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.services.record.sightings import SIGHTING_COLUMNS
 from dipvet_server.services.record.visibility import standing_decisions, standing_votes
 
-# Shares of the value that was on screen.
+# Fractions of the value that was on screen.
 _TOLERANCES = {"period_days": 0.005, "depth_ppm": 0.25, "duration_hours": 0.5}
 
 
 def material_changes(seen: Any) -> dict[str, ColumnElement[bool]]:
     """Conditions by name, for a query that joins `seen` to Candidate and its current Signal.
 
-    `seen` has the columns of a `Sighting`. Judging the same signal anew with other thresholds is no
+    `seen` has the columns of a `Snapshot`. Judging the same signal anew with other thresholds is no
     change, since the plots stay the same.
     """
     changes = {
@@ -56,7 +56,7 @@ def _misses_the_transit(seen: Any) -> ColumnElement[bool]:
 def changed_among(entries: Any, signal_ids: Sequence[int] | None = None) -> Select[Any]:
     """The candidate ids of those votes or decisions whose signal has changed materially.
 
-    They are held against each candidate's current signal, or against these signals.
+    They are compared with each candidate's current signal, or with these signals.
     """
     ids = select(entries.c.candidate_id).join(Candidate, Candidate.id == entries.c.candidate_id)
     if signal_ids is None:
@@ -67,18 +67,18 @@ def changed_among(entries: Any, signal_ids: Sequence[int] | None = None) -> Sele
 
 
 # A team saw the same thing, so this is far shorter than the record.
-_SIGHTINGS = union(
+_DISTINCT_SNAPSHOTS = union(
     *(
         select(model.candidate_id, *(getattr(model, each.key) for each in SIGHTING_COLUMNS))
         for model in (Vote, Decision)
     )
 ).subquery()
-_EVER_CHANGED = changed_among(_SIGHTINGS).distinct()
+_EVER_CHANGED = changed_among(_DISTINCT_SNAPSHOTS).distinct()
 
 
 def changed_candidates(session: Session, user: User | None) -> set[int]:
     """The ids of candidates with a visible standing vote or decision on a signal since changed."""
-    # Few signals change, and only for those is it worth asking which entries stand.
+    # Few signals change, and only for those is it worth asking which entries are standing.
     suspects = session.scalars(_EVER_CHANGED).all()
     if not suspects:
         return set()

@@ -14,6 +14,7 @@ from dipvet_server.services.record.visibility import is_blind
 
 
 def decide(session: Session, user: User, candidate_id: int, wanted: NewDecision) -> Decision:
+    """Refused unless it names the standing decision, so that none is replaced unseen."""
     candidate = candidate_to_speak_on(session, candidate_id)
     candidate_id = candidate.id
     in_meeting = select(TriageItem.signal_id).filter_by(
@@ -23,7 +24,7 @@ def decide(session: Session, user: User, candidate_id: int, wanted: NewDecision)
     if session.scalar(select(is_blind(user, candidate_id))):
         message = "This candidate is in a blind vote. It can be decided once you can see the votes."
         raise Conflict(message, code="blind")
-    standing = _standing(session, candidate_id)
+    standing = _standing_decision(session, candidate_id)
     if wanted.replaces == (standing and standing.id):
         if wanted.triage_id is not None:
             _require_meeting(session, wanted.triage_id, candidate_id)
@@ -38,13 +39,13 @@ def decide(session: Session, user: User, candidate_id: int, wanted: NewDecision)
         session.commit()
         if decision is not None:
             return decision
-        standing = _standing(session, candidate_id)
+        standing = _standing_decision(session, candidate_id)
     if standing is not None and _is_retry(standing, user, wanted):
         return standing
-    raise _conflict(standing)
+    raise _decision_conflict(standing)
 
 
-def _standing(session: Session, candidate_id: int) -> Decision | None:
+def _standing_decision(session: Session, candidate_id: int) -> Decision | None:
     decisions = select(Decision).filter_by(candidate_id=candidate_id)
     return session.scalar(decisions.order_by(Decision.number.desc()).limit(1))
 
@@ -61,7 +62,7 @@ def _is_retry(standing: Decision, user: User, wanted: NewDecision) -> bool:
     return stored == (user.id, wanted.label, wanted.reason, wanted.priority)
 
 
-def _conflict(standing: Decision | None) -> Conflict:
+def _decision_conflict(standing: Decision | None) -> Conflict:
     if standing is None:
         message = "This candidate has no decision to replace."
         return Conflict(message, {"standing": None}, "decision_conflict")

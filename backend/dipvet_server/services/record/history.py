@@ -44,20 +44,20 @@ def history_of(session: Session, user: User, candidate_id: int) -> History:
         _entry("comment", comment, **seen, text=comment.text)
         for comment, seen in _entries(session, user, candidate_id, Comment)
     ]
-    # What a join carried over is shown once, where and when it was said.
+    # What a join carried over is shown once, where and when it was entered.
     stands = {vote.origin_id or vote.id for vote in standing.values()}
     for vote, seen in (each for each in votes if each[0].origin_id is None):
         status = "standing" if vote.id in stands else "replaced"
-        said = {"text": vote.comment, "reasons": vote.reasons, "tags": vote.tags}
+        content = {"text": vote.comment, "reasons": vote.reasons, "tags": vote.tags}
         if vote.id in undone:
             status = "undone"
             entries.append(_entry("retraction", undone[vote.id], label=vote.label))
-        entries.append(_entry("vote", vote, **seen, **said, **_judgement(vote, status)))
+        entries.append(_entry("vote", vote, **seen, **content, **_judgement(vote, status)))
     for row, seen in (each for each in decisions if each[0].origin_id is None):
-        said = {"text": row.reason, "priority": row.priority}
+        content = {"text": row.reason, "priority": row.priority}
         is_standing = decision is not None and row.id == (decision.origin_id or decision.id)
         status = "standing" if is_standing else "replaced"
-        entries.append(_entry("decision", row, **seen, **said, **_judgement(row, status)))
+        entries.append(_entry("decision", row, **seen, **content, **_judgement(row, status)))
     entries += _acts(session, user, candidate_id)
 
     sessions = select(Triage.id, Triage.name).where(
@@ -80,10 +80,10 @@ def _entries(
     session: Session, user: User, candidate_id: int, model: Any, *conditions: Any
 ) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The visible rows of one table, each with what was seen and how that has changed."""
-    changes, said_on = material_changes(model), aliased(Candidate)
+    changes, entered_on = material_changes(model), aliased(Candidate)
     rows = (
-        select(model, said_on.name, *changes.values())
-        .join(said_on, said_on.id == model.candidate_id)
+        select(model, entered_on.name, *changes.values())
+        .join(entered_on, entered_on.id == model.candidate_id)
         .join(Candidate, Candidate.id == candidate_id)
         .outerjoin(Signal, Signal.id == Candidate.signal_id)
         .where(model.candidate_id.in_(_with_joined(candidate_id)))
@@ -98,7 +98,7 @@ def _entries(
 
 
 def _acts(session: Session, user: User, candidate_id: int) -> Iterator[HistoryEntry]:
-    # A tag that was taken off tells what its owner thought, so the blind covers both people.
+    # A tag that was taken off tells what its owner thought, so the blind rule covers both people.
     is_own = (Act.user_id == user.id) & (Act.owner_id == user.id)
     acts = (
         select(Act, User)
@@ -121,6 +121,6 @@ def _judgement(row: Vote | Decision, status: str) -> dict[str, Any]:
     return {"label": row.label, "triage_id": row.triage_id, "status": status}
 
 
-def _entry(kind: str, row: Any, **said: Any) -> HistoryEntry:
+def _entry(kind: str, row: Any, **content: Any) -> HistoryEntry:
     signed = {"kind": kind, "id": row.id, "user": row.user, "created_at": row.created_at}
-    return HistoryEntry.model_validate(signed | said)
+    return HistoryEntry.model_validate(signed | content)

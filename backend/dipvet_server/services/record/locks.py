@@ -12,12 +12,12 @@ from sqlalchemy.orm import Session
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.triage import Triage, TriageItem
 
-_HAS_ONE = exists().where(
+_HAS_CANDIDATE = exists().where(
     TriageItem.triage_id == Triage.id, is_one_of(TriageItem.candidate_id, "ids")
 )
-_LOCKED = (
+_LOCK_SESSIONS = (
     select(Triage)
-    .where(Triage.state != "closed", _HAS_ONE)
+    .where(Triage.state != "closed", _HAS_CANDIDATE)
     .order_by(Triage.id)
     .with_for_update(key_share=True, of=Triage)
     .execution_options(populate_existing=True)
@@ -25,5 +25,9 @@ _LOCKED = (
 
 
 def lock_sessions_of(session: Session, candidate_ids: Sequence[int]) -> Sequence[Triage]:
-    """Hold these candidates' open sessions until the commit; always in one order."""
-    return session.scalars(_LOCKED, {"ids": list(candidate_ids)}).all()
+    """Lock these candidates' open sessions until the commit, always in one order.
+
+    A session counts entries by their time. So an entry takes that time, and commits, under this
+    lock, and a session ends its voting or closes only under the same lock.
+    """
+    return session.scalars(_LOCK_SESSIONS, {"ids": list(candidate_ids)}).all()

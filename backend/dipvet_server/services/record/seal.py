@@ -1,7 +1,7 @@
 """What the members of a session with calibration may not look up while it votes.
 
 An item shows exact numbers: its period, its siblings' and its star's magnitude. Any of them, found
-in a list, would tell a real item from a planted one. So the stars behind both kinds are withheld
+in a list, would tell a real item from a simulated one. So the stars behind both kinds are withheld
 from the members alike. Nobody else can see the items, and so has nothing to look up.
 """
 
@@ -33,33 +33,35 @@ _STARS_OF: dict[str, tuple[Select[Any], Any]] = {
 }
 
 
-def _sealed_for(user_id: int | BindParameter[int]) -> Select[Any]:
+def _embargoed_for(user_id: int | BindParameter[int]) -> Select[Any]:
     mine = select(Triage).join(TriageMember).where(TriageMember.user_id == user_id)
     return mine.where(Triage.has_calibration, Triage.voting_ended_at.is_(None)).correlate(None)
 
 
-_SEALED = _sealed_for(bindparam("user")).order_by(Triage.id)
+_EMBARGOED = _embargoed_for(bindparam("user")).order_by(Triage.id)
 
 
 def sealed_sessions(session: Session, user: User | None) -> Sequence[Triage]:
     """Those of which the user is a member."""
-    return session.scalars(_SEALED, {"user": user.id}).all() if user else []
+    return session.scalars(_EMBARGOED, {"user": user.id}).all() if user else []
 
 
 @lru_cache(maxsize=256)
 def withheld_stars(user_id: int, triage_id: int | None = None) -> CompoundSelect[Any]:
-    """For the sake of one session, or of any. Kept, since a member's every list asks."""
-    sealed = _sealed_for(user_id).where(Triage.id == triage_id if triage_id else true())
+    """For one session, or for all. Cached, since a member's every list asks."""
+    embargoed = _embargoed_for(user_id).where(Triage.id == triage_id if triage_id else true())
     queued = select(Candidate.star_id).join(TriageItem, TriageItem.candidate_id == Candidate.id)
-    planted_in = Analysis.run_id.in_(sealed.with_only_columns(Triage.calibration_run_id))
+    simulated_on = Analysis.run_id.in_(embargoed.with_only_columns(Triage.calibration_run_id))
     return union(
-        queued.where(TriageItem.triage_id.in_(sealed.with_only_columns(Triage.id))).correlate(None),
-        select(Analysis.star_id).where(planted_in).correlate(None),
+        queued.where(TriageItem.triage_id.in_(embargoed.with_only_columns(Triage.id))).correlate(
+            None
+        ),
+        select(Analysis.star_id).where(simulated_on).correlate(None),
     )
 
 
 def withholding_session(session: Session, user: User, kind: str, row_id: int) -> Triage | None:
-    """The session for whose sake this star, signal or the like is withheld from the user."""
+    """The session whose embargo withholds this star, signal or the like from the user."""
     stars, key = _STARS_OF[kind]
     for triage in sealed_sessions(session, user):
         is_withheld = stars.selected_columns[0].in_(withheld_stars(user.id, triage.id))
@@ -72,7 +74,7 @@ def refuse_if_withheld(session: Session, user: User, kind: str, row_id: int) -> 
     if triage := withholding_session(session, user, kind, row_id):
         raise Conflict(
             f"This is hidden from you until voting ends in “{triage.name}”, as it could tell that "
-            "session's real items from its planted ones.",
+            "session's real items from its simulated ones.",
             {"triage_id": triage.id},
             "sealed",
         )

@@ -96,7 +96,7 @@ class SignedDecision(Shape):
     created_at: Utc
 
 
-class SeenSignal(Shape):
+class SignalSnapshot(Shape):
     signal_id: int
     period_days: float
     epoch_bjd: float
@@ -122,7 +122,7 @@ class HistoryEntry(Shape):
     )
     owner: Person | None = Field(None, description="Who had put on the tag that was taken off.")
     status: Literal["standing", "replaced", "undone"] | None = None
-    seen: SeenSignal | None = Field(None, description="What was on screen.")
+    seen: SignalSnapshot | None = Field(None, description="What was on screen.")
     changes: list[Change] = Field([], description="How the current signal differs materially.")
 
 

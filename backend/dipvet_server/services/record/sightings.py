@@ -10,7 +10,7 @@ from dipvet_server.services.errors import Conflict, Invalid
 from dipvet_server.services.lookup import missing
 from dipvet_server.services.record.locks import lock_sessions_of
 
-# Selected from Signal, these are the columns of a `Sighting`.
+# Selected from Signal, these are the columns of a `Snapshot`.
 SIGHTING_COLUMNS = (
     Signal.id.label("signal_id"),
     Signal.period_days,
@@ -19,7 +19,7 @@ SIGHTING_COLUMNS = (
     Signal.duration_hours,
     Signal.verdict,
 )
-_SIGHTING = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(
+_SNAPSHOT = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(
     Signal.id == bindparam("signal"), Signal.candidate_id == bindparam("candidate")
 )
 
@@ -41,7 +41,7 @@ def sighting(session: Session, candidate: Candidate, signal_id: int | None) -> d
         raise Conflict(
             "Every run that found this candidate was deleted; there is nothing to judge."
         )
-    row = session.execute(_SIGHTING, {"signal": signal_id, "candidate": candidate.id}).first()
+    row = session.execute(_SNAPSHOT, {"signal": signal_id, "candidate": candidate.id}).first()
     if row is None:
         raise Invalid(f"Signal {signal_id} is not one of this candidate's, or was deleted.")
     return row._asdict()
@@ -56,4 +56,4 @@ def candidate_to_speak_on(session: Session, candidate_id: int) -> Candidate:
         held = held.with_for_update(read=True, key_share=True)
         if session.scalar(held.execution_options(populate_existing=True)):
             return candidate
-        session.rollback()  # it went while we waited
+        session.rollback()  # it was joined or deleted while we waited

@@ -55,10 +55,13 @@ def remove_tags(
     candidate_ids: Iterable[int],
     names: Iterable[str],
     *,
-    anyones: bool = False,
+    from_everyone: bool = False,
 ) -> set[int]:
-    """Take off the user's own tags, or with a trace all that they see; the candidates changed."""
-    whose = seen_by(user) if anyones else Tag.user_id == user.id
+    """Remove the user's own tags, or all that they see, which the history records.
+
+    Returns the ids of the candidates that changed.
+    """
+    whose = seen_by(user) if from_everyone else Tag.user_id == user.id
     removal = (
         delete(Tag)
         .where(Tag.candidate_id.in_(list(candidate_ids)), Tag.name.in_(list(names)), whose)
@@ -66,7 +69,7 @@ def remove_tags(
     )
     options = {"synchronize_session": False}
     removed = session.execute(removal, execution_options=options).all()
-    if anyones and removed:
+    if from_everyone and removed:
         acts = [
             {"candidate_id": candidate_id, "subject": name, "owner_id": owner_id}
             for candidate_id, name, owner_id in removed

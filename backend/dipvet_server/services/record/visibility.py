@@ -4,8 +4,8 @@ While a blind session is voting on a candidate, everybody, whatever their role, 
 entries on it. A member sees the others' once they have voted on it since the session began; a
 vote that does not count in the session lifts nothing.
 
-A session with calibration is sealed while it votes: voting lifts nothing, and its votes are kept
-from every list, even their author's, since finding one there would show that the item was real.
+A session with calibration is under embargo while it votes: voting lifts nothing, and its votes are
+kept from every list, even their author's, since finding one there would show the item to be real.
 
 `user=None` is the terminal, which can read the database anyway and sees everything.
 """
@@ -32,9 +32,9 @@ _retraction = Retraction.__table__.alias("undoing")
 _decision = Decision.__table__.alias("standing_decision")
 _later_decision = Decision.__table__.alias("later_decision")
 
-_sealed = Triage.__table__.alias("sealed_triage")
-_SEALED_IDS = select(_sealed.c.id).where(
-    _sealed.c.has_calibration, _sealed.c.voting_ended_at.is_(None)
+_embargoed = Triage.__table__.alias("embargoed_triage")
+_EMBARGOED_IDS = select(_embargoed.c.id).where(
+    _embargoed.c.has_calibration, _embargoed.c.voting_ended_at.is_(None)
 )
 
 
@@ -79,33 +79,35 @@ def visible(user: User | None, candidate_id: Any, author_id: Any) -> ColumnEleme
 
 def is_unsealed(triage_id: Any) -> ColumnElement[bool]:
     """Whether a vote cast in this session, or in none, may be shown outside it."""
-    return or_(triage_id.is_(None), triage_id.not_in(_SEALED_IDS))
+    return or_(triage_id.is_(None), triage_id.not_in(_EMBARGOED_IDS))
 
 
 def standing_votes(user: User | None) -> Subquery:
     """Each person's present vote on each candidate, as far as the user may see them."""
-    return _seen_by(_PRESENT_VOTES if user is None else PRESENT_UNSEALED_VOTES, user and user.id)
+    return _visible_entries(
+        _PRESENT_VOTES if user is None else PRESENT_UNSEALED_VOTES, user and user.id
+    )
 
 
 def live_votes(user: User | None) -> Subquery:
     """Those and the ones that they replaced, which is cheaper and tells as well who has voted."""
-    return _seen_by(_LIVE_VOTES if user is None else _LIVE_UNSEALED_VOTES, user and user.id)
+    return _visible_entries(_LIVE_VOTES if user is None else _LIVE_OPEN_VOTES, user and user.id)
 
 
 def standing_decisions(user: User | None) -> Subquery:
     """Each candidate's present decision, as far as the user may see them."""
-    return _seen_by(PRESENT_DECISIONS, user and user.id)
+    return _visible_entries(PRESENT_DECISIONS, user and user.id)
 
 
 @lru_cache(maxsize=1024)
-def _seen_by(entries: Select[Any], user_id: int | None) -> Subquery:
-    """Kept, because composing the blind rule takes longer than running it."""
-    user, said = None if user_id is None else User(id=user_id), entries.selected_columns
-    return entries.where(visible(user, said.candidate_id, said.user_id)).subquery()
+def _visible_entries(entries: Select[Any], user_id: int | None) -> Subquery:
+    """Cached, because composing the blind rule takes longer than running it."""
+    user, entry = None if user_id is None else User(id=user_id), entries.selected_columns
+    return entries.where(visible(user, entry.candidate_id, entry.user_id)).subquery()
 
 
 def candidates_in_triage(triage_id: int) -> Select[Any]:
-    """The ids of a session's real candidates; none while it is sealed."""
+    """The ids of a session's real candidates; none during its embargo."""
     return select(remaining(_item.c.candidate_id)).where(
         _item.c.triage_id == triage_id,
         _item.c.alteration.is_(None),
@@ -123,13 +125,13 @@ def _is_retracted(vote_id: Any) -> ColumnElement[bool]:
     return exists().where(_retraction.c.vote_id == vote_id).correlate_except(_retraction)
 
 
-def _votes(*, with_sealed: bool) -> tuple[Select[Any], Select[Any]]:
+def _votes(*, with_embargoed: bool) -> tuple[Select[Any], Select[Any]]:
     """The votes that were not undone, and of those each person's last on each candidate."""
 
     def counts(vote: Any) -> ColumnElement[bool]:
-        unsealed = true() if with_sealed else is_unsealed(vote.c.triage_id)
+        is_open = true() if with_embargoed else is_unsealed(vote.c.triage_id)
         # NOT IN, since PostgreSQL then reads the few retractions once, and not for each vote.
-        return unsealed & vote.c.id.not_in(select(_retraction.c.vote_id).correlate(None))
+        return is_open & vote.c.id.not_in(select(_retraction.c.vote_id).correlate(None))
 
     is_replaced = exists().where(
         _later_vote.c.candidate_id == _vote.c.candidate_id,
@@ -141,9 +143,9 @@ def _votes(*, with_sealed: bool) -> tuple[Select[Any], Select[Any]]:
     return live, live.where(~is_replaced)
 
 
-# These still lack the blind rule: hold them to `visible` before anybody sees them.
-_LIVE_VOTES, _PRESENT_VOTES = _votes(with_sealed=True)
-_LIVE_UNSEALED_VOTES, PRESENT_UNSEALED_VOTES = _votes(with_sealed=False)
+# These still lack the blind rule: filter them by `visible` before anybody sees them.
+_LIVE_VOTES, _PRESENT_VOTES = _votes(with_embargoed=True)
+_LIVE_OPEN_VOTES, PRESENT_UNSEALED_VOTES = _votes(with_embargoed=False)
 PRESENT_DECISIONS = select(_decision).where(
     ~exists().where(
         _later_decision.c.candidate_id == _decision.c.candidate_id,

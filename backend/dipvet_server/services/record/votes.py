@@ -7,6 +7,7 @@ from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import upsert
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Label, Retraction, Vote
 from dipvet_server.db.models.signals import Signal
@@ -24,7 +25,6 @@ from dipvet_server.services.record.sightings import (
 from dipvet_server.services.record.tags import add_tags, remove_tags
 from dipvet_server.services.record.visibility import standing_votes
 
-_BATCH = 500
 _SAVED = select(Vote).filter_by(user_id=bindparam("user"), request_key=bindparam("key"))
 
 
@@ -52,7 +52,7 @@ def already_saved(session: Session, user: User, candidate_id: int, ballot: Ballo
 def append_vote(
     session: Session, user: User, seen: dict[str, Any], ballot: Ballot, triage: Triage | None = None
 ) -> Vote:
-    """Does not commit. A sealed session's tags wait until its voting ends."""
+    """Does not commit. Under an embargo, the vote's tags wait until voting ends."""
     candidate_id = seen["candidate_id"]
     new_tags = []
     if ballot.tags:
@@ -69,7 +69,7 @@ def append_vote(
     if vote is None:  # a retry overtook its original
         vote = already_saved(session, user, candidate_id, ballot)
         assert vote is not None
-    elif new_tags and not (triage and triage.is_sealed):
+    elif new_tags and not (triage and triage.is_embargoed):
         add_tags(session, user, [candidate_id], new_tags)
     return vote
 
@@ -85,16 +85,8 @@ def cast_votes(
     cast = {tuple(pair) for pair in session.execute(same)}
     signal_ids = [pair[1] for pair in pairs if tuple(pair) not in cast]
     common = {"user_id": user.id, "label": label, "comment": comment}
-    rows = [
-        row._asdict() | common
-        for start in range(0, len(signal_ids), _BATCH)
-        for row in session.execute(
-            select(Signal.candidate_id, *SIGHTING_COLUMNS).where(
-                Signal.id.in_(signal_ids[start : start + _BATCH])
-            )
-        )
-    ]
-    if rows:
+    seen = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(is_one_of(Signal.id, signal_ids))
+    if rows := [row._asdict() | common for row in session.execute(seen)]:
         lock_sessions_of(session, [pair[0] for pair in pairs])
         session.execute(insert(Vote), rows)
         session.commit()

@@ -9,13 +9,12 @@ from sqlalchemy.orm import Session
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.results.signals import Verdict
 from dipvet_server.db.models.signals import Candidate, Signal
-from dipvet_server.services.errors import Conflict
-from dipvet_server.services.runs.reruns import real_analysis
+from dipvet_server.services.runs.reruns import _adoptable
 from dipvet_server.services.shapes import Shape
 
 Effect = Literal["changed", "lost", "new", "restored", "same"]
-# A depth or duration that moves by less than this share, or than its error, has not changed.
-_NOTICEABLE = 0.1
+# A depth or duration that moves by less than this fraction, or than its error, has not changed.
+_MIN_RELATIVE_CHANGE = 0.1
 
 
 class Sighting(Shape):
@@ -38,9 +37,8 @@ class CandidateEffect(Shape):
 
 
 def adoption_effects(session: Session, analysis_id: int) -> list[CandidateEffect]:
-    analysis = real_analysis(session, analysis_id)
-    if analysis.state != "done":
-        raise Conflict(f"Only a finished analysis can be adopted; this one is {analysis.state}.")
+    """What adopting a result would do to each of its star's candidates."""
+    analysis = _adoptable(session, analysis_id)
     signals = list(
         session.scalars(select(Signal).filter_by(analysis_id=analysis.id).order_by(Signal.rank))
     )
@@ -86,7 +84,7 @@ def _effect(
 def _changes(before: Signal, after: Signal) -> list[str]:
     def has_moved(name: str, error: float | None) -> bool:
         old, new = getattr(before, name), getattr(after, name)
-        return bool(abs(new - old) > max(_NOTICEABLE * abs(old), error or 0))
+        return bool(abs(new - old) > max(_MIN_RELATIVE_CHANGE * abs(old), error or 0))
 
     differs = {
         "verdict": before.verdict != after.verdict,

@@ -72,8 +72,9 @@ class StarDetail(StarView):
 
 
 def find_analysis(session: Session, analysis_id: int) -> Analysis:
-    analysis = find(session, Analysis, analysis_id)
-    if not analysis.run.is_real:
+    """Only those of real runs can be found."""
+    analysis = session.get(Analysis, analysis_id, populate_existing=True)
+    if analysis is None or not analysis.run.is_real:
         raise missing(Analysis, analysis_id)
     return analysis
 

@@ -9,27 +9,17 @@ from sqlalchemy.orm import Session
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet_server.db.models.runs import Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.runs.injections import start_injection_run
 
 
 @dataclass(frozen=True)
 class CalibrationItem:
     candidate_id: int
     alteration: Alteration
-    truth: dict[str, Any] | None  # the planted transit
-
-
-def start_calibration(
-    session: Session, run_id: int, *, injected: int, inverted: int, seed: int
-) -> Run:
-    """Queue the analyses ahead of batch work. `calibration_items` lists what they gave."""
-    return start_injection_run(
-        session, run_id, trials=injected, inverted=inverted, seed=seed, kind="calibration"
-    )
+    truth: dict[str, Any] | None  # the injected transit
 
 
 def calibration_items(session: Session, run_id: int) -> list[CalibrationItem]:
-    """The planted planets that the search found, and each inverted star's strongest signal."""
+    """The injected planets that the search found, and each inverted star's strongest signal."""
     items: dict[int, CalibrationItem] = {}
     for analysis, signal in session.execute(
         select(Analysis, Signal)
@@ -39,12 +29,16 @@ def calibration_items(session: Session, run_id: int) -> list[CalibrationItem]:
         .order_by(Analysis.id, Signal.rank)
     ):
         truth = analysis.truth
-        if analysis.alteration and signal.candidate_id and (not truth or _is_it(signal, truth)):
+        if (
+            analysis.alteration
+            and signal.candidate_id
+            and (not truth or _is_recovered(signal, truth))
+        ):
             item = CalibrationItem(signal.candidate_id, analysis.alteration, truth)
             items.setdefault(analysis.id, item)
     return list(items.values())
 
 
-def _is_it(signal: Signal, truth: dict[str, Any]) -> bool:
-    planted = Ephemeris(truth["period_days"], truth["epoch_bjd"], truth["duration_hours"] / 24)
-    return Ephemeris.of(signal).match(planted) is not None
+def _is_recovered(signal: Signal, truth: dict[str, Any]) -> bool:
+    injected = Ephemeris(truth["period_days"], truth["epoch_bjd"], truth["duration_hours"] / 24)
+    return Ephemeris.of(signal).match(injected) is not None

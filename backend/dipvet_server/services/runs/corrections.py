@@ -23,19 +23,20 @@ from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.catalogues.parameters import pipeline_star
 from dipvet_server.services.errors import Conflict, Invalid
 from dipvet_server.services.lookup import find, missing
+from dipvet_server.services.runs.analysis_views import find_analysis
 from dipvet_server.services.runs.origins import order
-from dipvet_server.services.runs.reruns import real_analysis, start_rerun
+from dipvet_server.services.runs.reruns import start_rerun
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.shapes import Input
 
-_ERROR = "The fit may move it by three of these, and by the rounding of its last digit."
+_ERROR_DESCRIPTION = "The fit may move it by three of these, and by the rounding of its last digit."
 
 
 class NewEphemeris(Input):
-    period_days: float | None = Field(None, ge=MIN_PERIOD_DAYS, le=MAX_PERIOD_DAYS)
-    period_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR)
+    period_days: float | None = Field(None, ge=SHORTEST_PERIOD_DAYS, le=LONGEST_PERIOD_DAYS)
+    period_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR_DESCRIPTION)
     epoch_bjd: float | None = Field(None, gt=2_400_000, lt=2_500_000)
-    epoch_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR)
+    epoch_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR_DESCRIPTION)
     duration_hours: float | None = Field(
         None, ge=0.05, le=240, description="Left out, it is fitted."
     )
@@ -62,6 +63,7 @@ class Correction(NewEphemeris):
 
 
 def correct_signal(session: Session, signal_id: int, change: Correction, by: str) -> Analysis:
+    """A rerun that fits this signal at a vetter's ephemeris, and copies the star's others."""
     signal = find(session, Signal, signal_id)
     if not signal.analysis.run.is_real:
         raise missing(Signal, signal_id)
@@ -79,18 +81,19 @@ def correct_signal(session: Session, signal_id: int, change: Correction, by: str
         epoch_bjd=signal.epoch_bjd,
         epoch_err_days=signal.epoch_err_days,
     )
-    entry = order("corrected", _changed(measured, change), replaces=signal.id)
+    entry = order("corrected", _with_new_values(measured, change), replaces=signal.id)
     original = signal.analysis
     return start_rerun(session, original.id, settings_of(original.run), by, given=[entry])
 
 
 def add_signal(session: Session, analysis_id: int, dip: Addition, by: str) -> Analysis:
-    original = real_analysis(session, analysis_id)
+    """A rerun that fits a dip which the search missed, and copies the star's signals."""
+    original = find_analysis(session, analysis_id)
     if original.state != "done":
         raise Conflict(
             f"A signal can be added to a finished analysis; this one is {original.state}."
         )
-    given = _changed(GivenEphemeris(source=by, period_days=None, epoch_bjd=dip.epoch_bjd), dip)
+    given = _with_new_values(Given(source=by, period_days=None, epoch_bjd=dip.epoch_bjd), dip)
     # Fitted side by side, two copies of one signal would share its depth between them.
     dips = select(Signal).filter_by(analysis_id=original.id).where(Signal.verdict != "false_alarm")
     added = given.ephemeris(pipeline_star(original.star))
@@ -103,7 +106,7 @@ def add_signal(session: Session, analysis_id: int, dip: Addition, by: str) -> An
     return start_rerun(session, original.id, settings_of(original.run), by, given=[entry])
 
 
-def _changed(given: GivenEphemeris, new: NewEphemeris) -> GivenEphemeris:
+def _with_new_values(given: Given, new: NewEphemeris) -> Given:
     if period := new.period_days:
         error = with_rounding(new.period_err_days, period_rounding(period, _rounding(period)))
         given = replace(given, period_days=period, period_err_days=error)

@@ -1,16 +1,16 @@
-"""Delete runs and fields, but never people's work unasked.
+"""Delete runs and fields, but votes, comments, decisions and tags only when asked to.
 
-Whatever could refuse is settled in one transaction, which also removes the candidates. The bulk
+All that could refuse is checked in one transaction, which also removes the candidates. The bulk
 then goes in short ones, so that voters are not kept waiting while a campaign is deleted.
 """
 
 import logging
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from sqlalchemy import ColumnElement, delete, exists, func, select
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.record import Comment, Decision, Vote
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Analysis, Run, RunField
 from dipvet_server.db.models.signals import Candidate, Signal
@@ -24,9 +24,9 @@ from dipvet_server.services.signals.identity import restore_current, retire
 
 log = logging.getLogger(__name__)
 
-_STARS_AT_ONCE, _CANDIDATES_AT_ONCE = 50, 5000
-_PEOPLES_WORK = {"vote": Vote, "comment": Comment, "decision": Decision, "tag": Tag}
-_UNFINISHED = "This run is being deleted. If it stays, the deletion was interrupted: repeat it."
+_STARS_AT_ONCE = 50
+_RECORD_TABLES = {"vote": Vote, "comment": Comment, "decision": Decision, "tag": Tag}
+_BEING_DELETED = "This run is being deleted. If it stays, the deletion was interrupted: repeat it."
 
 
 def delete_run(session: Session, run_id: int, *, with_votes: bool = False) -> None:
@@ -63,7 +63,7 @@ def keep_runs(session: Session, run_ids: Collection[int]) -> None:
     """Until the commit, no deletion of these runs begins. Refuses if one has begun."""
     runs = select(Run.message).where(Run.id.in_(run_ids)).order_by(Run.id)
     messages = session.scalars(runs.with_for_update(read=True, key_share=True)).all()
-    if len(messages) < len(run_ids) or _UNFINISHED in messages:
+    if len(messages) < len(run_ids) or _BEING_DELETED in messages:
         raise Conflict("A run that found some of these candidates is being deleted.")
 
 
@@ -79,7 +79,7 @@ def _delete_runs(session: Session, root_ids: Sequence[int], with_votes: bool) ->
         session.rollback()
         raise
     for run in runs:
-        run.state, run.message = "failed", _UNFINISHED
+        run.state, run.message = "failed", _BEING_DELETED
     session.commit()
 
     in_runs = Analysis.run_id.in_(run_ids)
@@ -127,15 +127,14 @@ def _has_shown_signals_of(run_ids: list[int]) -> ColumnElement[bool]:
 
 
 def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_votes: bool) -> None:
-    work: Counter[str] = Counter()
-    for ids in _few_enough_for_one_query(candidate_ids):
-        queued = select(TriageItem.triage_id).where(TriageItem.candidate_id.in_(ids))
-        _refuse_for_open_triage(session, Triage.id.in_(queued))
-        for noun, model in _PEOPLES_WORK.items():
-            on_them = model.__table__.c.candidate_id.in_(ids)
-            work[noun] += session.execute(select(func.count()).where(on_them)).scalar_one()
-        if rows := session.scalar(queued.with_only_columns(func.count(TriageItem.id))):
-            work["summary row"] += rows
+    queued = select(TriageItem.triage_id).where(is_one_of(TriageItem.candidate_id, candidate_ids))
+    _refuse_for_open_triage(session, Triage.id.in_(queued))
+    work = {}
+    for noun, model in _RECORD_TABLES.items():
+        on_them = is_one_of(model.__table__.c.candidate_id, candidate_ids)
+        work[noun] = session.execute(select(func.count()).where(on_them)).scalar_one()
+    if rows := session.scalar(queued.with_only_columns(func.count(TriageItem.id))):
+        work["summary row"] = rows
     summary = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in work.items() if n)
     if summary and not with_votes:
         raise Conflict(
@@ -143,8 +142,7 @@ def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_vote
             {f"{noun.replace(' ', '_')}s": count for noun, count in work.items()},
             code="has_record",
         )
-    for ids in _few_enough_for_one_query(candidate_ids):
-        retire(session, ids)
+    retire(session, candidate_ids)
     if summary:
         log.warning("Deleting %s, as asked", summary)
 
@@ -158,7 +156,3 @@ def _refuse_for_open_triage(session: Session, is_affected: ColumnElement[bool]) 
     name = session.scalar(select(Triage.name).where(Triage.state != "closed", is_affected).limit(1))
     if name is not None:
         raise Conflict(f"The triage session “{name}” still needs these candidates. Close it first.")
-
-
-def _few_enough_for_one_query(ids: Sequence[int]) -> Iterator[Sequence[int]]:
-    return (ids[i : i + _CANDIDATES_AT_ONCE] for i in range(0, len(ids), _CANDIDATES_AT_ONCE))

@@ -26,7 +26,11 @@ def start_injection_run(
     created_by: str | None = None,
     kind: Literal["injection", "calibration"] = "injection",
 ) -> Run:
-    """Queue `trials` injections and `inverted` inverted light curves, at most one for each star."""
+    """Queue `trials` injections and `inverted` inverted light curves, at most one for each star.
+
+    An `injection` run stores only each trial's outcome. A `calibration` run stores whole results,
+    for a team to vote on, and goes ahead of batch work.
+    """
     if min(trials, inverted) < 0 or not 1 <= trials + inverted <= MAX_TRIALS:
         raise Invalid(f"Ask for between 1 and {MAX_TRIALS} trials in all.")
     search = session.get(Run, run_id, populate_existing=True)
@@ -59,7 +63,7 @@ def injection_summary(session: Session, *run_ids: int) -> RecoverySummary:
 
 
 def _hosts(session: Session, run_id: int) -> list[dict[str, Any]]:
-    """The finished stars; if possible only those with no real dip to confuse with a planted one."""
+    """The finished stars; if possible those with no real dip to confuse with an injected one."""
     done = select(Analysis.star_id, Analysis.light_curve_ids).filter_by(run_id=run_id, state="done")
     done = done.order_by(Analysis.id)
     has_dip = select(Signal.id).where(
@@ -70,19 +74,19 @@ def _hosts(session: Session, run_id: int) -> list[dict[str, Any]]:
 
 
 def _draw_jobs(
-    hosts: Sequence[dict[str, Any]], trials: int, inverted: int, chance: random.Random
+    hosts: Sequence[dict[str, Any]], trials: int, inverted: int, rng: random.Random
 ) -> list[dict[str, Any]]:
     """Go round the shuffled stars, so that each is used before any is used twice."""
-    order = chance.sample(hosts, len(hosts))
+    order = rng.sample(hosts, len(hosts))
     inverted = min(inverted, len(order))
     jobs = [
         {
-            **order[turn % len(order)],
-            "repeat": turn // len(order),
-            "alteration": "inverted" if turn < inverted else "injected",
-            "seed": None if turn < inverted else chance.randrange(2**31),
+            **order[trial % len(order)],
+            "repeat": trial // len(order),
+            "alteration": "inverted" if trial < inverted else "injected",
+            "seed": None if trial < inverted else rng.randrange(2**31),
         }
-        for turn in range(inverted + trials)
+        for trial in range(inverted + trials)
     ]
-    chance.shuffle(jobs)
+    rng.shuffle(jobs)
     return jobs

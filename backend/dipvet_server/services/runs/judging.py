@@ -11,6 +11,7 @@ from dipvet import lightcurve
 from dipvet.results import signals
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.lists import SignalOrigin
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Check, Signal
@@ -36,15 +37,15 @@ _WITH_STAR_AND_DETAIL = (
 
 def judge_run(session: Session, run: Run) -> None:
     """Make the tests across stars, then judge every signal. Stops if the job is taken away."""
-    own = _measured(session, Signal.run_id == run.id)
+    own = _stars_and_signals(session, Signal.run_id == run.id)
     others = {}
     if own and run.parent_id:
-        # A rerun is compared with the search that it came from, apart from its own star.
+        # A rerun is compared with the search that it came from, less its own star.
         own_stars = select(Signal.star_id).where(Signal.run_id == run.id).correlate(None)
-        others = _measured(
+        others = _stars_and_signals(
             session, Signal.run_id == run.parent_id, Signal.star_id.not_in(own_stars)
         )
-    # What was copied from another run keeps the comparison that it had there.
+    # A held signal, such as one copied from another run, keeps the comparison that it has.
     copies = (
         select(Signal.id).join(SignalOrigin).where(Signal.run_id == run.id, SignalOrigin.is_held)
     )
@@ -69,19 +70,14 @@ def judge_run(session: Session, run: Run) -> None:
 
 def rejudge_stars(session: Session, star_ids: Iterable[int]) -> None:
     """Bring these stars' signals and fits in line with their radius and mass. Commits."""
-    stars = sorted(star_ids)
-    signal_ids: list[int] = []
-    for start in range(0, len(stars), 1000):
-        of_stars = Signal.star_id.in_(stars[start : start + 1000])
-        signal_ids += session.scalars(select(Signal.id).where(of_stars)).all()
+    stars = list(star_ids)
+    signal_ids = session.scalars(select(Signal.id).where(is_one_of(Signal.star_id, stars))).all()
     for batch in in_turns(session, signal_ids):
         judge_signals(session, batch)
-    session.commit()
-    for start in range(0, len(stars), 1000):
-        follow_stars(session, stars[start : start + 1000])
+    follow_stars(session, stars)
 
 
-def _measured(
+def _stars_and_signals(
     session: Session, *conditions: ColumnElement[bool]
 ) -> dict[int, tuple[lightcurve.Star, signals.Signal]]:
     query = select(Signal).where(*conditions).options(*_WITH_STAR_AND_DETAIL)
@@ -115,10 +111,10 @@ def judge_signals(
             setattr(row.detail, name, value)
         checks += check_values(row, judged)
     _replace_checks(session, ids, checks)
-    _record_stars(session, {row.analysis_id: row.star for row in rows})
+    _record_estimates_used(session, {row.analysis_id: row.star for row in rows})
 
 
-def _record_stars(session: Session, stars: Mapping[int, Star]) -> None:
+def _record_estimates_used(session: Session, stars: Mapping[int, Star]) -> None:
     recorded = select(Analysis.id, Analysis.star_used).where(Analysis.id.in_(stars))
     for analysis_id, before in session.execute(recorded).all():
         if (now := record_of(pipeline_star(stars[analysis_id]))) != before:

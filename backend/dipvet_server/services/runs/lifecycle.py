@@ -19,7 +19,7 @@ from dipvet_server.services.errors import Conflict, Invalid, NotFound
 from dipvet_server.services.runs.limit_changes import set_limits
 from dipvet_server.services.runs.settings import code_version, dump_settings, settings_of
 
-_AFRESH: dict[str, Any] = {**UNCLAIMED, "attempts": 0, "message": None, "finished_at": None}
+_RESET: dict[str, Any] = {**UNCLAIMED, "attempts": 0, "message": None, "finished_at": None}
 
 
 def start_run(
@@ -118,13 +118,15 @@ def retry_run(session: Session, run_id: int) -> Run:
     retried = session.scalars(
         update(Analysis)
         .where(Analysis.run_id == run_id, Analysis.state.in_(("failed", "cancelled")))
-        .values(state="queued", stage=None, **_AFRESH)
+        .values(state="queued", stage=None, **_RESET)
         .returning(Analysis.id)
     ).all()
     if not retried and run.state != "failed":
         session.rollback()
         raise Conflict("No star of this run failed or was cancelled.")
-    _change(session, run, **_AFRESH, state="preparing" if run.template_ids is None else "running")
+    _update_run(
+        session, run, **_RESET, state="preparing" if run.template_ids is None else "running"
+    )
     return launch(session, run)
 
 
@@ -147,8 +149,8 @@ def rejudge_run(
         set_limits(session, each, judged, created_by)
         # A run that is still searching will be judged when it ends.
         if each.state in ("finishing", "done", "cancelled"):
-            _change(
-                session, each, **{**_AFRESH, "finished_at": each.finished_at}, state="finishing"
+            _update_run(
+                session, each, **{**_RESET, "finished_at": each.finished_at}, state="finishing"
             )
     return launch(session, run)
 
@@ -161,7 +163,7 @@ def lock_run(session: Session, run_id: int) -> Run:
     return run
 
 
-def _change(session: Session, run: Run, **values: Any) -> None:
+def _update_run(session: Session, run: Run, **values: Any) -> None:
     session.execute(update(Run).where(Run.id == run.id).values(values))
 
 

@@ -1,7 +1,7 @@
-"""What an analysis is to fit beside its search, or in place of one, and where each signal is from.
+"""Which signals an analysis is to fit or copy, and who gave each one's ephemeris.
 
-An analysis stands for its whole star. So one made from a list or a correction also holds the
-star's other signals, and a later search fits again the given signals that it does not find itself.
+An analysis covers its whole star. So one made from a list or a correction also holds the star's
+other signals, and a later search fits again the given signals that it does not find itself.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from dipvet_server.services.signals.rows import pipeline_signal
 
 @dataclass(frozen=True)
 class Item:
-    """One signal of the coming result."""
+    """One signal of the coming result: an ephemeris to fit, or a signal to copy."""
 
     task: Ephemeris | FixedSignal
     kind: OriginKind = "search"
@@ -48,8 +48,8 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
         return []
     rows = _earlier_signals(session, job)
     if not job.given:
-        return [_again(row, origin, star) for row, origin in rows if origin and origin.given]
-    earlier = {row.id: _again(row, origin, star) for row, origin in rows}
+        return [_to_fit_again(row, origin, star) for row, origin in rows if origin and origin.given]
+    earlier = {row.id: _to_fit_again(row, origin, star) for row, origin in rows}
     # On other light curves the old numbers would not be those of the new plots.
     if rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids):
         spectra = load_arrays(session, rows[0][0].analysis_id).spectra
@@ -117,7 +117,7 @@ def record_origins(session: Session, job: Analysis, items: Sequence[Item]) -> No
 
 
 def _earlier_signals(session: Session, job: Analysis) -> list[tuple[Signal, SignalOrigin | None]]:
-    """Those of a rerun's original, or else of the result that stands for the star."""
+    """Those of a rerun's original, or else of the star's current result."""
     query = (
         select(Signal, SignalOrigin)
         .join(Signal.analysis)
@@ -129,7 +129,7 @@ def _earlier_signals(session: Session, job: Analysis) -> list[tuple[Signal, Sign
     return [(row, origin) for row, origin in session.execute(query)]
 
 
-def _again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> Item:
+def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> Item:
     item = Item(Ephemeris.of(row), candidate_id=row.candidate_id)
     if origin is None:
         return item

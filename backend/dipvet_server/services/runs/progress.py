@@ -52,7 +52,9 @@ def _progress(
     session: Session, run: Run, count: Counter[str], problem: str | None, note: str | None
 ) -> Progress:
     left = count["queued"] + count["running"]
-    pace = _seconds_per_star(session, run) if run.state == "running" and not problem else None
+    seconds_per_star = (
+        _seconds_per_star(session, run) if run.state == "running" and not problem else None
+    )
     return Progress(
         state=run.state,
         total=count.total(),
@@ -61,7 +63,7 @@ def _progress(
         done=count["done"],
         failed=count["failed"],
         cancelled=count["cancelled"],
-        seconds_left=None if pace is None else round(left * pace, 1),
+        seconds_left=None if seconds_per_star is None else round(left * seconds_per_star, 1),
         problem=problem if run.state in ACTIVE_RUN_STATES else run.message,
         note=note if run.state in ACTIVE_RUN_STATES else None,
     )

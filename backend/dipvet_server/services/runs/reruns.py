@@ -7,7 +7,8 @@ from sqlalchemy.orm import Session
 
 from dipvet.settings import Settings
 from dipvet_server.db.models.runs import Analysis, Run
-from dipvet_server.services.errors import Conflict, NotFound
+from dipvet_server.services.errors import Conflict
+from dipvet_server.services.runs.analysis_views import find_analysis
 from dipvet_server.services.runs.lifecycle import add_run, launch
 from dipvet_server.services.runs.settings import dump_settings, settings_of
 from dipvet_server.services.signals import identity
@@ -21,7 +22,7 @@ def start_rerun(
     given: list[dict[str, Any]] | None = None,
 ) -> Analysis:
     """Queue the same light curves with other settings or ephemerides, ahead of batch work."""
-    original = real_analysis(session, analysis_id)
+    original = find_analysis(session, analysis_id)
     before = settings_of(original.run)
     run = Run(
         name=f"{'Correction' if given else 'Rerun'} of {original.star.name}",
@@ -39,18 +40,16 @@ def start_rerun(
 
 
 def adopt(session: Session, analysis_id: int) -> Analysis:
-    """Let this result stand for its star. Adopting the original again undoes it."""
-    analysis = real_analysis(session, analysis_id)
-    if analysis.state != "done":
-        raise Conflict(f"Only a finished analysis can be adopted; this one is {analysis.state}.")
+    """Make this result its star's current one. Adopting the original again undoes it."""
+    analysis = _adoptable(session, analysis_id)
     identity.make_current(session, analysis)
     session.commit()
     session.expire_all()
     return analysis
 
 
-def real_analysis(session: Session, analysis_id: int) -> Analysis:
-    analysis = session.get(Analysis, analysis_id, populate_existing=True)
-    if analysis is None or not analysis.run.is_real:
-        raise NotFound(f"There is no analysis {analysis_id}.")
+def _adoptable(session: Session, analysis_id: int) -> Analysis:
+    analysis = find_analysis(session, analysis_id)
+    if analysis.state != "done":
+        raise Conflict(f"Only a finished analysis can be adopted; this one is {analysis.state}.")
     return analysis

@@ -14,6 +14,7 @@ _MAX_MASKS = 200
 
 
 def _changes_model(group: type, **overrides: Any) -> Any:
+    """A request model in which every field of the settings group may be left out."""
     # No default is published, since what a missing key keeps depends on the route.
     entries: dict[str, Any] = {
         entry.name: (

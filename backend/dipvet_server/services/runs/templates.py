@@ -36,11 +36,11 @@ def choose_templates(session: Session, run: Run) -> list[int]:
 
 
 def templates_of(run: Run) -> Templates | None:
-    return _build(get_engine(), tuple(run.template_ids)) if run.template_ids else None
+    return _cached_templates(get_engine(), tuple(run.template_ids)) if run.template_ids else None
 
 
 # Two, so that a rerun in another field does not evict the running campaign's.
 @lru_cache(maxsize=2)
-def _build(engine: Engine, light_curve_ids: tuple[int, ...]) -> Templates:
+def _cached_templates(engine: Engine, light_curve_ids: tuple[int, ...]) -> Templates:
     with Session(engine) as session:
         return Templates(stream_curves(session, light_curve_ids), field_by_field=True)

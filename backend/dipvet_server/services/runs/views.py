@@ -51,7 +51,7 @@ class FieldView(Shape):
 
 
 def find_run(session: Session, run_id: int) -> Run:
-    """A calibration run does not exist here: it would tell which triage items are planted."""
+    """A calibration run does not exist here: it would identify a session's calibration items."""
     run = find(session, Run, run_id)
     if run.kind == "calibration":
         raise missing(Run, run_id)

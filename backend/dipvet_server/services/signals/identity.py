@@ -1,4 +1,4 @@
-"""Lasting candidates: which one a signal belongs to, and which signal stands for it now.
+"""Candidates, the lasting identities of signals: which one a signal joins, and its current signal.
 
 None of these functions commits. Each locks the star first, so its candidates have one writer.
 """
@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet_server.db.engine import upsert
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.runs import REAL_KINDS, Analysis, Run
 from dipvet_server.db.models.signals import Candidate, RetiredNumber, Signal
@@ -60,30 +61,32 @@ def identify(session: Session, analysis: Analysis, signals: Sequence[Signal]) ->
             _add_candidate(session, signal, star, signal.rank, is_real=False)
         return
     is_search = kind == "search"
-    # Runs may end in any order; the one that was started last stands.
+    # Runs may end in any order; the one that was started last is current.
     current = session.connection().execute(_CURRENT, {"star": star.id}).first()
-    stands = is_search and (current is None or current.run_id < analysis.run_id)
-    candidates = _join(session, star, signals, create=is_search, as_lost=not stands)
-    if stands:
+    is_current = is_search and (current is None or current.run_id < analysis.run_id)
+    candidates = _assign_candidates(
+        session, star, signals, create=is_search, as_lost=not is_current
+    )
+    if is_current:
         moment = max(started, (current and current.stands_from) or started)
         _make_current(session, analysis, signals, candidates, moment)
 
 
 def make_current(session: Session, analysis: Analysis, since: datetime | None = None) -> None:
-    """Let a finished analysis stand for its star, by default from now."""
+    """Make a finished analysis its star's current one, by default from now."""
     star = _lock_star(session, analysis.star_id)
     query = select(Signal).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
     signals = session.scalars(query.execution_options(populate_existing=True)).all()
-    candidates = _join(session, star, signals, create=True)
+    candidates = _assign_candidates(session, star, signals, create=True)
     _make_current(session, analysis, signals, candidates, since or utc_now())
 
 
 def restore_current(session: Session, star_ids: Iterable[int]) -> None:
-    """After results were deleted, fall back on those that stood before, adopted or not."""
+    """After results were deleted, fall back on those that were current before, adopted or not."""
     since = func.coalesce(Analysis.stands_from, Run.created_at).label("since")
     for star_id in sorted(star_ids):
         _lock_star(session, star_id)
-        standing = session.execute(
+        previous = session.execute(
             select(Analysis, since)
             .join(Analysis.run)
             .where(Analysis.star_id == star_id, Analysis.state == "done")
@@ -96,8 +99,8 @@ def restore_current(session: Session, star_ids: Iterable[int]) -> None:
                 candidate.is_lost = True
                 last = select(func.max(Signal.id)).filter_by(candidate_id=candidate.id)
                 candidate.signal_id = session.scalar(last)
-        if standing:
-            make_current(session, *standing)
+        if previous:
+            make_current(session, *previous)
     session.flush()
 
 
@@ -109,8 +112,8 @@ def merge(session: Session, kept: Candidate, other: Candidate) -> None:
         if candidate.joined_to_id:
             raise Conflict(f"{candidate.name} has just been joined to another candidate.")
     with_kept = select(Signal.analysis_id).filter_by(candidate_id=kept.id).correlate(None)
-    beside = select(Signal.run_id).filter_by(candidate_id=other.id)
-    if run_id := session.scalar(beside.where(Signal.analysis_id.in_(with_kept)).limit(1)):
+    with_other = select(Signal.run_id).filter_by(candidate_id=other.id)
+    if run_id := session.scalar(with_other.where(Signal.analysis_id.in_(with_kept)).limit(1)):
         raise Conflict(
             f"Run {run_id} found {kept.name} and {other.name} side by side, so they are two."
         )
@@ -121,12 +124,12 @@ def merge(session: Session, kept: Candidate, other: Candidate) -> None:
     session.flush()
     if signal and kept.is_lost and (not is_lost or signal.id > (kept.signal_id or 0)):
         kept.is_lost = is_lost
-        _point(kept, signal)
+        _set_signal(kept, signal)
 
 
 def retire(session: Session, candidate_ids: Sequence[int]) -> None:
     """Delete candidates with their record. Their names are never given again."""
-    gone = delete(Candidate).where(Candidate.id.in_(candidate_ids))
+    gone = delete(Candidate).where(is_one_of(Candidate.id, candidate_ids))
     rows = session.execute(gone.returning(Candidate.name, Candidate.number, Candidate.is_real))
     if names := [
         {"star_name": name.rpartition(".")[0], "number": number}
@@ -152,15 +155,15 @@ def rename_candidates(session: Session, star: Star, former: str) -> None:
             candidate.number = next(free)
     for candidate in candidates:
         candidate.name = f"{star.name}.{candidate.number:02}"
-    if spent := [
+    if retired_names := [
         {"star_name": name, "number": number, "candidate_id": key}
         for name in (former, star.name)
         for number, key in old.items()
     ]:
-        session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), spent)
+        session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), retired_names)
 
 
-def _join(
+def _assign_candidates(
     session: Session,
     star: _NamedStar,
     signals: Sequence[Signal],
@@ -216,7 +219,7 @@ def _make_current(
     for candidate in candidates:
         candidate.is_lost = candidate.id not in found
         if not candidate.is_lost:
-            _point(candidate, found[candidate.id])
+            _set_signal(candidate, found[candidate.id])
     place = {"star": analysis.star_id, "analysis": analysis.id, "moment": moment}
     session.connection().execute(_MARK_CURRENT, place)
 
@@ -226,22 +229,18 @@ def _add_candidate(
 ) -> Candidate:
     name = f"{star.name}.{number:02}"
     candidate = Candidate(star_id=star.id, number=number, name=name, is_real=is_real)
-    _point(candidate, signal)
+    _set_signal(candidate, signal)
     session.add(candidate)
     session.flush()
     signal.candidate_id = candidate.id
     return candidate
 
 
-def _point(candidate: Candidate, signal: Signal) -> None:
+def _set_signal(candidate: Candidate, signal: Signal) -> None:
     candidate.signal_id = signal.id
-    candidate.period_days = _period(signal)
+    candidate.period_days = signal.period_days if signal.kind == "periodic" else None
     candidate.epoch_bjd = signal.epoch_bjd
     candidate.duration_hours = signal.duration_hours
-
-
-def _period(signal: Signal) -> float | None:
-    return signal.period_days if signal.kind == "periodic" else None
 
 
 def _candidates(session: Session, star_id: int) -> list[Candidate]:

@@ -61,10 +61,10 @@ def store_result(
 ) -> None:
     """Mark `row` done, with the columns in `job`, and write the result. Does not commit.
 
-    `pixel_ids` are the light curves whose pixels gave the result's pictures.
+    `pixel_ids` are the light curves whose pixels gave the result's difference images.
     Nothing is written if the job was cancelled or went to another worker in the meantime.
     """
-    data = _pack(result)
+    data = _pack_result(result)
     details = [
         {**detail_values(signal), "preview_ppm": preview(signal, result.signals, result.series)}
         for signal in result.signals
@@ -74,8 +74,8 @@ def store_result(
         return
     connection = session.connection()
     connection.execute(_INSERT[AnalysisArrays], {"analysis_id": row.id, "data": data})
-    place = {"analysis_id": row.id, "run_id": row.run_id, "star_id": row.star_id}
-    signals = [Signal(**place, **signal_values(signal)) for signal in result.signals]
+    keys = {"analysis_id": row.id, "run_id": row.run_id, "star_id": row.star_id}
+    signals = [Signal(**keys, **signal_values(signal)) for signal in result.signals]
     session.add_all(signals)
     session.flush()
     checks = []
@@ -85,8 +85,8 @@ def store_result(
     for model, values in ((SignalDetail, details), (Check, checks)):
         if values:
             connection.execute(_INSERT[model], values)
-    pictures = zip((signal.id for signal in signals), result.pictures, strict=False)
-    store_pictures(session, dict(pictures), pixel_ids)
+    centroids = zip((signal.id for signal in signals), result.pictures, strict=False)
+    store_pictures(session, dict(centroids), pixel_ids)
     identity.identify(session, row, signals)
     match_signals(session, [signal.id for signal in signals])
 
@@ -112,7 +112,7 @@ def load_signals(session: Session, analysis_id: int) -> list[results.Signal]:
     return [measured_signal(row) for row in session.scalars(_SIGNALS, {"analysis": analysis_id})]
 
 
-def _pack(result: results.Analysis) -> bytes:
+def _pack_result(result: results.Analysis) -> bytes:
     arrays = {name: getattr(result.series, name) for name in _SERIES}
     arrays |= {"order": result.order_curve.order, "order_rms": result.order_curve.rms_ppm}
     for position, spectrum in enumerate(result.spectra):

@@ -73,8 +73,8 @@ class SeriesData(Shape):
     systematics: Column
     variability: Column
     flux: Column
-    locally_detrended: Column = Field(
-        description="The evidence: less the systematics, each stretch against its own flanks."
+    local_flux: Column = Field(
+        description="Locally detrended: each window against its own out-of-transit baseline."
     )
     flux_err: Column
     centroid_x: Column = Field(description="Pixels, with the pointing removed.")

@@ -11,7 +11,7 @@ from dipvet_server.services.shapes import PageText, Shape, Utc
 from dipvet_server.services.signals.metrics import MetricValues
 
 
-def _from(*path: str) -> Any:
+def _nested(*path: str) -> Any:
     return Field(validation_alias=AliasPath(*path))
 
 
@@ -37,7 +37,7 @@ class LightCurveView(Shape):
     id: int
     star_id: int
     field_id: int
-    field: str = _from("field", "name")
+    field: str = _nested("field", "name")
     mission: str
     product: str
     detector: str | None
@@ -83,13 +83,13 @@ class SearchFacts(Shape):
 class AnalysisView(SearchFacts):
     id: int
     run_id: int
-    run_name: str = _from("run", "name")
-    run_kind: RunKind = _from("run", "kind")
+    run_name: str = _nested("run", "name")
+    run_kind: RunKind = _nested("run", "kind")
     star: StarView
     state: AnalysisState
     attempts: int
     stage: str | None = Field(description="The step that failed.")
     message: str | None = Field(description="Why it failed.")
-    is_current: bool = Field(description="This result stands for its star in the lists.")
-    original_id: int | None = Field(description="The analysis that a rerun stands beside.")
+    is_current: bool = Field(description="Lists show this result for its star.")
+    original_id: int | None = Field(description="The analysis that a rerun repeats.")
     finished_at: Utc | None

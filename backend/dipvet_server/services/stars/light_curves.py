@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import get_args
 
 import numpy as np
+from more_itertools import chunked
 from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
@@ -29,7 +30,7 @@ _ARRAYS = tuple(
     if entry.type in (lightcurve.Floats, lightcurve.Floats | None)
 )
 # What makes two light curves the same. Stored checksums cover these, in this order.
-_MEASURED = (
+_CHECKSUMMED = (
     "time_bjd",
     "flux",
     "flux_err",
@@ -65,9 +66,10 @@ class PackedCurve:
 def pack_curve(curve: lightcurve.LightCurve) -> PackedCurve:
     arrays = {name: array for name in _ARRAYS if (array := getattr(curve, name)) is not None}
     digest = hashlib.sha256()
-    for name in _MEASURED:
+    for name in _CHECKSUMMED:
         if name in arrays:
             digest.update(name.encode() + arrays[name].tobytes())
+    # The keys in the blob are part of the stored format.
     if (losses := arrays.pop("pointing_losses_bjd", None)) is not None:
         arrays["upsets_bjd"] = losses
     if curve.crowding:
@@ -113,12 +115,11 @@ def load_curves(session: Session, ids: Sequence[int]) -> list[lightcurve.LightCu
 
 def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.LightCurve]:
     """The light curves in the order asked for, a few at a time. Deleted ones are left out."""
-    for start in range(0, len(ids), _LOAD_AT_ONCE):
-        wanted = ids[start : start + _LOAD_AT_ONCE]
-        rows = session.execute(_LOAD, {"ids": list(wanted)}).all()
+    for wanted in chunked(ids, _LOAD_AT_ONCE):
+        rows = session.execute(_LOAD, {"ids": wanted}).all()
         for row, star, field, data in sorted(rows, key=lambda found: wanted.index(found[0].id)):
             arrays = blobs.unpack(data)
-            share = arrays.pop("target_share", None)
+            crowding = arrays.pop("target_share", None)
             clock = _CLOCKS[int(arrays.pop("clock", [0])[0])]
             names = [name for name in arrays if name.startswith(_REGRESSOR)]
             regressors = {name.removeprefix(_REGRESSOR): arrays.pop(name) for name in names}
@@ -128,7 +129,7 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
                 regressors=regressors,
                 star=pipeline_star(star),
                 field=field,
-                crowding=None if share is None else float(share[0]),
+                crowding=None if crowding is None else float(crowding[0]),
                 notes=tuple(row.notes),
                 **{name: getattr(row, name) for name in _DESCRIPTION},
                 **arrays,  # type: ignore[arg-type]

@@ -18,6 +18,7 @@ class Link(Shape):
 
 
 def external_links(star: Star) -> list[Link]:
+    """Where other services describe the star. Only the user's browser ever follows these."""
     name = _CATALOGUE_NAME.fullmatch(star.name)
     has_position = star.ra_deg is not None and star.dec_deg is not None
     position = f"{star.ra_deg:.6f} {star.dec_deg:+.6f}" if has_position else None

@@ -13,17 +13,17 @@ from dipvet_server.db.models.pixels import LightCurvePixels
 from dipvet_server.db.models.stars import Field, LightCurve, Star
 from dipvet_server.services.catalogues.parameters import pipeline_star
 
-_OPTIONAL = ("pointing", "to_sky", "target", "magnitude")
+_OPTIONAL_PIXEL_ARRAYS = ("pointing", "to_sky", "target", "magnitude")
 
 
 def pack_pixels(pixels: lightcurve.Pixels) -> bytes:
-    names = ("time_bjd", "exposures", "images", "aperture", *_OPTIONAL)
+    names = ("time_bjd", "exposures", "images", "aperture", *_OPTIONAL_PIXEL_ARRAYS)
     arrays = {name: np.ravel(each) for name in names if (each := getattr(pixels, name)) is not None}
     return blobs.pack(arrays | {"shape": np.array(pixels.images.shape)})
 
 
 def store_pixels(session: Session, light_curve_id: int, data: bytes) -> int:
-    """Also for a light curve that was stored without them. Gives its star's id; does not commit."""
+    """Also for a light curve that was stored without them. Returns its star's id; no commit."""
     new = upsert(session, LightCurvePixels).values(light_curve_id=light_curve_id, data=data)
     changed = {"data": new.excluded.data}
     session.execute(new.on_conflict_do_update(index_elements=["light_curve_id"], set_=changed))
@@ -31,7 +31,7 @@ def store_pixels(session: Session, light_curve_id: int, data: bytes) -> int:
 
 
 def curves_with_pixels(session: Session, star_id: int) -> list[int]:
-    """In the order in which they are to be examined."""
+    """In the order in which the centroid analysis takes them."""
     rows = session.execute(
         select(LightCurve.product, LightCurve.end_bjd - LightCurve.start_bjd, LightCurve.id)
         .join(LightCurvePixels)
@@ -54,7 +54,7 @@ def load_pixels(session: Session, light_curve_id: int) -> lightcurve.Pixels | No
         return None
     arrays = blobs.unpack(row.data)
     shape = arrays["shape"].astype(int)
-    pointing, to_sky, target, magnitude = map(arrays.get, _OPTIONAL)
+    pointing, to_sky, target, magnitude = map(arrays.get, _OPTIONAL_PIXEL_ARRAYS)
     return lightcurve.Pixels(
         time_bjd=arrays["time_bjd"],
         exposures=arrays["exposures"],

@@ -24,7 +24,7 @@ _SHOWN = ("signal_id", "period_days", "depth_ppm")
 def agenda_reasons(
     tally: Counter[Label], votes_needed: int, *, has_changed: bool, decided: Label | None
 ) -> list[AgendaReason]:
-    """The rule. A candidate with no reason to be discussed is settled by its votes."""
+    """Why a candidate goes to the meeting. One with no reason is settled by its votes."""
     applies: dict[AgendaReason, bool] = {
         "planet_vote": tally["planet_candidate"] > 0,
         "disagreement": len(tally) > 1,
@@ -37,8 +37,8 @@ def agenda_reasons(
 
 
 def end_voting(session: Session, triage: Triage, lead: User) -> None:
-    """Lift the blind, settle what is unanimous and fix the agenda. The caller locks and commits."""
-    if triage.is_sealed:
+    """Unblind, settle what is unanimous and fix the agenda. The caller locks and commits."""
+    if triage.is_embargoed:
         _apply_waiting_tags(session, triage)
     triage.voting_ended_at = utc_now()
     votes = counted_votes(triage)
@@ -60,11 +60,11 @@ def end_voting(session: Session, triage: Triage, lead: User) -> None:
         if reasons:
             agenda.append({"id": item.id, "agenda_reasons": reasons})
         elif item.decided is None or item.candidate_id in outdated:
-            settled.append(_settlement(triage, lead, vote, tally, (item.number or 0) + 1))
-    _fix_signals(session, shown)
+            settled.append(_unanimous_decision(triage, lead, vote, tally, (item.number or 0) + 1))
+    _freeze_signals(session, shown)
 
     # The most promising first, and those that nobody has seen last; otherwise the queue's order.
-    agenda.sort(key=lambda row: -_planet_share(by_item[row["id"]]))
+    agenda.sort(key=lambda row: -_planet_fraction(by_item[row["id"]]))
     if agenda:
         numbered = [row | {"agenda_position": n} for n, row in enumerate(agenda, start=1)]
         session.execute(update(TriageItem), numbered)
@@ -89,7 +89,7 @@ def _real_items(session: Session, triage: Triage) -> Sequence[Any]:
     ).all()
 
 
-def _fix_signals(session: Session, shown: list[dict[str, Any]]) -> None:
+def _freeze_signals(session: Session, shown: list[dict[str, Any]]) -> None:
     """From here on the meeting and the summary show these, whatever becomes of the candidates."""
     if shown:
         still_there = select(Signal.id).where(Signal.id == bindparam("seen")).scalar_subquery()
@@ -98,7 +98,7 @@ def _fix_signals(session: Session, shown: list[dict[str, Any]]) -> None:
         session.connection().execute(fix, rows)
 
 
-def _settlement(
+def _unanimous_decision(
     triage: Triage, lead: User, vote: Any, tally: Counter[Label], number: int
 ) -> dict[str, Any]:
     votes = "its one vote" if tally.total() == 1 else f"{tally.total()} unanimous votes"
@@ -112,7 +112,7 @@ def _settlement(
     }
 
 
-def _planet_share(tally: Counter[Label]) -> float:
+def _planet_fraction(tally: Counter[Label]) -> float:
     return tally["planet_candidate"] / tally.total() if tally else -1
 
 

@@ -35,24 +35,25 @@ def agreement(tallies: Iterable[Tally]) -> Agreement | None:
 
 
 def fleiss_kappa(tallies: Sequence[Tally]) -> float | None:
+    """κ = 1 − (mean disagreement within items) / (1 − Σ p²), for the labels' pooled fractions p."""
     pooled: Tally = sum(tallies, Counter())
     if len(pooled) < 2:
         return None
-    observed = sum(map(_unlike_share, tallies)) / len(tallies)
+    observed = sum(map(_disagreement, tallies)) / len(tallies)
     by_chance = 1 - sum((count / pooled.total()) ** 2 for count in pooled.values())
     return 1 - observed / by_chance
 
 
 def krippendorff_alpha(tallies: Sequence[Tally]) -> float | None:
-    """For nominal labels."""
+    """α = 1 − (disagreement within items, weighted by their votes) / (that of all votes pooled)."""
     pooled: Tally = sum(tallies, Counter())
     if len(pooled) < 2:
         return None
-    observed = sum(tally.total() * _unlike_share(tally) for tally in tallies) / pooled.total()
-    return 1 - observed / _unlike_share(pooled)
+    observed = sum(tally.total() * _disagreement(tally) for tally in tallies) / pooled.total()
+    return 1 - observed / _disagreement(pooled)
 
 
-def _unlike_share(tally: Tally) -> float:
-    """The share of pairs of votes that differ."""
+def _disagreement(tally: Tally) -> float:
+    """The fraction of pairs of votes that differ."""
     votes = tally.total()
     return 1 - sum(count * (count - 1) for count in tally.values()) / (votes * (votes - 1))

@@ -1,4 +1,4 @@
-"""How the team did on the planted items."""
+"""How the team did on the simulated items."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -51,9 +51,9 @@ def calibration_result(
     session: Session, triage: Triage, votes: Sequence[Any]
 ) -> CalibrationResult | None:
     """`votes` are the session's counted votes, each with its item's `alteration`."""
-    if not triage.has_calibration or triage.is_sealed:
+    if not triage.has_calibration or triage.is_embargoed:
         return None
-    planted = session.execute(
+    simulated = session.execute(
         select(
             TriageItem.id, TriageItem.alteration, Signal.period_days, Signal.depth_ppm, Signal.mes
         )
@@ -68,19 +68,24 @@ def calibration_result(
             MemberRates(user_id=user_id, **_rates([v for v in votes if v.user_id == user_id]))
             for user_id in sorted({vote.user_id for vote in votes})
         ],
-        items=[PlantedItem(**row._asdict(), tally=by_item[row.id]) for row in planted],
+        items=[PlantedItem(**row._asdict(), tally=by_item[row.id]) for row in simulated],
     )
 
 
 def rate(calls: Iterable[bool]) -> Rate:
+    """Wilson's interval at z = 1: (k + ½ ± √(k(n − k)/n + ¼)) / (n + 1), for k hits in n."""
     outcomes = list(calls)
     hits, trials = sum(outcomes), len(outcomes)
     if not trials:
         return Rate(hits=0, trials=0, share=None, low=None, high=None)
     middle = (hits + 0.5) / (trials + 1)
-    reach = math.sqrt(hits * (trials - hits) / trials + 0.25) / (trials + 1)
+    half_width = math.sqrt(hits * (trials - hits) / trials + 0.25) / (trials + 1)
     return Rate(
-        hits=hits, trials=trials, share=hits / trials, low=middle - reach, high=middle + reach
+        hits=hits,
+        trials=trials,
+        share=hits / trials,
+        low=middle - half_width,
+        high=middle + half_width,
     )
 
 

@@ -52,7 +52,7 @@ def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
         members=_members(session, triage, votes),
         labels=Counter(vote.label for vote in shown),
         agreement=agreement(tallies(shown).values()),
-        is_partial=triage.is_sealed or any(vote.is_hidden for vote in votes),
+        is_partial=triage.is_embargoed or any(vote.is_hidden for vote in votes),
         calibration=calibration_result(session, triage, votes),
     )
 

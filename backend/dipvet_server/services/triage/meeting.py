@@ -19,7 +19,7 @@ from dipvet_server.services.triage.agenda import end_voting
 from dipvet_server.services.triage.items import find_item
 from dipvet_server.services.triage.sessions import lock_in_state, require_state
 
-_SILENCE = timedelta(seconds=20)  # after which somebody no longer counts as present
+_HEARTBEAT_TIMEOUT = timedelta(seconds=20)  # after which somebody no longer counts as present
 
 
 class Attendee(Person):
@@ -103,13 +103,13 @@ def close(session: Session, triage: Triage, lead: User) -> None:
 
 
 def attend(session: Session, triage: Triage, user: User, is_following: bool) -> None:
-    # A browser's last sign can cross the closing of the session.
+    # A browser's last heartbeat can cross the closing of the session.
     if triage.state == "closed":
         return
     require_state(triage, "meeting")
-    sign = {"seen_at": utc_now(), "is_following": is_following}
-    row = upsert(session, Attendance).values(triage_id=triage.id, user_id=user.id, **sign)
-    session.execute(row.on_conflict_do_update(index_elements=["triage_id", "user_id"], set_=sign))
+    beat = {"seen_at": utc_now(), "is_following": is_following}
+    row = upsert(session, Attendance).values(triage_id=triage.id, user_id=user.id, **beat)
+    session.execute(row.on_conflict_do_update(index_elements=["triage_id", "user_id"], set_=beat))
     session.commit()
 
 
@@ -120,7 +120,9 @@ def meeting_state(session: Session, triage: Triage) -> MeetingState:
     present = (
         select(User.id, User.name, Attendance.is_following)
         .join(Attendance)
-        .where(Attendance.triage_id == triage.id, Attendance.seen_at > utc_now() - _SILENCE)
+        .where(
+            Attendance.triage_id == triage.id, Attendance.seen_at > utc_now() - _HEARTBEAT_TIMEOUT
+        )
         .order_by(User.name_key)
     )
     decisions = (

@@ -20,14 +20,25 @@ from dipvet_server.services.record.locks import lock_sessions_of
 from dipvet_server.services.record.shapes import Ballot
 from dipvet_server.services.record.sightings import sighting
 from dipvet_server.services.record.votes import already_saved, append_vote
-from dipvet_server.services.triage import queue_queries as sql
 from dipvet_server.services.triage.items import find_item
+from dipvet_server.services.triage.queue_queries import (
+    FORGET_VISIT,
+    HELD_BY_OTHERS,
+    HOLD,
+    LAST_VISIT,
+    PRELOADED_BY_OTHERS,
+    RELEASE,
+    RELEASE_ALL,
+    VISIT_AFTER,
+    VISIT_BEFORE,
+    counting,
+)
 from dipvet_server.services.triage.sessions import lock_in_state, require_state
 
-HOLD = timedelta(minutes=5)
-# SQLite's waiters poll for its lock, ever more slowly, so in a crowd the unlucky starve. This lines
-# the threads of one process up first; it is the database's lock that keeps the sharing correct.
-_turnstile = threading.Lock()
+HOLD_TIME = timedelta(minutes=5)
+# SQLite's waiters poll for its lock with backoff, so under load some starve. This queues the
+# threads of one process first; correctness rests on the database's lock.
+_thread_lock = threading.Lock()
 
 
 def membership(session: Session, triage: Triage, user: User) -> TriageMember:
@@ -46,9 +57,9 @@ def next_item(
     if after is not None:
         left_id = find_item(session, triage, after).id
         # They went back, or the reply to their last request was lost.
-        if retraced := _neighbour(session, member, left_id, is_forward=True):
+        if retraced := _visited_item(session, member, left_id, is_forward=True):
             return retraced
-    chosen_id = _take(session, triage, member, left_id)
+    chosen_id = _assign_item(session, triage, member, left_id)
     return None if chosen_id is None else session.get_one(TriageItem, chosen_id)
 
 
@@ -58,7 +69,7 @@ def previous_item(
     """The item that the member saw before this one; without one, the last that they saw."""
     require_state(triage, "voting")
     item_id = find_item(session, triage, before).id if before else None
-    return _neighbour(session, member, item_id, is_forward=False)
+    return _visited_item(session, member, item_id, is_forward=False)
 
 
 def vote_on_item(session: Session, triage: Triage, user: User, token: str, ballot: Ballot) -> Vote:
@@ -70,52 +81,55 @@ def vote_on_item(session: Session, triage: Triage, user: User, token: str, ballo
     if item.signal_id is None:
         raise Conflict("This item's run was deleted; there is nothing to judge.")
     seen = sighting(session, item.candidate, item.signal_id)
-    with _turnstile:
+    with _thread_lock:
         if triage not in lock_sessions_of(session, [item.candidate_id]):
             session.refresh(triage)
         require_state(triage, "voting")
         vote = append_vote(session, user, seen, ballot, triage)
-        session.execute(sql.RELEASE, _mine(member) | {"item": item.id})
+        session.execute(RELEASE, _member_parameters(member) | {"item": item.id})
         session.commit()
     return vote
 
 
-def _mine(member: TriageMember) -> dict[str, int]:
+def _member_parameters(member: TriageMember) -> dict[str, int]:
     return {"triage": member.triage_id, "user": member.user_id}
 
 
-def _neighbour(
+def _visited_item(
     session: Session, member: TriageMember, item_id: int | None, *, is_forward: bool
 ) -> TriageItem | None:
-    beside = sql.VISIT_AFTER if is_forward else sql.VISIT_BEFORE
-    query = sql.LAST_VISIT if item_id is None else beside
-    visit = session.scalar(query, _mine(member) | {"item": item_id})
+    adjacent = VISIT_AFTER if is_forward else VISIT_BEFORE
+    query = LAST_VISIT if item_id is None else adjacent
+    visit = session.scalar(query, _member_parameters(member) | {"item": item_id})
     return visit.item if visit else None
 
 
-def _take(
+def _assign_item(
     session: Session, triage: Triage, member: TriageMember, left_id: int | None
 ) -> int | None:
     """Release what the member held, and hold the best item that has room for their vote."""
-    mine, counting = _mine(member), sql.counting(triage.id, triage.created_at, triage.votes_needed)
-    last = session.scalar(sql.LAST_VISIT, mine) if left_id is None else None
+    mine, queries = (
+        _member_parameters(member),
+        counting(triage.id, triage.created_at, triage.votes_needed),
+    )
+    last = session.scalar(LAST_VISIT, mine) if left_id is None else None
     resumed = [last.item_id] if last and last.held_until else []
     preferred = resumed + ([member.upcoming_item_id] if member.upcoming_item_id else [])
     # Each colleague can block the item on their screen and the one that they preload.
-    size = 2 * len(session.scalars(sql.PRELOADED_BY_OTHERS, mine).all()) + 10
+    size = 2 * len(session.scalars(PRELOADED_BY_OTHERS, mine).all()) + 10
     while True:
         # The long search runs before the lock is taken, and only its result is checked under it.
         fresh, skipped = (
             session.scalars(query, mine | {"size": size}).all()
-            for query in (counting.fresh, counting.skipped)
+            for query in (queries.fresh, queries.skipped)
         )
         listed = [key for key in dict.fromkeys([*preferred, *fresh, *skipped]) if key != left_id]
-        with _turnstile:
+        with _thread_lock:
             lock_in_state(session, triage, "voting")
-            room = Counter(dict(session.execute(counting.room, mine | {"items": listed}).all()))
-            room.subtract(session.scalars(sql.HELD_BY_OTHERS, mine | {"now": utc_now()}))
+            room = Counter(dict(session.execute(queries.room, mine | {"items": listed}).all()))
+            room.subtract(session.scalars(HELD_BY_OTHERS, mine | {"now": utc_now()}))
             free = [key for key in listed if room[key] > 0]
-            room.subtract(session.scalars(sql.PRELOADED_BY_OTHERS, mine))
+            room.subtract(session.scalars(PRELOADED_BY_OTHERS, mine))
             free.sort(key=lambda key: () if key in preferred else (key in skipped, room[key] <= 0))
             member.upcoming_item_id = next((key for key in free[1:] if key in fresh), None)
             _hold(session, member, free[0] if free else None)
@@ -126,9 +140,9 @@ def _take(
 
 
 def _hold(session: Session, member: TriageMember, item_id: int | None) -> None:
-    session.execute(sql.RELEASE_ALL, _mine(member))
+    session.execute(RELEASE_ALL, _member_parameters(member))
     if item_id is not None:
-        # A skipped item that returns moves to the end of the way back.
-        visit = _mine(member) | {"item": item_id}
-        session.execute(sql.FORGET_VISIT, visit)
-        session.execute(sql.HOLD, visit | {"until": utc_now() + HOLD})
+        # A skipped item that returns moves to the end of the member's history.
+        visit = _member_parameters(member) | {"item": item_id}
+        session.execute(FORGET_VISIT, visit)
+        session.execute(HOLD, visit | {"until": utc_now() + HOLD_TIME})

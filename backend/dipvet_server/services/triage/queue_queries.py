@@ -10,6 +10,7 @@ from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, TriageVisit
 from dipvet_server.services.triage.counting import counted_votes, has_voted_on_item, voters_on_item
 
+# Composed once: composing takes longer than running, and would happen under the lock.
 _TRIAGE: BindParameter[int] = bindparam("triage")
 _USER: BindParameter[int] = bindparam("user")
 _ITEM: BindParameter[int] = bindparam("item")

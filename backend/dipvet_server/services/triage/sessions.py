@@ -35,9 +35,11 @@ _STAGES: dict[TriageState, str] = {
 
 class CalibrationRequest(Input):
     injected: int = Field(
-        default=0, ge=0, le=500, description="Stars to be given a made-up planet."
+        default=0, ge=0, le=500, description="Stars to be given an injected planet."
     )
-    inverted: int = Field(default=0, ge=0, le=500, description="Stars to be turned upside down.")
+    inverted: int = Field(
+        default=0, ge=0, le=500, description="Stars whose flux is to be inverted."
+    )
 
 
 class NewTriage(Input):
@@ -63,7 +65,7 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     calibration_run_id = None
     if has_calibration:
         [(run_id, _)] = Counter(row.run_id for row in queue).most_common(1)
-        calibration_run_id = planting.order(session, run_id, injected, inverted)
+        calibration_run_id = planting._start_calibration_run(session, run_id, injected, inverted).id
     keep_runs(session, {row.run_id for row in queue})
     triage = Triage(
         name=wanted.name,

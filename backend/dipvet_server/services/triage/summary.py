@@ -30,7 +30,7 @@ def summary_csv(session: Session, user: User, triage: Triage) -> str:
     members = select(User.name).join(TriageMember).where(TriageMember.triage_id == triage.id)
     names = session.scalars(members.order_by(User.name_key))
     columns = [*_COLUMNS, *(Column(f"vote_of_{name}", str) for name in names)]
-    return "".join(write_csv(columns, map(_record, _every_outcome(session, user, triage))))
+    return "".join(write_csv(columns, map(_csv_record, _every_outcome(session, user, triage))))
 
 
 def _every_outcome(session: Session, user: User, triage: Triage) -> Iterator[Outcome]:
@@ -43,7 +43,7 @@ def _every_outcome(session: Session, user: User, triage: Triage) -> Iterator[Out
                 break
 
 
-def _record(outcome: Outcome) -> dict[str, Any]:
+def _csv_record(outcome: Outcome) -> dict[str, Any]:
     if outcome.status == "hidden":
         return {"candidate": outcome.name, "status": outcome.status}
     record = {

@@ -89,13 +89,13 @@ def queue_step(
     mine = counting(triage.id, triage.created_at, triage.votes_needed).my_vote
     vote = session.execute(mine, {"item": item.id, "user": member.user_id}).first()
     upcoming = session.get(TriageItem, member.upcoming_item_id) if member.upcoming_item_id else None
-    turn = Turn(
+    view = Turn(
         token=item.token,
         key=_key(triage, item),
         upcoming_key=_key(triage, upcoming) if upcoming else None,
         my_vote=OwnVote.model_validate(vote) if vote else None,
     )
-    return QueueStep(item=turn)
+    return QueueStep(item=view)
 
 
 def _key(triage: Triage, item: TriageItem) -> str:

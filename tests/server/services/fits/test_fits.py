@@ -221,7 +221,7 @@ def test_fits_survive_a_backup_and_go_with_their_run(team, made_up, tmp_path):
 
 
 def test_the_fold_lines_up_but_a_blind_item_shows_nothing_of_a_fit(team, made_up, monkeypatch):
-    monkeypatch.setattr(planting, "_unguessable_seed", lambda: 1)
+    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
     vetter, best = team.vetter1, planets(team.owner)[0]
     signal = f"/signals/{best['signal']['id']}"
     strict = vetter.get(f"{signal}/figures")["transit"]

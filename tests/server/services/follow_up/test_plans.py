@@ -222,7 +222,7 @@ def test_a_blind_vote_hides_the_decision_from_plans(team):
 
 
 def test_a_calibration_item_gives_nothing_away(team, monkeypatch):
-    monkeypatch.setattr(planting, "_unguessable_seed", lambda: 1)
+    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
     (row,), vetter = planets(team, 1), team.vetter1
     session = team.lead.start([row["id"]], [vetter], calibration={"injected": 1, "inverted": 1})
     work_off()

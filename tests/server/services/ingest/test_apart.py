@@ -30,10 +30,10 @@ def test_a_file_that_needs_too_much_memory_is_refused_and_the_others_go_on(new_t
 
 
 def test_a_reader_that_dies_says_why_and_is_replaced():
-    with apart.Reader() as reader:
+    with apart.Reader() as sandbox:
         with pytest.raises(ReadError, match="longer than the limit"):
-            list(reader.each(signal.raise_signal, signal.SIGALRM))
-        assert list(reader.each(range, 3)) == [0, 1, 2]
+            list(sandbox.iterate(signal.raise_signal, signal.SIGALRM))
+        assert list(sandbox.iterate(range, 3)) == [0, 1, 2]
     assert apart.call(os.getpid) != os.getpid()
 
 

@@ -146,7 +146,7 @@ def test_judging_a_run_keeps_what_the_pixels_said_meanwhile(new_team, monkeypatc
 
 
 def test_an_item_of_a_session_with_calibration_shows_nothing_of_the_pixels(new_team, monkeypatch):
-    monkeypatch.setattr(planting, "_unguessable_seed", lambda: 1)
+    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
     team = new_team
     search(CURVE)
     session = team.lead.start([1], [team.vetter1], calibration={"injected": 0, "inverted": 1})

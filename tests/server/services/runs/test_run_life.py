@@ -115,14 +115,14 @@ def test_an_injection_run_stores_trials_and_no_signal(field):
 def test_calibration_leaves_the_real_candidates_as_they_were(field):
     real = select(Candidate.name, Candidate.signal_id, Candidate.is_lost).where(Candidate.is_real)
     before = set(field.execute(real))
-    run = calibration.start_calibration(field, 1, injected=4, inverted=2, seed=3)
+    run = injections.start_injection_run(field, 1, trials=4, inverted=2, seed=3, kind="calibration")
     work_off()
 
     items = calibration.calibration_items(field, run.id)
     assert [item.alteration for item in items].count("inverted") == 2
-    planted = [item for item in items if item.alteration == "injected"]
-    assert planted
-    for item in planted:
+    injected = [item for item in items if item.alteration == "injected"]
+    assert injected
+    for item in injected:
         candidate = field.get(Candidate, item.candidate_id)
         assert not candidate.is_real
         assert candidate.signal.period_days == pytest.approx(item.truth["period_days"], rel=0.01)

@@ -20,15 +20,15 @@ MEASURED = {"key", "siblings", "event_times_bjd", "analysis", "star", "rank", "k
 MEASURED |= {"odd_depth_err_ppm", "even_depth_err_ppm", "secondary_depth_err_ppm"}
 
 
-def planted_items():
+def simulated_items():
     with open_session() as session:
         return {item.token: item for item in session.scalars(select(TriageItem))}
 
 
-def test_planted_items_look_real_until_voting_ends_and_never_reach_a_list(
+def test_simulated_items_look_real_until_voting_ends_and_never_reach_a_list(
     team_on_both, monkeypatch
 ):
-    monkeypatch.setattr(planting, "_unguessable_seed", lambda: 1)
+    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
     team, ids = team_on_both, team_on_both.candidates(2)
     vetter, voters = team.vetter1, [team.vetter1, team.vetter2]
     total = vetter.get("/candidates/count")
@@ -37,7 +37,7 @@ def test_planted_items_look_real_until_voting_ends_and_never_reach_a_list(
     lists = {path: vetter.client.get(path).text for path in LISTS}
     work_off()
     assert vetter.get(session)["state"] == "voting"
-    items = planted_items()
+    items = simulated_items()
     kinds = [item.alteration for item in items.values()]
     assert (kinds.count(None), kinds.count("inverted")) == (2, 2) and "injected" in kinds
 
@@ -92,7 +92,7 @@ def test_a_session_that_waits_for_workers_can_be_closed(team):
 
 
 def test_no_number_on_an_item_can_be_looked_up(team, monkeypatch):
-    monkeypatch.setattr(planting, "_unguessable_seed", lambda: 1)
+    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
     vetter, ids = team.vetter1, team.candidates(1)
     real = vetter.get(f"/candidates/{ids[0]}")["signal"]
     session = team.lead.start(ids, [vetter], calibration={"injected": 1, "inverted": 1})
