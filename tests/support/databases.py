@@ -111,18 +111,18 @@ def analysed_file(migrated_file, field_folder, tmp_path_factory):
     """An SQLite file with the account `owner` and the simulated field searched in run 1."""
     from dipvet.settings import Settings
     from dipvet_server.db.engine import open_session
-    from dipvet_server.services.accounts import people
+    from dipvet_server.services.accounts import users
     from dipvet_server.services.ingest import imports
     from dipvet_server.services.runs import lifecycle
-    from dipvet_server.tasks.execute import work_off
+    from dipvet_server.tasks.execute import run_waiting_jobs
 
     folder = tmp_path_factory.mktemp("analysed")
     with _sqlite_copy(migrated_file, folder):
         with open_session() as session:
-            people.ensure_owner(session)
+            users.ensure_owner(session)
             stored = imports.import_paths(session, [field_folder], name="Simulated field")
             lifecycle.search_import(session, stored.id, Settings())
-        work_off()
+        run_waiting_jobs()
     return folder / "dipvet.sqlite"
 
 

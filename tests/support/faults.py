@@ -14,7 +14,7 @@ from dipvet_server.db.engine import build_engine
 from dipvet_server.db.models.record import Vote
 from dipvet_server.db.models.runs import Analysis, AnalysisArrays
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.signals.rows import pipeline_signal
+from dipvet_server.services.signals.storage import pipeline_signal
 from tests.support.processes import wait_for
 
 FIRST, VICTIM, NEXT, LAST = (f"Simulated 1-{number:05}" for number in (1, 4, 5, 12))

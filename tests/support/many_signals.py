@@ -4,11 +4,10 @@ import numpy as np
 from sqlalchemy import func, insert, select
 
 from dipvet_server.db.models.catalogues import Catalogue, KnownMatch, KnownObject
-from dipvet_server.db.models.record import LABELS, Decision, Vote
+from dipvet_server.db.models.record import LABELS, Decision, Tag, Vote
 from dipvet_server.db.models.runs import Analysis, AnalysisArrays, Run
 from dipvet_server.db.models.signals import METRICS, Candidate, Check, Signal, SignalDetail
 from dipvet_server.db.models.stars import Star
-from dipvet_server.db.models.tags import Tag
 
 SIGNALS_PER_STAR = 5
 STARS_WITH_ARRAYS = 100

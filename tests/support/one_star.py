@@ -53,7 +53,7 @@ class OneStar:
         queued = self.team.owner.post(f"/signals/{signal_id}/corrections", **change)
         with open_session() as session:
             job = session.get_one(Analysis, queued["id"])
-            items = origins.plan(session, job, job.run, planet()[0].star)
+            items = origins.plan_signals(session, job, job.run, planet()[0].star)
             meanwhile()
             fits = (Ephemeris.of(item.task.signal) if item.is_held else item.task for item in items)
             analysis = _end(session, job.run_id, [dip(e.period, e.epoch - START) for e in fits])

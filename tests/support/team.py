@@ -5,7 +5,7 @@ from fastapi.testclient import TestClient
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.services.accounts.credentials import create_token
-from dipvet_server.services.accounts.people import create_user
+from dipvet_server.services.accounts.users import create_user
 from tests.support.api import owner_client
 
 PLANET, BINARY, NOISE = "planet_candidate", "eclipsing_binary", "instrumental"

@@ -7,7 +7,7 @@ import pytest
 
 from dipvet_server.db.backups import restore_backup
 from dipvet_server.queue import broker
-from dipvet_server.queue.kinds import ANALYSIS, RUN_STEP
+from dipvet_server.queue.claims import ANALYSIS, RUN_STEP
 from tests.support.databases import using_database
 from tests.support.faults import FIRST, NEXT, VICTIM, Voter, assert_nothing_lost, jobs, start_run
 from tests.support.processes import start_dipvet, wait_for

@@ -11,7 +11,7 @@ from dipvet_server.db.migrate import alembic_config
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.queue import claims
-from dipvet_server.queue.kinds import ANALYSIS, RUN_STEP
+from dipvet_server.queue.claims import ANALYSIS, RUN_STEP
 from dipvet_server.services.runs.lifecycle import start_run
 from dipvet_server.tasks.execute import execute
 from tests.support.site import serving

@@ -76,8 +76,10 @@ class Heartbeat(bootsteps.StartStopStep):
 
     def start(self, consumer: Any) -> None:
         presence = (consumer.hostname, consumer.controller.concurrency)
-        broker.announce(*presence)
-        self.timer = consumer.timer.call_repeatedly(_HEARTBEAT_SECONDS, broker.announce, presence)
+        broker.send_heartbeat(*presence)
+        self.timer = consumer.timer.call_repeatedly(
+            _HEARTBEAT_SECONDS, broker.send_heartbeat, presence
+        )
 
     def stop(self, consumer: Any) -> None:
         if self.timer:

@@ -1,28 +1,39 @@
 """Backup and restore.
 
 A backup is an ordinary dipvet database in one SQLite file, whichever engine it came from. So it can
-be opened and queried as it is, and the usual migrations bring an old one up to date.
+be opened and queried as it is, and the usual migrations bring it up to date. Between SQLite and
+PostgreSQL, the rows are copied table by table.
 """
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, func, select
+from sqlalchemy import URL, Connection, Engine, LargeBinary, Table, func, select, text
 from sqlalchemy.exc import DBAPIError
 
 from dipvet.errors import DipvetError
 from dipvet_server.config import get_config
-from dipvet_server.db.engine import begin_writing, build_engine, database_url, get_engine
-from dipvet_server.db.faults import describe_fault
+from dipvet_server.db.engine import (
+    begin_writing,
+    build_engine,
+    database_url,
+    describe_fault,
+    get_engine,
+)
 from dipvet_server.db.migrate import current_revision, head_revision, migrate
+from dipvet_server.db.models.base import Base
 from dipvet_server.db.read_only import opened_for_reading, read_only_url
-from dipvet_server.db.table_copy import OnTable, all_tables, copy_tables, last_id, read_as_of_now
 
 # Merely starting a server makes the owner's account and a link to sign in with.
 _FILLED_AT_STARTUP = ("users", "credentials", "one_time_links", "password_attempts")
+
+OnTable = Callable[[str, int], None]
+
+# An array row takes up to tens of megabytes, any other a few hundred bytes.
+_ARRAY_ROWS_AT_ONCE, _ROWS_AT_ONCE = 8, 1000
 
 
 def write_backup(path: Path) -> None:
@@ -55,7 +66,7 @@ def restore_backup(path: Path, on_table: OnTable | None = None) -> None:
             migrate()
             with get_engine().connect() as target:
                 _lock_and_clear(target)
-                read_as_of_now(source)
+                begin_snapshot(source)
                 copy_tables(source, target, on_table)
                 # Without statistics, the first queries on a large restore are planned badly.
                 if target.dialect.name == "postgresql":
@@ -83,7 +94,7 @@ def _save(engine: Engine, path: Path) -> None:
             with file.connect() as target:
                 # One file, with no log beside it.
                 target.exec_driver_sql("PRAGMA journal_mode = DELETE")
-                read_as_of_now(source)
+                begin_snapshot(source)
                 copy_tables(source, target)
                 target.commit()
 
@@ -164,3 +175,67 @@ def _fsync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def all_tables() -> list[Table]:
+    """Each table comes after those that it refers to."""
+    return Base.metadata.sorted_tables
+
+
+def begin_snapshot(connection: Connection) -> None:
+    """Begin a read-only transaction that does not see later commits."""
+    connection.rollback()
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN")
+    else:
+        connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+
+
+def copy_tables(source: Connection, target: Connection, on_table: OnTable | None = None) -> None:
+    """Stream all rows into empty tables, and carry the id counters along. Does not commit."""
+    for table in all_tables():
+        has_arrays = any(isinstance(column.type, LargeBinary) for column in table.columns)
+        # In order of id, a row comes after any row of its own table that it refers to.
+        query = select(table).order_by(*table.primary_key)
+        query = query.execution_options(
+            yield_per=_ARRAY_ROWS_AT_ONCE if has_arrays else _ROWS_AT_ONCE
+        )
+        copied = 0
+        for rows in source.execute(query).mappings().partitions():
+            target.execute(table.insert(), [dict(row) for row in rows])
+            copied += len(rows)
+        if last := last_id(source, table):
+            _set_last_id(target, table, last)
+        if on_table:
+            on_table(table.name, copied)
+
+
+def last_id(connection: Connection, table: Table) -> int:
+    """The highest id ever given out, deleted rows included: old links must not find new rows."""
+    if table.autoincrement_column is None:
+        return 0
+    if connection.dialect.name == "postgresql":
+        sequence = _sequence(connection, table)
+        query = f"SELECT last_value FROM {sequence} WHERE is_called"
+        return connection.scalar(text(query)) or 0
+    query = "SELECT seq FROM sqlite_sequence WHERE name = :name"
+    counter = connection.scalar(text(query), {"name": table.name})
+    column = table.autoincrement_column
+    return counter or connection.scalar(select(column).order_by(column.desc()).limit(1)) or 0
+
+
+def _set_last_id(connection: Connection, table: Table, last: int) -> None:
+    if connection.dialect.name == "postgresql":
+        # Unlike setval, this is undone if the transaction fails.
+        connection.execute(text(f"ALTER SEQUENCE {_sequence(connection, table)} RESTART {last}"))
+        connection.execute(text(f"SELECT nextval('{_sequence(connection, table)}')"))
+    elif table.dialect_options["sqlite"]["autoincrement"]:
+        values = {"name": table.name, "last": last}
+        connection.execute(text("DELETE FROM sqlite_sequence WHERE name = :name"), values)
+        connection.execute(text("INSERT INTO sqlite_sequence VALUES (:name, :last)"), values)
+
+
+def _sequence(connection: Connection, table: Table) -> str:
+    names = {"table": table.name, "column": getattr(table.autoincrement_column, "name", None)}
+    query = text("SELECT pg_get_serial_sequence(:table, :column)")
+    return connection.execute(query, names).scalar_one()

@@ -1,4 +1,4 @@
-"""Connections and sessions.
+"""Connections, sessions and transactions, and what their faults mean.
 
 SQLite is set up to behave as PostgreSQL does: reads take no lock and see the latest commit, and a
 transaction begins, as IMMEDIATE, at the first write or `SELECT ... FOR UPDATE`.
@@ -6,12 +6,16 @@ transaction begins, as IMMEDIATE, at the first write or `SELECT ... FOR UPDATE`.
 
 import os
 import sqlite3
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from more_itertools import chunked
 from pydantic_core import from_json, to_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError, OperationalError
 from sqlalchemy.orm import Session
 
 from dipvet.errors import DipvetError
@@ -39,6 +43,11 @@ _PLANNER_SETTINGS = {
     "work_mem": "16MB",
 }
 _engines: dict[object, Engine] = {}
+
+_POSTGRESQL_DISK_FULL = "53100"
+
+# A forked worker must not share its parent's connections.
+os.register_at_fork(after_in_child=lambda: dispose_engines(close=False))
 
 
 def database_url() -> URL:
@@ -122,6 +131,41 @@ def upsert(session: Session, model: Any) -> postgresql.Insert | sqlite.Insert:
     return dialect.insert(model)
 
 
+def commit_in_batches(
+    session: Session, ids: Sequence[int], size: int = 50
+) -> Iterator[Sequence[int]]:
+    """Yield batches and commit after each, so that a long job holds no lock for long."""
+    for number, batch in enumerate(chunked(ids, size), start=1):
+        began = time.monotonic()
+        yield batch
+        session.commit()
+        # SQLite's writers poll for the lock, so a vote needs a pause in which to get it.
+        if number * size < len(ids) and is_sqlite(session):
+            time.sleep(min(time.monotonic() - began, 0.2) / 2)
+
+
+def is_transient(error: DBAPIError) -> bool:
+    """Whether the same statement could succeed later: after a restart, or with space freed."""
+    if _sqlite_code(error) == sqlite3.SQLITE_ERROR:
+        return False
+    return isinstance(error, OperationalError) or error.connection_invalidated
+
+
+def describe_fault(error: DBAPIError) -> str:
+    code = _sqlite_code(error)
+    if code == sqlite3.SQLITE_FULL or getattr(error.orig, "sqlstate", "") == _POSTGRESQL_DISK_FULL:
+        return "The disk that holds the database is full."
+    if code == sqlite3.SQLITE_IOERR:
+        return "The database cannot be written: its disk is full or failing."
+    cause = str(error.orig).partition("\n")[0].rstrip(".")
+    return f"The database cannot be used: {cause}."
+
+
+def _sqlite_code(error: DBAPIError) -> int:
+    # The lowest byte is the primary result code.
+    return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
+
+
 def _configure_postgresql(driver: Any, _record: object) -> None:
     for name, setting in _PLANNER_SETTINGS.items():
         driver.execute(f"SET {name} = '{setting}'")
@@ -147,7 +191,3 @@ def _lock_for_update(connection: Connection, statement: Any, *_arguments: Any) -
 def _dump_json(value: object) -> str:
     # NaN is not JSON, and numpy's scalars are not Python's.
     return to_json(value, inf_nan_mode="null", fallback=lambda scalar: scalar.item()).decode()
-
-
-# A forked worker must not share its parent's connections.
-os.register_at_fork(after_in_child=lambda: dispose_engines(close=False))

@@ -62,7 +62,7 @@ def send(queue: str, kind: str, job_id: int, time_limit: int) -> None:
     app.send_task(TASK, (kind, job_id), queue=queue, time_limit=time_limit, retry=False)
 
 
-def announce(name: str, processes: int) -> None:
+def send_heartbeat(name: str, processes: int) -> None:
     """Say that this many worker processes are alive under a name; 0 withdraws the name."""
     with suppress(RedisError):
         client = _client()

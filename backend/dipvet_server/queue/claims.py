@@ -1,4 +1,10 @@
-"""Who holds a job. Every change is one conditional UPDATE, so any step is safe to repeat."""
+"""A job's row, and which worker has claimed it.
+
+A kind and an id name one row. A star's analysis and a step of a run are rows of their own tables.
+Every other kind is a row of `jobs`, and only `tasks/registry.py` needs to know it.
+
+Every change to a claim is one conditional UPDATE, so any step is safe to repeat.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,12 +14,46 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.config import get_config
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.db.models.jobs import UNFINISHED_STATES
+from dipvet_server.db.models.jobs import UNFINISHED_STATES, Job
 from dipvet_server.db.models.runs import Analysis, Run
-from dipvet_server.queue.kinds import TABLES, AnyJob, JobTable, table_of, waits
+
+AnyJob = Analysis | Run | Job
+JobTable = type[Analysis] | type[Run] | type[Job]
+
+ANALYSIS, RUN_STEP = "analysis", "run_step"
+TABLES: tuple[JobTable, ...] = (Run, Analysis, Job)
+
+_OWN_TABLES: dict[str, JobTable] = {ANALYSIS: Analysis, RUN_STEP: Run}
+# Choosing templates and comparing stars take longer than any one star.
+_RUN_STEP_TIME_FACTOR = 8
 
 UNCLAIMED: dict[str, Any] = {"worker": None, "sent_at": None, "heartbeat_at": None}
 _CANCELLABLE = (*UNFINISHED_STATES, "preparing")
+
+
+def table_of(kind: str) -> JobTable:
+    return _OWN_TABLES.get(kind, Job)
+
+
+def kind_of(job: AnyJob) -> str:
+    if isinstance(job, Job):
+        return job.kind
+    return RUN_STEP if isinstance(job, Run) else ANALYSIS
+
+
+def is_waiting(table: JobTable) -> ColumnElement[bool]:
+    """The condition that a row waits for a worker."""
+    if table is Run:
+        # A run's state names its step, and stays while a worker takes that step.
+        return Run.state.in_(("preparing", "finishing")) & Run.worker.is_(None)
+    return table.state == "queued"
+
+
+def time_limit_seconds(job: AnyJob) -> int:
+    limit = get_config().star_time_limit_seconds
+    if isinstance(job, Job):
+        return limit * job.time_factor
+    return limit * _RUN_STEP_TIME_FACTOR if isinstance(job, Run) else limit
 
 
 def claim(session: Session, kind: str, job_id: int, worker: str) -> AnyJob | None:
@@ -25,7 +65,7 @@ def claim(session: Session, kind: str, job_id: int, worker: str) -> AnyJob | Non
     return table(**row) if row else None
 
 
-def amend(session: Session, job: AnyJob, **values: Any) -> bool:
+def update_claimed(session: Session, job: AnyJob, **values: Any) -> bool:
     """Set these columns. False, and no change, if the claim is no longer `job`'s."""
     return (
         session.connection().execute(_UPDATE[type(job)], values | _claim_parameters(job)).rowcount
@@ -35,10 +75,12 @@ def amend(session: Session, job: AnyJob, **values: Any) -> bool:
 
 def settle(session: Session, job: AnyJob, **values: Any) -> bool:
     """End a claim with these values. False, and no change, if the claim is no longer `job`'s."""
-    return amend(session, job, **{**UNCLAIMED, "message": None, "finished_at": utc_now(), **values})
+    return update_claimed(
+        session, job, **{**UNCLAIMED, "message": None, "finished_at": utc_now(), **values}
+    )
 
 
-def still_held(session: Session, job: AnyJob) -> bool:
+def is_still_claimed(session: Session, job: AnyJob) -> bool:
     """Whether the claim is still `job`'s. If so, it stays so until the transaction ends."""
     query = select(type(job).id).where(_is_same_claim(type(job))).with_for_update(key_share=True)
     return session.scalar(query, _claim_parameters(job)) is not None
@@ -47,7 +89,7 @@ def still_held(session: Session, job: AnyJob) -> bool:
 def release(session: Session, job: AnyJob, *, fault: str | None) -> None:
     """Take a job from its worker. A `fault` costs an attempt; after the last, the job fails."""
     if job.state == "cancelled":
-        let_go(session, job)
+        acknowledge_cancel(session, job)
         return
     if fault and job.attempts >= get_config().max_attempts:
         fail(session, job, "worker", f"{fault} Gave up after {job.attempts} attempts.")
@@ -80,7 +122,7 @@ def cancel(session: Session, kind: str, job_ids: Sequence[int] | Select, **value
     session.execute(unfinished.values(state="cancelled", sent_at=None, **values))
 
 
-def let_go(session: Session, job: AnyJob) -> bool:
+def acknowledge_cancel(session: Session, job: AnyJob) -> bool:
     """Take the worker's name off a cancelled job. False if it is not there.
 
     A worker does this before it takes another job. So after a True, and until the commit, that
@@ -124,7 +166,7 @@ def _is_same_claim(table: JobTable) -> ColumnElement[bool]:
 def _claim_statement(table: JobTable) -> Update:
     worker = bindparam("claimant", type_=table.worker.type)
     # The claim may be this worker's already, if the reply to its commit was lost.
-    is_free = waits(table) | ((table.worker == worker) & (table.state != "cancelled"))
+    is_free = is_waiting(table) | ((table.worker == worker) & (table.state != "cancelled"))
     mine = update(table).where(table.id == bindparam("job_id"), is_free)
     mine = mine.values(worker=worker, attempts=table.attempts + 1).returning(table.__table__)
     return mine if table is Run else mine.values(state="running")

@@ -18,7 +18,7 @@ from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import broker
-from dipvet_server.queue.kinds import AnyJob, JobTable, kind_of, time_limit_seconds, waits
+from dipvet_server.queue.claims import AnyJob, JobTable, is_waiting, kind_of, time_limit_seconds
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def _fill(session: Session, queue: str, window: int) -> None:
     resend_after = _RESEND_ALWAYS if length else _RESEND_IF_EMPTY
     interactive = queue == broker.INTERACTIVE
     if interactive:
-        _enqueue(session, Run, waits(Run), queue, window, resend_after)
+        _enqueue(session, Run, is_waiting(Run), queue, window, resend_after)
     is_urgent = Run.kind.in_(_INTERACTIVE_KINDS)
     runs = select(Run.id).where(Run.state == "running", is_urgent if interactive else ~is_urgent)
     # What a small run leaves of its quota goes to the campaign behind it.
@@ -84,7 +84,7 @@ def _fill(session: Session, queue: str, window: int) -> None:
     room = window - length
     for position, (table, own) in enumerate(groups):
         quota = max(room // (len(groups) - position), 1)
-        room -= _enqueue(session, table, own & waits(table), queue, quota, resend_after)
+        room -= _enqueue(session, table, own & is_waiting(table), queue, quota, resend_after)
 
 
 def _enqueue(

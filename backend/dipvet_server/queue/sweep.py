@@ -18,8 +18,8 @@ from dipvet_server.config import get_config
 from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.queue import claims
+from dipvet_server.queue.claims import TABLES, AnyJob, kind_of, time_limit_seconds
 from dipvet_server.queue.dispatch import dispatch
-from dipvet_server.queue.kinds import TABLES, AnyJob, kind_of, time_limit_seconds
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +42,13 @@ def sweep(session: Session, group: str) -> None:
         elif name != group and silence is not None and silence > timeout:
             _release(session, job, "The worker stopped answering.")
         elif silence is None or (name == group and silence > timeout / _HEARTBEATS_PER_TIMEOUT):
-            claims.amend(session, job, heartbeat_at=now)
+            claims.update_claimed(session, job, heartbeat_at=now)
         session.commit()
     claims.advance_runs(session)
     dispatch(session)
 
 
-def hand_back(session: Session, group: str) -> None:
+def requeue_jobs(session: Session, group: str) -> None:
     """Queue the jobs of workers that were stopped on purpose, at no cost in attempts."""
     for job in _claimed(session):
         if _group_and_pid(job)[0] == group:
@@ -71,7 +71,7 @@ def _group_and_pid(job: AnyJob) -> tuple[str, int]:
 
 def _stop(session: Session, job: AnyJob, process_id: int) -> None:
     """Compiled code cannot be interrupted, so its process is killed. The pool starts another."""
-    if claims.let_go(session, job):
+    if claims.acknowledge_cancel(session, job):
         log.info("Job %s %d was cancelled; stopping its worker process", kind_of(job), job.id)
         with suppress(ProcessLookupError):
             os.kill(process_id, signal.SIGKILL)

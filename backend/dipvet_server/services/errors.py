@@ -1,8 +1,13 @@
-"""Errors that services raise. The web layer turns each into its status and the error shape."""
+"""Errors that services raise. The web layer turns each into its HTTP status and an error reply."""
 
-from typing import Any, ClassVar
+import re
+from typing import Any, ClassVar, TypeVar
+
+from sqlalchemy.orm import Session
 
 from dipvet.errors import DipvetError
+
+Row = TypeVar("Row")
 
 
 class ServiceError(DipvetError):
@@ -61,3 +66,16 @@ class Unavailable(ServiceError):
 
     status = 503
     code = "unavailable"
+
+
+def find(session: Session, model: type[Row], row_id: int, *options: Any) -> Row:
+    """The row with this id, or `NotFound`."""
+    row = session.get(model, row_id, options=options)
+    if row is None:
+        raise not_found(model, row_id)
+    return row
+
+
+def not_found(model: type, row_id: int | str) -> NotFound:
+    noun = re.sub(r"(?<=.)([A-Z])", r" \1", model.__name__).lower()
+    return NotFound(f"There is no {noun} {row_id}.")

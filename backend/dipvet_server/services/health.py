@@ -7,8 +7,7 @@ from pathlib import Path
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
-from dipvet_server.db.engine import database_url, get_engine
-from dipvet_server.db.faults import describe_fault
+from dipvet_server.db.engine import database_url, describe_fault, get_engine
 from dipvet_server.db.migrate import current_revision, head_revision
 from dipvet_server.queue import broker
 from dipvet_server.services.errors import Unavailable

@@ -10,10 +10,10 @@ from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Run
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.listing import count_candidates
 from dipvet_server.services.runs.views import LISTED_KINDS, RunView, view_runs
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.schemas import Schema
 
 
-class Overview(Shape):
+class Overview(Schema):
     stars: int
     fields: int
     runs: int

@@ -11,7 +11,7 @@ from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from dipvet_server.services.errors import Invalid
-from dipvet_server.services.shapes import MAX_ID, Input, Shape
+from dipvet_server.services.schemas import MAX_ID, Input, Schema
 
 Item = TypeVar("Item")
 SortValue = float | str | None
@@ -24,7 +24,7 @@ class PageQuery(Input):
     )
 
 
-class Page(Shape, Generic[Item]):
+class Page(Schema, Generic[Item]):
     items: list[Item]
     next_cursor: str | None = Field(description="Null on the last page.")
     next: str | None = Field(description="Path and query of the next page.")
@@ -58,7 +58,7 @@ def _is_valid(value: Any, value_type: type) -> bool:
     return type(value) is float and math.isfinite(value)
 
 
-def by_id(
+def page_by_id(
     session: Session,
     statement: Select,
     id_column: InstrumentedAttribute[int],
@@ -76,7 +76,7 @@ def by_id(
     return rows[:-1], write_cursor("id", None, getattr(rows[-2], id_column.key))
 
 
-def by_place(items: Sequence[Item], query: PageQuery) -> tuple[list[Item], str | None]:
+def page_by_index(items: Sequence[Item], query: PageQuery) -> tuple[list[Item], str | None]:
     """One page of a list that is worked out in full, and the cursor of the next."""
     start = max(read_cursor(query.cursor, "place")[1], 0) if query.cursor else 0
     end = start + query.limit

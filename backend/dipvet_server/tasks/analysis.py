@@ -16,15 +16,14 @@ from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import add_job
 from dipvet_server.services.runs import origins
-from dipvet_server.services.runs.examinations import queue_examinations
+from dipvet_server.services.runs.judging import queue_centroid_jobs
+from dipvet_server.services.runs.lifecycle import templates_of
 from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.runs.templates import templates_of
-from dipvet_server.services.signals.results import store_result
-from dipvet_server.services.stars.light_curves import load_curves
-from dipvet_server.services.stars.parameters import record_of
-from dipvet_server.services.stars.pixels import curves_with_pixels
-from dipvet_server.tasks.persistence import persist
-from dipvet_server.tasks.pixels import stored_pixels
+from dipvet_server.services.signals.storage import store_result
+from dipvet_server.services.stars.light_curves import curves_with_pixels, load_curves
+from dipvet_server.services.stars.parameters import dump_estimates_used
+from dipvet_server.tasks.centroids import stored_pixels
+from dipvet_server.tasks.transactions import transaction
 
 
 def work(job: Analysis) -> None:
@@ -32,45 +31,45 @@ def work(job: Analysis) -> None:
 
     def load(
         session: Session,
-    ) -> tuple[Run, list[LightCurve], Templates | None, list[origins.Item]]:
+    ) -> tuple[Run, list[LightCurve], Templates | None, list[origins.PlannedSignal]]:
         run, curves = session.get_one(Run, job.run_id), load_curves(session, job.light_curve_ids)
-        items = origins.plan(session, job, run, curves[0].star) if curves else []
+        items = origins.plan_signals(session, job, run, curves[0].star) if curves else []
         return run, curves, templates_of(run), items
 
-    run, curves, templates, items = persist(load)
+    run, curves, templates, items = transaction(load)
     if not curves:
         raise AnalysisError("reading", "The star's light curves have been deleted.")
     settings, began = settings_of(run), time.perf_counter()
     if run.kind == "injection":
         trial = asdict(run_trial(curves, templates, settings, job.seed))
         done = {"state": "done", "truth": trial, "seconds": time.perf_counter() - began}
-        persist(lambda session: claims.settle(session, job, **done))
+        transaction(lambda session: claims.settle(session, job, **done))
         return
     curves, truth = _inject_or_invert(job, curves)
     if job.given:
         result = vet_with_fixed(curves, templates, settings, [item.task for item in items])
     else:
         result = analyse_star(curves, templates, settings)
-        items = origins.after_search(result, items)
+        items = origins.merge_with_search(result, items)
         if len(items) > len(result.signals):
             vetted = vet_with_fixed(curves, templates, settings, [item.task for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Transits are injected into the flux only, so the pixels apply only to real runs.
-    pixel_ids = persist(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
+    pixel_ids = transaction(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
     result = located(result, stored_pixels(pixel_ids), settings)
-    columns = {"truth": truth, "star_used": record_of(result.star)}
+    columns = {"truth": truth, "star_used": dump_estimates_used(result.star)}
     seconds = time.perf_counter() - began
 
     def store(session: Session) -> None:
         store_result(session, job, result, pixel_ids, seconds=seconds, **columns)
         origins.record_origins(session, job, items)
-        queue_examinations(session, job.star_id)
+        queue_centroid_jobs(session, job.star_id)
         # A signal may have been copied while its own `remeasure` job was still waiting.
         pairs = zip(items, result.signals, strict=True)
         if any(item.is_held and signal.local_depth_ppm is None for item, signal in pairs):
             add_job(session, "remeasure", {"analysis_id": job.id})
 
-    persist(store)
+    transaction(store)
 
 
 def _inject_or_invert(

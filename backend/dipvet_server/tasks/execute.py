@@ -10,9 +10,9 @@ from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
-from dipvet_server.queue.kinds import TABLES, AnyJob, kind_of, waits
-from dipvet_server.tasks.persistence import Withdrawn, persist
+from dipvet_server.queue.claims import TABLES, AnyJob, is_waiting, kind_of
 from dipvet_server.tasks.registry import TASKS
+from dipvet_server.tasks.transactions import ClaimLost, transaction
 
 log = logging.getLogger(__name__)
 
@@ -22,22 +22,22 @@ def execute(kind: str, job_id: int, worker: str) -> None:
 
     An exception would come again, so it fails the job at once, unlike a worker's death.
     """
-    job = persist(lambda session: claims.claim(session, kind, job_id, worker))
+    job = transaction(lambda session: claims.claim(session, kind, job_id, worker))
     if job is None:
         return
     try:
         _run_task(kind, job)
-    except Withdrawn:
+    except ClaimLost:
         log.info("Job %s %d was cancelled or reassigned", kind, job_id)
     except Exception as error:
         stage, message = _explain(error)
         is_a_bug = stage == "internal"
         log.warning("Job %s %d failed at %s: %s", kind, job_id, stage, message, exc_info=is_a_bug)
-        persist(lambda session: claims.fail(session, job, stage, message))
-    persist(lambda session: claims.let_go(session, job))
+        transaction(lambda session: claims.fail(session, job, stage, message))
+    transaction(lambda session: claims.acknowledge_cancel(session, job))
 
 
-def work_off() -> None:
+def run_waiting_jobs() -> None:
     """Do every waiting job in this process, with no broker: for scripts and tests."""
     while waiting := _waiting_jobs():
         for kind, job_id in waiting:
@@ -50,7 +50,7 @@ def _run_task(kind: str, job: AnyJob) -> None:
     result = TASKS[kind](job)
     if isinstance(job, Job):
         done = {"state": "done", "progress": 1.0, "result": result}
-        persist(lambda session: claims.settle(session, job, **done))
+        transaction(lambda session: claims.settle(session, job, **done))
 
 
 def _explain(error: Exception) -> tuple[str, str]:
@@ -70,7 +70,7 @@ def _waiting_jobs() -> list[tuple[str, int]]:
         claims.advance_runs(session)
         jobs: list[AnyJob] = []
         for table in TABLES:
-            query = select(table).where(waits(table)).order_by(table.id)
+            query = select(table).where(is_waiting(table)).order_by(table.id)
             if table is Analysis:
                 query = query.join(Analysis.run).where(Run.state == "running")
             jobs += session.scalars(query)

@@ -8,17 +8,16 @@ from dipvet.characterise.planet import with_star
 from dipvet.errors import DipvetError
 from dipvet.results.fits import FitSettings
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.db.models.fits import StoredFit
 from dipvet_server.db.models.jobs import Job
-from dipvet_server.db.models.signals import Signal
+from dipvet_server.db.models.signals import Signal, StoredFit
 from dipvet_server.queue import claims
-from dipvet_server.services.catalogues.parameters import pipeline_star
-from dipvet_server.services.fits.storage import write_posterior
+from dipvet_server.services.fits import write_posterior
+from dipvet_server.services.runs.lifecycle import templates_of
 from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.runs.templates import templates_of
-from dipvet_server.services.signals.results import load_signals
+from dipvet_server.services.signals.storage import load_signals
 from dipvet_server.services.stars.light_curves import load_curves
-from dipvet_server.tasks.persistence import persist, report_progress
+from dipvet_server.services.stars.parameters import pipeline_star
+from dipvet_server.tasks.transactions import report_progress, transaction
 
 
 def work(job: Job) -> None:
@@ -33,7 +32,7 @@ def work(job: Job) -> None:
         signals, run = load_signals(session, analysis.id), analysis.run
         return StarFitter(curves, templates_of(run), settings_of(run), signals), row.rank
 
-    fitter, rank = persist(load)
+    fitter, rank = transaction(load)
     signal = next(each for each in fitter.signals if each.rank == rank)
     settings = FitSettings(**job.arguments["settings"])
     posterior = fitter.fit(signal, settings, lambda done: report_progress(job, done))
@@ -48,4 +47,4 @@ def work(job: Job) -> None:
             write_posterior(row, with_star(posterior, star))
             row.fitted_at = utc_now()
 
-    persist(store)
+    transaction(store)

@@ -17,16 +17,15 @@ from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.signals import Signal, SignalDetail
 from dipvet_server.queue import claims
 from dipvet_server.services.runs.judging import judge_signals
-from dipvet_server.services.signals.results import load_arrays, load_signals
-from dipvet_server.services.signals.rows import finite
-from dipvet_server.tasks.persistence import persist
+from dipvet_server.services.signals.storage import finite, load_arrays, load_signals
+from dipvet_server.tasks.transactions import transaction
 
 _METRICS = ("local_depth_ppm", "local_depth_err_ppm", "dsp", "rms_ppm", "cdpp_ppm")
 
 
 def work(job: Job) -> None:
     analysis_id = job.arguments["analysis_id"]
-    signals, series = persist(
+    signals, series = transaction(
         lambda s: (load_signals(s, analysis_id), load_arrays(s, analysis_id).series)
     )
     measured = measure_locally(signals, series)
@@ -56,4 +55,4 @@ def work(job: Job) -> None:
             noise = {"rms_ppm": finite(measured.rms_ppm), "cdpp_ppm": finite(measured.cdpp_ppm)}
             session.execute(update(Analysis).filter_by(id=analysis_id).values(noise))
 
-    persist(store)
+    transaction(store)

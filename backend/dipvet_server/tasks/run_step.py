@@ -10,9 +10,9 @@ from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import dispatch
 from dipvet_server.services.catalogues.matching import match_run
 from dipvet_server.services.runs.judging import judge_run
-from dipvet_server.services.runs.progress import run_progress
-from dipvet_server.services.runs.templates import choose_templates
-from dipvet_server.tasks.persistence import persist
+from dipvet_server.services.runs.lifecycle import choose_templates
+from dipvet_server.services.runs.views import run_progress
+from dipvet_server.tasks.transactions import transaction
 
 log = logging.getLogger(__name__)
 
@@ -22,13 +22,13 @@ def work(run: Run) -> None:
         _prepare(run)
     else:
         _finish(run)
-    persist(dispatch)
+    transaction(dispatch)
 
 
 def _prepare(run: Run) -> None:
-    ids = persist(lambda session: choose_templates(session, run))
+    ids = transaction(lambda session: choose_templates(session, run))
     running = {"state": "running", "template_ids": ids, "attempts": 0, "finished_at": None}
-    if persist(lambda session: claims.settle(session, run, **running)):
+    if transaction(lambda session: claims.settle(session, run, **running)):
         log.info("Run %d begins: %d stars, %d templates", run.id, run.total, len(ids))
 
 
@@ -42,4 +42,4 @@ def _finish(run: Run) -> None:
         if claims.settle(session, run, state=state, finished_at=run.finished_at or utc_now()):
             log.info("Run %d is judged: %d stars done, %d failed", run.id, stars.done, stars.failed)
 
-    persist(finish)
+    transaction(finish)

@@ -18,10 +18,10 @@ from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import Star
-from dipvet_server.queue.kinds import ANALYSIS
-from dipvet_server.services.signals.results import load_arrays, load_signals
+from dipvet_server.queue.claims import ANALYSIS
+from dipvet_server.services.signals.storage import load_arrays, load_signals
 from dipvet_server.services.stars.light_curves import load_curves
-from dipvet_server.tasks.execute import execute, work_off
+from dipvet_server.tasks.execute import execute, run_waiting_jobs
 from tests.support.api import owner_client
 from tests.support.databases import using_database
 
@@ -87,7 +87,7 @@ def assert_all_is_measured():
 
 def test_signals_are_measured_again_and_the_record_is_kept(client):
     before = rows_of(*KEPT_TABLES)
-    work_off()
+    run_waiting_jobs()
     assert_all_is_measured()
     assert rows_of(*KEPT_TABLES) == before
 
@@ -128,7 +128,7 @@ def test_a_signal_that_repeats_another_of_its_star_still_fails_when_judged_again
     migrate()
     with owner_client() as client:
         client.post("/runs/1/rejudge", json={"cuts": {"min_snr": 8}}).raise_for_status()
-        work_off()
+        run_waiting_jobs()
         checks = client.get("/signals/1").json()["checks"]
     check = next(each for each in checks if each["name"] == "ephemeris")
     assert check["outcome"] == "fail" and "signal 2 of this star" in check["sentence"]
@@ -140,7 +140,7 @@ def test_signals_that_a_correction_copies_before_the_jobs_have_run_are_measured_
     reply = client.post(f"/signals/{third}/corrections", json={"multiple": "double"})
     analysis_id = reply.raise_for_status().json()["id"]
     execute(ANALYSIS, analysis_id, "inline:1")
-    work_off()
+    run_waiting_jobs()
     signals = client.get(f"/analyses/{analysis_id}").json()["signals"]
     assert len(signals) >= 3 and all(signal["local_depth_ppm"] for signal in signals)
 
@@ -169,16 +169,16 @@ def test_postgresql_ends_in_the_same_state(way, released, empty_postgres_url):
         else:
             copy_unmigrated(released, get_engine().url)
             migrate()
-        work_off()
+        run_waiting_jobs()
         assert_all_is_measured()
         on_postgresql = stored_results()
     migrate()
-    work_off()
+    run_waiting_jobs()
     assert stored_results() == on_postgresql
 
 
 def test_previews_show_what_the_transit_figure_does(client):
-    work_off()
+    run_waiting_jobs()
     rows = client.get("/candidates").json()["items"]
     best = max(rows, key=lambda row: row["signal"]["mes"])
     figure = client.get(f"/signals/{best['signal']['id']}/figures/transit").json()

@@ -11,15 +11,14 @@ from sqlalchemy import delete, event, func, insert, select, text
 
 from dipvet.errors import DipvetError
 from dipvet_server.db import backups
-from dipvet_server.db.backups import restore_backup, write_backup
+from dipvet_server.db.backups import all_tables, restore_backup, write_backup
 from dipvet_server.db.engine import build_engine, get_engine, open_session
 from dipvet_server.db.migrate import alembic_config, migrate
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Vote
 from dipvet_server.db.models.stars import LightCurve, LightCurveArrays, Star
-from dipvet_server.db.table_copy import all_tables
-from dipvet_server.services.accounts.people import create_user, owner_link
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.services.accounts.users import create_user, owner_link
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.api import owner_client
 from tests.support.databases import using_database
 from tests.support.processes import run_dipvet
@@ -96,7 +95,7 @@ def test_a_run_that_was_waiting_goes_on_after_a_restore(client, empty_postgres_u
     write_backup(path := tmp_path / "backup.sqlite")
     with using_database(empty_postgres_url):
         restore_backup(path)
-        work_off()
+        run_waiting_jobs()
         assert client.get("/candidates/1").json()["signal"]["run_id"] == run["id"]
 
 

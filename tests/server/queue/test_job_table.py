@@ -13,15 +13,15 @@ from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.queue import broker, claims
+from dipvet_server.queue.claims import ANALYSIS, RUN_STEP
 from dipvet_server.queue.dispatch import dispatch
-from dipvet_server.queue.kinds import ANALYSIS, RUN_STEP
 from dipvet_server.queue.sweep import sweep
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import lifecycle
-from dipvet_server.services.runs.progress import run_progress
-from dipvet_server.services.signals.results import store_result
+from dipvet_server.services.runs.views import run_progress
+from dipvet_server.services.signals.storage import store_result
 from dipvet_server.tasks import run_step
-from dipvet_server.tasks.execute import execute, work_off
+from dipvet_server.tasks.execute import execute, run_waiting_jobs
 from tests.support.results import planet
 
 LONG_AGO = utc_now() - timedelta(hours=1)
@@ -87,7 +87,7 @@ def test_a_run_that_cannot_be_prepared_says_why_and_can_be_retried(session, monk
     assert run_progress(session, run).problem.startswith("While preparing: ZeroDivisionError")
 
     lifecycle.retry_run(session, run.id)
-    work_off()
+    run_waiting_jobs()
     session.refresh(run)
     assert (run.state, run.message) == ("done", None)
 

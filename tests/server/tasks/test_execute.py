@@ -4,9 +4,9 @@ import pytest
 
 from dipvet_server.queue import broker, claims
 from dipvet_server.queue.dispatch import submit
-from dipvet_server.tasks.execute import work_off
-from dipvet_server.tasks.persistence import report_progress
+from dipvet_server.tasks.execute import run_waiting_jobs
 from dipvet_server.tasks.registry import TASKS
+from dipvet_server.tasks.transactions import report_progress
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,7 @@ def test_each_job_ends_in_its_own_way(session):
     done, failed, cancelled = jobs = [submit(session, "division", {"by": n}) for n in (2, 0, 3)]
     claims.cancel(session, "division", [cancelled.id])
     session.commit()
-    work_off()
+    run_waiting_jobs()
     claims.cancel(session, "division", [done.id, failed.id])
     for job in jobs:
         session.refresh(job)

@@ -7,11 +7,11 @@ import numpy as np
 
 from dipvet.errors import DipvetError
 from dipvet_server.services.stars.light_curves import load_curves
-from dipvet_server.tasks.persistence import persist, report_progress
+from dipvet_server.tasks.transactions import report_progress, transaction
 
 
 def work(job):
-    curves = persist(lambda session: load_curves(session, job.arguments["light_curve_ids"]))
+    curves = transaction(lambda session: load_curves(session, job.arguments["light_curve_ids"]))
     if not curves:
         raise DipvetError("The light curves have been deleted.")
     # A test keeps the job in hand for as long as this file exists.

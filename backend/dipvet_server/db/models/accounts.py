@@ -6,7 +6,7 @@ from typing import Literal, get_args
 from sqlalchemy import ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 
 Role = Literal["viewer", "vetter", "lead", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)  # each may do all that the ones before it may
@@ -16,7 +16,7 @@ class User(Base):
     """Never deleted, only deactivated, so that the record keeps its authors."""
 
     __tablename__ = "users"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]
@@ -38,7 +38,7 @@ class Credential(Base):
     """A signed-in browser or an API token. Revoking deletes it."""
 
     __tablename__ = "credentials"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
@@ -59,7 +59,7 @@ class OneTimeLink(Base):
     """Using it deletes it. An invitation has a role; the other kinds have a user."""
 
     __tablename__ = "one_time_links"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     kind: Mapped[LinkKind] = mapped_column(Text)

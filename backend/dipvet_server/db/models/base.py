@@ -7,7 +7,7 @@ from sqlalchemy import DateTime, Dialect, Double, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase
 
 # Ids appear in links and in queued messages, so SQLite must not reuse a deleted one.
-LASTING_IDS = {"sqlite_autoincrement": True}
+NO_ID_REUSE = {"sqlite_autoincrement": True}
 
 
 def utc_now() -> datetime:

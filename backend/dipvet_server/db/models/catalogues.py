@@ -1,17 +1,18 @@
-"""What is already published: known planets and binaries, stellar parameters, and the matches."""
+"""What is already published: catalogues of objects and stars, their matches, and lists to vet."""
 
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import JSON, ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from dipvet.catalogues.entries import Kind, OtherEphemeris
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 
 
 class Catalogue(Base):
     __tablename__ = "catalogues"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]  # the file's
@@ -23,7 +24,7 @@ class Catalogue(Base):
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
 
 
-class Listed:
+class CatalogueEntry:
     """How a catalogue points at a star, which need not have been imported yet."""
 
     id: Mapped[int] = mapped_column(primary_key=True, sort_order=-1)
@@ -35,7 +36,7 @@ class Listed:
     dec_deg: Mapped[float | None] = mapped_column(index=True)
 
 
-class KnownObject(Listed, Base):
+class KnownObject(CatalogueEntry, Base):
     """A stored `ObjectEntry`: a planet, candidate, false positive or binary."""
 
     __tablename__ = "known_objects"
@@ -53,7 +54,7 @@ class KnownObject(Listed, Base):
     other_ephemerides: Mapped[list[OtherEphemeris] | None] = mapped_column(JSON(none_as_null=True))
 
 
-class KnownStar(Listed, Base):
+class KnownStar(CatalogueEntry, Base):
     """A stored `StarEntry`: a catalogue's stellar parameters."""
 
     __tablename__ = "known_stars"
@@ -83,3 +84,40 @@ class KnownMatch(Base):
     name: Mapped[str]  # as shown: "K2-133 d", "TOI-101.01 (candidate, at 2× its period)"
     kind: Mapped[Kind] = mapped_column(Text)
     name_keys: Mapped[str | None]  # every name of every object that matches, to search by
+
+
+class SkyStar(Base):
+    """A star of Gaia or the TIC, which may be a target's neighbour."""
+
+    __tablename__ = "sky_stars"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    # None for a row of the TIC that came from MAST.
+    catalogue_id: Mapped[int | None] = mapped_column(
+        ForeignKey("catalogues.id", ondelete="CASCADE"), index=True
+    )
+    name: Mapped[str]
+    alias: Mapped[str | None]
+    ra_deg: Mapped[float]
+    dec_deg: Mapped[float] = mapped_column(index=True)
+    epoch_year: Mapped[float]
+    pm_east_mas: Mapped[float]
+    pm_north_mas: Mapped[float]
+    tess_mag: Mapped[float | None]
+    gaia_mag: Mapped[float | None]
+
+
+class EphemerisList(Base):
+    """Its rows are matched to stars whenever it is used, since light curves may come later."""
+
+    __tablename__ = "ephemeris_lists"
+    __table_args__ = NO_ID_REUSE
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]  # the file's
+    format: Mapped[str]
+    checksum: Mapped[str] = mapped_column(unique=True)
+    total: Mapped[int]
+    notes: Mapped[list[str]] = mapped_column(JSON)
+    rows: Mapped[list[dict[str, Any]]] = mapped_column(JSON, deferred=True)  # each a `ListedRow`
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)

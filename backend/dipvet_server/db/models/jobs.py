@@ -6,7 +6,7 @@ from typing import Any, Literal
 from sqlalchemy import JSON, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 UNFINISHED_STATES = ("queued", "running")
@@ -29,7 +29,7 @@ class Job(Claimable, Base):
     """A job of any kind that has no table of its own, as runs and analyses have."""
 
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "state", "is_interactive", "sent_at", "id"), LASTING_IDS)
+    __table_args__ = (Index(None, "state", "is_interactive", "sent_at", "id"), NO_ID_REUSE)
 
     kind: Mapped[str]
     arguments: Mapped[dict[str, Any]] = mapped_column(JSON)

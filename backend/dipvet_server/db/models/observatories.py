@@ -2,12 +2,12 @@
 
 from sqlalchemy.orm import Mapped, mapped_column
 
-from dipvet_server.db.models.base import LASTING_IDS, Base
+from dipvet_server.db.models.base import NO_ID_REUSE, Base
 
 
 class Observatory(Base):
     __tablename__ = "observatories"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)

@@ -1,7 +1,7 @@
 """What people said about candidates: the only data that cannot be computed again.
 
-Triggers in the migration refuse every UPDATE of these tables, and every DELETE except the cascade
-from deleting the candidate itself.
+Apart from tags, these tables are append-only. Triggers in the migration refuse every UPDATE, and
+every DELETE except the cascade from deleting the candidate itself.
 """
 
 from datetime import datetime
@@ -12,7 +12,7 @@ from sqlalchemy.orm import Mapped, declared_attr, mapped_column, relationship
 
 from dipvet.results.signals import Verdict
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 
 Label = Literal[
     "planet_candidate", "eclipsing_binary", "stellar_variability", "instrumental", "unsure"
@@ -34,7 +34,7 @@ class Entry:
         return relationship(User)
 
 
-class Sighting(Entry):
+class Snapshot(Entry):
     """An entry with a snapshot of the signal that was on screen, which outlives its run."""
 
     signal_id: Mapped[int]  # no foreign key: deleting a run may not touch the record
@@ -45,14 +45,14 @@ class Sighting(Entry):
     verdict: Mapped[Verdict] = mapped_column(Text)
 
 
-class Vote(Sighting, Base):
+class Vote(Snapshot, Base):
     """A person's latest vote on a candidate that is not retracted is their standing vote."""
 
     __tablename__ = "votes"
     __table_args__ = (
         Index(None, "candidate_id", "user_id", "id"),
         UniqueConstraint("user_id", "request_key"),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     label: Mapped[Label] = mapped_column(Text)
@@ -69,23 +69,23 @@ class Retraction(Entry, Base):
     """The undoing of a vote."""
 
     __tablename__ = "retractions"
-    __table_args__ = (Index(None, "candidate_id"), LASTING_IDS)
+    __table_args__ = (Index(None, "candidate_id"), NO_ID_REUSE)
 
     vote_id: Mapped[int] = mapped_column(ForeignKey("votes.id", ondelete="CASCADE"), unique=True)
 
 
-class Comment(Sighting, Base):
+class Comment(Snapshot, Base):
     __tablename__ = "comments"
-    __table_args__ = (Index(None, "candidate_id"), LASTING_IDS)
+    __table_args__ = (Index(None, "candidate_id"), NO_ID_REUSE)
 
     text: Mapped[str]
 
 
-class Decision(Sighting, Base):
+class Decision(Snapshot, Base):
     """The team's decision on a candidate. The one with the highest number is in force."""
 
     __tablename__ = "decisions"
-    __table_args__ = (UniqueConstraint("candidate_id", "number"), LASTING_IDS)
+    __table_args__ = (UniqueConstraint("candidate_id", "number"), NO_ID_REUSE)
 
     number: Mapped[int]
     label: Mapped[Label] = mapped_column(Text)
@@ -99,9 +99,22 @@ class Act(Entry, Base):
     """A join or the removal of a tag, which would otherwise leave no trace."""
 
     __tablename__ = "acts"
-    __table_args__ = (Index(None, "candidate_id"), LASTING_IDS)
+    __table_args__ = (Index(None, "candidate_id"), NO_ID_REUSE)
 
     kind: Mapped[Literal["join", "untag"]] = mapped_column(Text)
     subject: Mapped[str]  # the name of the joined candidate, or of the tag
     owner_id: Mapped[int | None]  # who had put the tag on
     reason: Mapped[str] = mapped_column(default="")
+
+
+class Tag(Base):
+    """A free label. One row per person, so that a blind session can hide the others' tags."""
+
+    __tablename__ = "tags"
+    __table_args__ = (Index(None, "name", "candidate_id"),)
+
+    candidate_id: Mapped[int] = mapped_column(
+        ForeignKey("candidates.id", ondelete="CASCADE"), primary_key=True
+    )
+    name: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)

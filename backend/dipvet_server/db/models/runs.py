@@ -7,7 +7,7 @@ from sqlalchemy import JSON, ColumnElement, ForeignKey, Index, Text, UniqueConst
 from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 from dipvet_server.db.models.jobs import Claimable, JobState
 from dipvet_server.db.models.stars import Star
 
@@ -28,7 +28,7 @@ class Run(Claimable, Base):
     """
 
     __tablename__ = "runs"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     name: Mapped[str]
     kind: Mapped[RunKind] = mapped_column(Text)
@@ -75,7 +75,7 @@ class Analysis(Claimable, Base):
         UniqueConstraint("run_id", "star_id", "repeat"),
         Index(None, "run_id", "state", "sent_at", "id"),
         Index(None, "run_id", "finished_at"),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     run_id: Mapped[int] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"))
@@ -130,7 +130,7 @@ class LimitChange(Base):
     """New thresholds or cuts for a run, with the values that they replaced."""
 
     __tablename__ = "limit_changes"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     run_id: Mapped[int] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), index=True)

@@ -1,18 +1,42 @@
-"""What was found: signals, their tests, and the lasting candidates that people vote on."""
+"""What was found: signals with their tests, origins, centroids and fits, and their candidates."""
 
 from dataclasses import fields
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint, column, text, true
+from sqlalchemy import (
+    JSON,
+    ForeignKey,
+    Index,
+    LargeBinary,
+    Text,
+    UniqueConstraint,
+    column,
+    text,
+    true,
+)
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from dipvet.results import signals
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import Star
 
 METRICS = tuple(entry.name for entry in fields(signals.Signal) if entry.metadata)
+
+OriginKind = Literal["search", "list", "corrected", "added"]
+
+# The quantities of `dipvet.Fit` whose medians lists filter and sort by. Period, epoch, duration and
+# depth are metrics of the signal already.
+FIT_MEDIANS = (
+    "radius_ratio",
+    "impact",
+    "stellar_density",
+    "planet_radius_earth",
+    "distance_au",
+    "insolation_earth",
+    "temperature_k",
+)
 
 
 def _partial(where: Any) -> dict[str, Any]:
@@ -97,7 +121,7 @@ class Signal(Base):
         ),
         # The id makes each order total, which keyset paging needs.
         *(Index(None, metric, "id") for metric in METRICS),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -169,7 +193,7 @@ class Candidate(Base):
         Index("ix_candidates_of_star", "star_id", "id", "is_real", "is_lost", "signal_id"),
         Index("ix_candidates_of_signal", "signal_id", "is_real", "is_lost", "star_id"),
         Index("ix_candidates_lost", "is_lost", "id", **_partial(column("is_lost") == true())),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -204,3 +228,60 @@ class RetiredNumber(Base):
     star_name: Mapped[str] = mapped_column(primary_key=True)
     number: Mapped[int] = mapped_column(primary_key=True)
     candidate_id: Mapped[int | None]  # one that lives on under another name, and may return
+
+
+class SignalOrigin(Base):
+    """Who gave a signal's ephemeris. A signal without a row was found by its own search."""
+
+    __tablename__ = "signal_origins"
+
+    signal_id: Mapped[int] = mapped_column(
+        ForeignKey("signals.id", ondelete="CASCADE"), primary_key=True
+    )
+    kind: Mapped[OriginKind] = mapped_column(Text)
+    given: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))  # a `Given`
+    # The list that it began in, also after a correction.
+    list_id: Mapped[int | None] = mapped_column(ForeignKey("ephemeris_lists.id"), index=True)
+    name_keys: Mapped[str | None]  # as in `KnownMatch`
+    is_held: Mapped[bool]  # neither fitted nor compared with other stars again
+
+
+class StoredCentroids(Base):
+    """A signal's `CentroidAnalysis`: its difference images and the source's offset."""
+
+    __tablename__ = "signal_pictures"
+
+    signal_id: Mapped[int] = mapped_column(
+        ForeignKey("signals.id", ondelete="CASCADE"), primary_key=True
+    )
+    light_curve_ids: Mapped[list[int]] = mapped_column(JSON)  # whose pixels were analysed
+    facts: Mapped[dict[str, Any]] = mapped_column(JSON)
+    data: Mapped[bytes]
+
+
+class StoredFit(Base):
+    """A signal's limb-darkened fit and its latest job. All else is null until a fit is done."""
+
+    __tablename__ = "fits"
+    __table_args__ = tuple(Index(None, name, "signal_id") for name in FIT_MEDIANS)
+
+    signal_id: Mapped[int] = mapped_column(
+        ForeignKey("signals.id", ondelete="CASCADE"), primary_key=True
+    )
+    job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"), unique=True)  # the latest
+    fitted_at: Mapped[datetime | None]
+    times_vary: Mapped[bool | None]
+    density_conflict: Mapped[bool | None]
+
+    radius_ratio: Mapped[float | None]
+    impact: Mapped[float | None]
+    stellar_density: Mapped[float | None]
+    planet_radius_earth: Mapped[float | None]
+    distance_au: Mapped[float | None]
+    insolation_earth: Mapped[float | None]
+    temperature_k: Mapped[float | None]
+
+    # The parts of a `Posterior`, shortest first: SQLite reads a row only as far as it must.
+    summary: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    events: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    samples: Mapped[bytes | None] = mapped_column(LargeBinary, deferred=True)

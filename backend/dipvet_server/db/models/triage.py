@@ -7,7 +7,7 @@ from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.base import LASTING_IDS, Base, utc_now
+from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
 from dipvet_server.db.models.runs import Alteration
 from dipvet_server.db.models.signals import Candidate
 
@@ -19,7 +19,7 @@ AgendaReason = Literal[
 
 class Triage(Base):
     __tablename__ = "triages"
-    __table_args__ = LASTING_IDS
+    __table_args__ = NO_ID_REUSE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]
@@ -65,7 +65,7 @@ class TriageItem(Base):
     __table_args__ = (
         UniqueConstraint("candidate_id", "triage_id"),
         Index(None, "triage_id", "position"),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -96,7 +96,7 @@ class TriageVisit(Base):
         UniqueConstraint("item_id", "user_id"),
         Index(None, "triage_id", "user_id", "id"),
         Index(None, "triage_id", "held_until"),
-        LASTING_IDS,
+        NO_ID_REUSE,
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

@@ -1,33 +1,79 @@
-"""A page of candidates. The number of queries does not depend on its length."""
+"""A page of candidates with their votes, tags and matches, in a fixed number of queries."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ConfigDict, Field
-from sqlalchemy import Select, func, select, tuple_
+from sqlalchemy import Select, case, false, func, literal, null, select, tuple_, union_all
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.catalogues import KnownMatch
+from dipvet_server.db.models.record import Label, Priority, Tag
 from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
 from dipvet_server.db.models.stars import Star
-from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.candidates.marks import Marks, marks_of
-from dipvet_server.services.candidates.order import order_for
+from dipvet_server.services.candidates.filter import CandidateFilter, order_for
 from dipvet_server.services.candidates.query import FEW, Matching
-from dipvet_server.services.fits.storage import FitSummary, summaries_of
+from dipvet_server.services.fits import FitSummary, summaries_of
 from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
-from dipvet_server.services.runs.analysis_views import failed_checks
-from dipvet_server.services.shapes import Shape
-from dipvet_server.services.signals.views import BRIEF_COLUMNS, SignalBrief, StarView
+from dipvet_server.services.record.snapshots import has_changed
+from dipvet_server.services.record.visibility import (
+    PRESENT_DECISIONS,
+    PRESENT_OPEN_VOTES,
+    is_blind,
+    visible,
+)
+from dipvet_server.services.schemas import Schema
+from dipvet_server.services.signals.views import BRIEF_COLUMNS, SignalBrief, failed_checks
+from dipvet_server.services.stars.views import StarView
+
+_KNOWN = select(KnownMatch.signal_id, KnownMatch.name, KnownMatch.kind).where(
+    is_one_of(KnownMatch.signal_id, "ids")
+)
+
+# Plain columns, not objects: making 150 of those a page costs more than all the SQL.
+_STAR_COLUMNS = {name: getattr(Star, name) for name in StarView.model_fields}
+_ROWS = (
+    select(Candidate.id, Candidate.name, SignalDetail.preview_ppm)
+    .add_columns(*_STAR_COLUMNS.values(), *BRIEF_COLUMNS.values())
+    .join_from(Signal, Candidate, Candidate.id == Signal.candidate_id)
+    .join(Star, Star.id == Signal.star_id)
+    .join(SignalDetail, SignalDetail.signal_id == Signal.id)
+    .where(is_one_of(Signal.id, "ids"))
+)
+
+
+class Annotations(Schema):
+    """What people and catalogues say about a candidate, as far as one user may see it."""
+
+    known: str | None = Field(
+        default=None, description="Its name in an imported catalogue; null if new."
+    )
+    known_kind: str | None = Field(default=None, description="What that catalogue takes it for.")
+    tags: list[str] = Field(default_factory=list)
+    my_vote: Label | None = None
+    votes: dict[Label, int] | None = Field(
+        default=None, description="Null while a blind session hides it."
+    )
+    decision: Label | None = None
+    priority: Priority | None = Field(default=None, description="That decision's, for follow-up.")
+    changed: bool = Field(
+        default=False, description="The signal changed materially after a vote or decision."
+    )
+    is_lost: bool = Field(
+        default=False, description="The star's current analysis no longer finds it."
+    )
 
 
 class CandidateQuery(CandidateFilter, PageQuery):
     pass
 
 
-class CandidateRow(Marks):
+class CandidateRow(Annotations):
     id: int
     name: str
     star: StarView
@@ -38,7 +84,7 @@ class CandidateRow(Marks):
     )
 
 
-class Count(Shape):
+class Count(Schema):
     model_config = ConfigDict(json_schema_serialization_defaults_required=False)
 
     count: int
@@ -64,6 +110,40 @@ def list_candidates(
         keys = keys[: query.limit]
         cursor = write_cursor(query.sort, keys[-1].value, keys[-1].tie)
     return _rows(session, [key.signal_id for key in keys], user) if keys else [], cursor
+
+
+def annotations_of(
+    session: Session, candidate_ids: Mapping[int, int | None], user: User
+) -> dict[int, Annotations]:
+    """Both mappings are keyed by signal id."""
+    ids = {"ids": [each for each in candidate_ids.values() if each]}
+    states, entries = (session.execute(query, ids).all() for query in _annotation_queries(user.id))
+    said: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
+    for candidate_id, is_lost, is_hidden in states:
+        said[candidate_id] = {"is_lost": is_lost, "votes": None if is_hidden else {}}
+    for candidate_id, user_id, kind, label, priority, is_changed in entries:
+        own = said[candidate_id]
+        if kind == "tag":
+            if label not in own.setdefault("tags", []):
+                own["tags"].append(label)
+            continue
+        if is_changed:
+            own["changed"] = True
+        if kind == "decision":
+            own |= {"decision": label, "priority": priority}
+            continue
+        if user_id == user.id:
+            own["my_vote"] = label
+        if (votes := own.get("votes")) is not None:
+            votes[label] = votes.get(label, 0) + 1
+    known: dict[int, dict[str, Any]] = {
+        signal_id: {"known": name, "known_kind": kind}
+        for signal_id, name, kind in session.execute(_KNOWN, {"ids": list(candidate_ids)})
+    }
+    return {
+        signal_id: Annotations(**said[candidate_id], **known.get(signal_id, {}))
+        for signal_id, candidate_id in candidate_ids.items()
+    }
 
 
 def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]:
@@ -119,18 +199,6 @@ def _page_keys(session: Session, query: CandidateQuery, user: User) -> list[Any]
     return found
 
 
-# Plain columns, not objects: making 150 of those a page costs more than all the SQL.
-_STAR_COLUMNS = {name: getattr(Star, name) for name in StarView.model_fields}
-_ROWS = (
-    select(Candidate.id, Candidate.name, SignalDetail.preview_ppm)
-    .add_columns(*_STAR_COLUMNS.values(), *BRIEF_COLUMNS.values())
-    .join_from(Signal, Candidate, Candidate.id == Signal.candidate_id)
-    .join(Star, Star.id == Signal.star_id)
-    .join(SignalDetail, SignalDetail.signal_id == Signal.id)
-    .where(is_one_of(Signal.id, "ids"))
-)
-
-
 def _rows(session: Session, signal_ids: list[int], user: User) -> list[CandidateRow]:
     failed = failed_checks(session, signal_ids)
     rows = {}
@@ -142,7 +210,37 @@ def _rows(session: Session, signal_ids: list[int], user: User) -> list[Candidate
         rows[signal["id"]] |= {"star": star, "signal": signal}
     for key, fit in summaries_of(session, list(rows)).items():
         rows[key]["fit"] = fit
-    annotations = marks_of(session, {key: row["id"] for key, row in rows.items()}, user)
+    annotations = annotations_of(session, {key: row["id"] for key, row in rows.items()}, user)
     return [
         CandidateRow(**rows[key], **vars(annotations[key])) for key in signal_ids if key in rows
     ]
+
+
+@lru_cache(maxsize=256)
+def _annotation_queries(user_id: int) -> tuple[Select, Select]:
+    """The candidates' states, and what was said of them.
+
+    Cached, with the blind rule once in each: composing and planning it cost more than running it.
+    """
+    user = User(id=user_id)
+    states = select(Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id))
+    tags = select(Tag.candidate_id, Tag.user_id, literal("tag"), Tag.name, null(), false())
+    said = union_all(
+        _votes_or_decisions("decision", PRESENT_DECISIONS),
+        _votes_or_decisions("vote", PRESENT_OPEN_VOTES),
+        tags.where(is_one_of(Tag.candidate_id, "ids")),
+    ).subquery()
+    entries = select(said).where(visible(user, said.c.candidate_id, said.c.user_id))
+    tag_name = case((said.c.kind == "tag", said.c.label))
+    return states.where(is_one_of(Candidate.id, "ids")), entries.order_by(tag_name, said.c.user_id)
+
+
+def _votes_or_decisions(kind: str, present: Select) -> Select:
+    entry = present.selected_columns
+    said = (literal(kind).label("kind"), entry.label, entry.get("priority", null()))
+    return (
+        present.with_only_columns(entry.candidate_id, entry.user_id, *said, has_changed(entry))
+        .join_from(entry.id.table, Candidate, Candidate.id == entry.candidate_id)
+        .outerjoin(Signal, Signal.id == Candidate.signal_id)
+        .where(is_one_of(entry.candidate_id, "ids"))
+    )

@@ -28,27 +28,30 @@ from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
-from dipvet_server.db.models.fits import LISTED, StoredFit
-from dipvet_server.db.models.lists import SignalOrigin
+from dipvet_server.db.models.record import Tag
 from dipvet_server.db.models.runs import Run
-from dipvet_server.db.models.signals import Candidate, Check, Signal
+from dipvet_server.db.models.signals import (
+    FIT_MEDIANS,
+    Candidate,
+    Check,
+    Signal,
+    SignalOrigin,
+    StoredFit,
+)
 from dipvet_server.db.models.stars import Star
-from dipvet_server.db.models.tags import Tag
-from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.candidates.order import order_for
-from dipvet_server.services.catalogues.names import selects_named, signals_named
+from dipvet_server.services.candidates.filter import CandidateFilter, order_for
+from dipvet_server.services.catalogues.matching import selects_named, signals_named
 from dipvet_server.services.record import tags
-from dipvet_server.services.record.changes import changed_candidates
-from dipvet_server.services.record.seal import sealed_sessions, withheld_stars
+from dipvet_server.services.record.embargo import embargoed_sessions, withheld_stars
+from dipvet_server.services.record.snapshots import changed_candidates
 from dipvet_server.services.record.visibility import (
     candidates_in_triage,
     live_votes,
     standing_decisions,
     standing_votes,
 )
-from dipvet_server.services.shapes import MAX_ID
-from dipvet_server.services.signals.glossary import check_kind, known_checks
-from dipvet_server.services.signals.metrics import METRICS, WHOLE_METRICS
+from dipvet_server.services.schemas import MAX_ID
+from dipvet_server.services.signals.glossary import METRICS, WHOLE_METRICS, check_kind, known_checks
 from dipvet_server.services.stars.search import name_matches, place_conditions
 
 # Up to this many rows are fetched sooner by their ids than by scanning an index.
@@ -111,7 +114,7 @@ class Matching:
     def __init__(self, session: Session, chosen: CandidateFilter, user: User | None) -> None:
         self._is_of_run, self._for_sqlite = bool(chosen.run_id), is_sqlite(session)
         self.signal_id: Any = Signal.id if chosen.run_id else Candidate.signal_id
-        self.embargoed = sealed_sessions(session, user)
+        self.embargoed = embargoed_sessions(session, user)
         on_signal = [*_on_signal(chosen), *_on_metrics(session, chosen)]
         on_candidate = [
             *_on_identity(chosen),
@@ -290,7 +293,7 @@ def _on_fit(chosen: CandidateFilter, signal_id: Any) -> Conditions:
         for name in ("times_vary", "density_conflict")
         if (value := getattr(chosen, name)) is not None
     ]
-    for name in LISTED:
+    for name in FIT_MEDIANS:
         wanted += _in_range(chosen, f"fit_{name}", getattr(StoredFit, name))
     if wanted:
         yield _in_or_not_in(True, signal_id, fits.where(*wanted))
@@ -341,7 +344,9 @@ def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> 
         ranked = select(decisions.candidate_id).where(decisions.priority.in_(chosen.priority))
         yield Candidate.id.in_(ranked)
     for name in chosen.tag:
-        yield Candidate.id.in_(select(Tag.candidate_id).where(Tag.name == name, tags.seen_by(user)))
+        yield Candidate.id.in_(
+            select(Tag.candidate_id).where(Tag.name == name, tags.visible_to(user))
+        )
     if chosen.changed is not None:
         is_changed = is_one_of(Candidate.id, changed_candidates(session, user))
         yield is_changed if chosen.changed else ~is_changed

@@ -1,4 +1,4 @@
-"""Loads the stored catalogue entries that could belong to some stars."""
+"""The stored catalogue entries near some stars: known objects, stellar parameters, neighbours."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,19 +6,23 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from more_itertools import chunked
-from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy import ColumnElement, insert, or_, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.catalogues.crossmatch import Crossmatch, star_key
-from dipvet.catalogues.entries import OBJECT_RADIUS_DEG, ObjectEntry, StarEntry
-from dipvet.readers.metadata.identifiers import catalogue_id
-from dipvet_server.db.models.catalogues import KnownObject, KnownStar
+from dipvet.catalogues.entries import ObjectEntry, StarEntry
+from dipvet.catalogues.lookup import OBJECT_RADIUS_DEG, Lookup
+from dipvet.catalogues.names import star_key
+from dipvet.pixels import neighbours
+from dipvet.readers.identifiers import catalogue_id
+from dipvet_server.db.models.catalogues import KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
 
 LOCATION = (Star.name, Star.ra_deg, Star.dec_deg)
 _STARS_PER_QUERY = 100
 _WHOLE_TABLE_FROM = 1000  # stars; past this, reading every entry once is quicker
+
+_SKY_COLUMNS = [getattr(SkyStar, entry.name) for entry in fields(neighbours.SkyStar)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +31,7 @@ class StoredObject(ObjectEntry):
     catalogue_id: int
 
 
-def located(star: Any) -> lightcurve.Star:
+def star_for_lookup(star: Any) -> lightcurve.Star:
     """A star as a lookup needs it, from any row that has the `LOCATION` columns."""
     return lightcurve.Star(id=star.name, ra_deg=star.ra_deg, dec_deg=star.dec_deg)
 
@@ -52,6 +56,38 @@ def objects_named_after(session: Session, star: lightcurve.Star) -> list[StoredO
 def star_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Crossmatch[StarEntry]:
     rows = _rows(session, KnownStar, [entry.name for entry in fields(StarEntry)], stars)
     return Crossmatch(StarEntry(**row) for row in rows)
+
+
+def tic_names(session: Session, stars: Sequence[lightcurve.Star]) -> dict[str, str]:
+    """The TIC name of each star that has one, or for which the catalogues agree on one."""
+    names = {star.id: star.id for star in stars if star.id.startswith("TIC ")}
+    others = [star for star in stars if star.id not in names]
+    lookup = star_lookup(session, others)
+    for star in others:
+        entries = [entry for entry in lookup.of(star) if entry.tic_name]
+        entries = [entry for entry in entries if entry.star_name == star.id] or entries
+        if len({entry.tic_name for entry in entries}) == 1:
+            names[star.id] = str(entries[0].tic_name)
+    return names
+
+
+def stars_near(session: Session, star: lightcurve.Star) -> list[neighbours.SkyStar]:
+    """A target's possible neighbours, in the order in which they were stored."""
+    if (ra := star.ra_deg) is None or (dec := star.dec_deg) is None:
+        return []
+    query = select(*_SKY_COLUMNS).where(_in_box(SkyStar, ra, dec, neighbours.REACH_ARCSEC / 3600))
+    rows = session.execute(query.order_by(SkyStar.id)).mappings()
+    return [neighbours.SkyStar(**row) for row in rows]
+
+
+def store_neighbours(session: Session, around: Sequence[neighbours.SkyStar]) -> None:
+    """Store neighbours from MAST, which belong to no catalogue, each name once. Commits."""
+    decs = [each.dec_deg for each in around] or [0]
+    band = SkyStar.dec_deg.between(min(decs), max(decs))
+    stored = set(session.scalars(select(SkyStar.name).where(band, SkyStar.catalogue_id.is_(None))))
+    if rows := [vars(each) for each in around if each.name not in stored]:
+        session.connection().execute(insert(SkyStar), rows)
+    session.commit()
 
 
 def _rows(

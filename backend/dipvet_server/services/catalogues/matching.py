@@ -1,19 +1,22 @@
-"""Keeps `KnownMatch` true as signals and catalogues come and go. Nothing here commits."""
+"""Matches signals to known objects, and finds them by those objects' names.
+
+`KnownMatch` is updated as signals and catalogues come and go. Nothing here commits.
+"""
 
 from collections.abc import Iterable
 
-from sqlalchemy import ColumnElement, delete, select, true
+from sqlalchemy import ColumnElement, CompoundSelect, Select, delete, select, true, union_all
 from sqlalchemy.orm import Session
 
 from dipvet.catalogues.matching import best_match, match_ratio
+from dipvet.catalogues.names import name_key
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.catalogues import KnownMatch, KnownObject
 from dipvet_server.db.models.runs import Run
-from dipvet_server.db.models.signals import Signal
+from dipvet_server.db.models.signals import Signal, SignalOrigin
 from dipvet_server.db.models.stars import Star
-from dipvet_server.services.catalogues.entries import LOCATION, located, object_lookup
-from dipvet_server.services.catalogues.names import name_keys
+from dipvet_server.services.catalogues.entries import LOCATION, object_lookup, star_for_lookup
 
 EPHEMERIS = (
     Signal.kind,
@@ -42,6 +45,24 @@ def match_everything(session: Session) -> None:
     _match(session, true())
 
 
+def name_keys(names: Iterable[str | None]) -> str:
+    """Stored so that a pattern can match whole words from the start of any one name."""
+    return "".join(f"|{key} " for key in dict.fromkeys(name_key(n) for n in names if n))
+
+
+def signals_named(text: str) -> CompoundSelect:
+    """ "KOI-137" gives the signals of KOI-137.01 and .02, but not those of KOI-1370.01."""
+    return union_all(*selects_named(text))
+
+
+def selects_named(text: str) -> list[Select]:
+    key = f"|{name_key(text)} "
+    return [
+        select(table.signal_id).where(table.name_keys.contains(key)).correlate(None)
+        for table in (KnownMatch, SignalOrigin)
+    ]
+
+
 def _match(session: Session, which: ColumnElement[bool]) -> None:
     if session.scalar(select(KnownObject.id).limit(1)) is None:
         return
@@ -52,7 +73,7 @@ def _match(session: Session, which: ColumnElement[bool]) -> None:
         .outerjoin(KnownMatch, KnownMatch.signal_id == Signal.id)
         .where(which, Run.is_real)
     ).all()
-    stars = {signal.name: located(signal) for signal in signals}
+    stars = {signal.name: star_for_lookup(signal) for signal in signals}
     lookup = object_lookup(session, list(stars.values()))
     listed = {name: lookup.of(star) for name, star in stars.items()}
     stale, fresh = [], []

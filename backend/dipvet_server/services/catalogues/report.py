@@ -15,16 +15,20 @@ from dipvet_server.db.models.catalogues import Catalogue, KnownMatch
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import Star
-from dipvet_server.services.catalogues.entries import LOCATION, StoredObject, located, object_lookup
+from dipvet_server.services.catalogues.entries import (
+    LOCATION,
+    StoredObject,
+    object_lookup,
+    star_for_lookup,
+)
 from dipvet_server.services.catalogues.matching import EPHEMERIS
-from dipvet_server.services.errors import Invalid
-from dipvet_server.services.lookup import find
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.errors import Invalid, find
+from dipvet_server.services.schemas import Schema
 
 Outcome = Literal["missed", "recovered", "not_searched"]
 
 
-class KnownRow(Shape):
+class KnownRow(Schema):
     name: str
     kind: Kind
     catalogue: str
@@ -40,7 +44,7 @@ class KnownRow(Shape):
     verdict: Verdict | None = None
 
 
-class KindTotal(Shape):
+class KindTotal(Schema):
     kind: Kind
     recovered: int
     called_candidate: int = Field(description="Of the recovered, by the automatic verdict.")
@@ -48,7 +52,7 @@ class KindTotal(Shape):
     not_searched: int
 
 
-class KnownReport(Shape):
+class KnownReport(Schema):
     catalogues: int = Field(description="Imported lists of objects; with none, all is new.")
     new_candidates: int = Field(description="Signals called candidate that match nothing.")
     totals: list[KindTotal]
@@ -72,7 +76,7 @@ def known_report(session: Session, run_id: int) -> KnownReport:
         .join(Star, Star.id == Analysis.star_id)
         .where(Analysis.run_id == run_id)
     ).all()
-    lookup = object_lookup(session, [located(analysis) for analysis in analyses])
+    lookup = object_lookup(session, [star_for_lookup(analysis) for analysis in analyses])
     signals = defaultdict(list)
     for signal in session.execute(
         select(Signal.id, Signal.analysis_id, Signal.verdict, *EPHEMERIS, KnownMatch.name)
@@ -84,7 +88,7 @@ def known_report(session: Session, run_id: int) -> KnownReport:
     rows = [
         _row(listings, analysis, signals[analysis.id], names.get(listings[0].catalogue_id, ""))
         for analysis in analyses
-        for listings in distinct_objects(lookup.of(located(analysis)))
+        for listings in distinct_objects(lookup.of(star_for_lookup(analysis)))
     ]
     items = [row for row in rows if row]
     items.sort(

@@ -1,17 +1,20 @@
-"""Gathers every ephemeris that is stored for a signal, so that the best can be chosen."""
+"""A signal's coming transits, from the best of the ephemerides that are stored for it."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.entries import ObjectEntry
-from dipvet.catalogues.placing import GivenEphemeris
-from dipvet.planning.forecast import (
+from dipvet.catalogues.placing import Given
+from dipvet.characterise import sky
+from dipvet.characterise.forecast import (
+    Choice,
     Forecast,
     ForecastChoice,
     PublishedEphemeris,
@@ -21,16 +24,38 @@ from dipvet.planning.forecast import (
     forecast_from_search,
 )
 from dipvet_server.db.models.catalogues import Catalogue
-from dipvet_server.db.models.lists import SignalOrigin
-from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.catalogues.entries import located, object_lookup
-from dipvet_server.services.fits.storage import FitSummary, summaries_of
-from dipvet_server.services.shapes import Shape
+from dipvet_server.db.models.signals import Signal, SignalOrigin
+from dipvet_server.services.candidates.detail import OpenedSignal
+from dipvet_server.services.catalogues.entries import object_lookup, star_for_lookup
+from dipvet_server.services.fits import FitSummary, summaries_of
+from dipvet_server.services.schemas import Input, Schema, Utc
 
 NO_PERIOD = "One event gives no period, so none can be predicted."
 
+# The barycentre's time and the Earth's differ by less than this.
+_LIGHT_TIME_DAYS = 0.01
 
-class EphemerisUsed(Shape):
+
+class ForecastQuery(Input):
+    after: datetime | None = Field(None, description="By default now; UTC unless a zone is given.")
+    only_measured: bool = Field(False, description="Use no catalogue, list or fit.")
+
+    @field_validator("after")
+    @classmethod
+    def _within_ephemeris(cls, moment: datetime | None) -> datetime | None:
+        if moment and not sky.FIRST_YEAR <= moment.year <= sky.LAST_YEAR:
+            raise ValueError(f"the year must lie between {sky.FIRST_YEAR} and {sky.LAST_YEAR}")
+        return moment and moment.replace(tzinfo=moment.tzinfo or UTC)
+
+    def start_jd(self) -> float:
+        return sky.julian_date(self.after or datetime.now(UTC))
+
+
+class TransitQuery(ForecastQuery):
+    count: int = Field(10, ge=1, le=200)
+
+
+class EphemerisUsed(Schema):
     kind: SourceKind = Field(description="`published_period` is carried from our own epoch.")
     source: str
     period_days: float
@@ -39,15 +64,57 @@ class EphemerisUsed(Shape):
     error_minutes: float | None = Field(description="One sigma, on the first date asked for.")
 
 
-def describe(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
-    error = forecast.error_at(at_bjd)
-    return EphemerisUsed(
-        kind=forecast.kind,
-        source=forecast.source,
-        period_days=forecast.period,
-        period_err_days=forecast.period_err,
-        epoch_bjd=forecast.epoch,
-        error_minutes=1440 * error if math.isfinite(error) else None,
+class Transit(Schema):
+    number: int = Field(description="Periods since the signal's epoch.")
+    time_bjd: float = Field(description="Mid-transit at the barycentre (TDB).")
+    time_utc: Utc = Field(description="Mid-transit as seen from the Earth.")
+    ingress_utc: Utc
+    egress_utc: Utc
+    error_minutes: float | None = Field(description="One sigma, from the period's and the epoch's.")
+
+
+class Transits(Schema):
+    transits: list[Transit]
+    ephemeris: EphemerisUsed | None = Field(description="The most precise that agrees with ours.")
+    note: str | None = Field(description="What limits these times.")
+
+
+def coming_transits(session: Session, opened: OpenedSignal, query: TransitQuery) -> Transits:
+    """Under a triage token, a published ephemeris would show that the item is real, and the
+    light's travel time would show where its star is. So neither is used.
+    """
+    signal, start = opened.row, query.start_jd()
+    only_measured = query.only_measured or opened.is_anonymous
+    choice = forecasts_of(session, [signal], start, only_measured=only_measured)[signal.id]
+    if (forecast := choice.forecast) is None:
+        return Transits(transits=[], ephemeris=None, note=" ".join([NO_PERIOD, *choice.notes]))
+    star, notes = None, list(choice.notes)
+    if opened.is_anonymous:
+        notes.append("The star's position is hidden, so UTC may be off by up to 8 minutes.")
+    elif signal.star.ra_deg is None or signal.star.dec_deg is None:
+        notes.append("The star has no position, so UTC may be off by up to 8 minutes.")
+    else:
+        star = sky.direction(signal.star.ra_deg, signal.star.dec_deg)
+    end = min(start + _LIGHT_TIME_DAYS + (query.count + 1) * forecast.period, sky.LAST_JD)
+    cycles = forecast.cycles(start - _LIGHT_TIME_DAYS, end)
+    times, half = forecast.time(cycles), signal.duration_hours / 48
+    columns = (cycles, times, sky.seen_on_earth(times, star), forecast.error(cycles))
+    transits = [
+        Transit(
+            number=int(cycle),
+            time_bjd=time_bjd,
+            time_utc=sky.moment_of(middle),
+            ingress_utc=sky.moment_of(middle - half),
+            egress_utc=sky.moment_of(middle + half),
+            error_minutes=1440 * error if math.isfinite(error) else None,
+        )
+        for cycle, time_bjd, middle, error in zip(*columns, strict=True)
+        if middle >= start
+    ]
+    return Transits(
+        transits=transits[: query.count],
+        ephemeris=describe(forecast, start),
+        note=" ".join(notes) or None,
     )
 
 
@@ -72,6 +139,18 @@ def forecasts_of(
     return choices
 
 
+def describe(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
+    error = forecast.error_at(at_bjd)
+    return EphemerisUsed(
+        kind=forecast.kind,
+        source=forecast.source,
+        period_days=forecast.period,
+        period_err_days=forecast.period_err,
+        epoch_bjd=forecast.epoch,
+        error_minutes=1440 * error if math.isfinite(error) else None,
+    )
+
+
 def _choose(
     signal: Signal, fit: FitSummary | None, published: list[PublishedEphemeris], at_bjd: float
 ) -> ForecastChoice:
@@ -91,7 +170,7 @@ def _choose(
 def _from_catalogues(
     session: Session, signals: Sequence[Signal]
 ) -> Iterator[tuple[int, Published]]:
-    stars = {signal.star_id: located(signal.star) for signal in signals}
+    stars = {signal.star_id: star_for_lookup(signal.star) for signal in signals}
     lookup = object_lookup(session, list(stars.values()))
     files = dict(session.execute(select(Catalogue.id, Catalogue.name)).all())
     for signal in signals:

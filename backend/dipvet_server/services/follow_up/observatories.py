@@ -11,9 +11,8 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.observatories import Observatory
-from dipvet_server.services.errors import Conflict
-from dipvet_server.services.lookup import find
-from dipvet_server.services.shapes import Input, Shape
+from dipvet_server.services.errors import Conflict, find
+from dipvet_server.services.schemas import Input, Schema
 
 _time_zones = cache(available_timezones)
 
@@ -44,7 +43,7 @@ class NewObservatory(Input):
         return name or None
 
 
-class ObservatoryView(Shape):
+class ObservatoryView(Schema):
     id: int
     name: str
     latitude_deg: float

@@ -13,23 +13,22 @@ from sqlalchemy.orm import Session
 from dipvet.catalogues.entries import CatalogueContents
 from dipvet.catalogues.reading import read_catalogue
 from dipvet_server.db.engine import upsert
-from dipvet_server.db.models.catalogues import Catalogue, KnownObject, KnownStar
-from dipvet_server.db.models.pixels import SkyStar
+from dipvet_server.db.models.catalogues import Catalogue, KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.matching import match_everything
-from dipvet_server.services.catalogues.parameters import fill_parameters
-from dipvet_server.services.ingest import apart
-from dipvet_server.services.ingest.single_upload import saved_alone
-from dipvet_server.services.lookup import find
-from dipvet_server.services.paging import PageQuery, by_id
+from dipvet_server.services.errors import find
+from dipvet_server.services.ingest import sandbox
+from dipvet_server.services.ingest.uploads import temporary_upload
+from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.runs.judging import rejudge_stars
-from dipvet_server.services.shapes import Shape, Utc
+from dipvet_server.services.schemas import Schema, Utc
+from dipvet_server.services.stars.parameters import fill_parameters
 
 _ROWS_PER_INSERT = 5000
 _STARS_PER_COMMIT = 500
 
 
-class CatalogueView(Shape):
+class CatalogueView(Schema):
     id: int
     name: str
     format: str
@@ -61,12 +60,12 @@ def import_contents(session: Session, name: str, contents: CatalogueContents) ->
 
 
 def import_uploaded(name: str, stream: BinaryIO) -> CatalogueImport:
-    with saved_alone(name, stream) as path:
-        return apart.call_with_session(import_catalogue, path)
+    with temporary_upload(name, stream) as path:
+        return sandbox.call_with_session(import_catalogue, path)
 
 
 def list_catalogues(session: Session, query: PageQuery) -> tuple[Sequence[Catalogue], str | None]:
-    return by_id(session, select(Catalogue), Catalogue.id, query)
+    return page_by_id(session, select(Catalogue), Catalogue.id, query)
 
 
 def remove_catalogue(session: Session, catalogue_id: int) -> None:

@@ -1,4 +1,4 @@
-"""Store light curves as they are read, and keep a report of what was read and refused."""
+"""Stores light curves as they are read, with a report of what was added and refused."""
 
 import logging
 import threading
@@ -7,31 +7,67 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 
+from pydantic import Field
 from sqlalchemy import insert, select, update
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, joinedload
 
 from dipvet import lightcurve
 from dipvet.errors import DipvetError
-from dipvet.readers.reading import ReadOptions, Refusal, read_path
-from dipvet_server.db.engine import open_session
-from dipvet_server.db.faults import describe_fault
+from dipvet.readers.options import ReadOptions
+from dipvet.readers.reading import Refusal, read_path
+from dipvet_server.db.engine import describe_fault, open_session
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.db.models.imports import Import, ImportEntry
-from dipvet_server.services.runs.examinations import queue_examinations
-from dipvet_server.services.stars.light_curves import PackedCurve, pack_curve, store_curve
-from dipvet_server.services.stars.pixels import store_pixels, with_stored_host
+from dipvet_server.db.models.stars import EntryOutcome, Import, ImportEntry, ImportState, LightCurve
+from dipvet_server.services.errors import find
+from dipvet_server.services.paging import PageQuery, page_by_id
+from dipvet_server.services.runs.judging import queue_centroid_jobs
+from dipvet_server.services.schemas import PageText, Schema, Utc
+from dipvet_server.services.stars.light_curves import (
+    PackedCurve,
+    pack_curve,
+    store_curve,
+    store_pixels,
+    with_stored_host,
+)
+from dipvet_server.services.stars.views import LightCurveView
 
 log = logging.getLogger(__name__)
 
 OnProgress = Callable[[Import], None]
 ReadItem = lightcurve.LightCurve | Refusal
+ReadItems = Iterator[ReadItem]
 
 # A batch ends at whichever comes first, which bounds memory and the wait for the write lock.
 _BATCH_ITEMS = 25
 _BATCH_SECONDS = 0.5
 _ABANDONED_AFTER = timedelta(minutes=15)
 _INTERRUPTED = "The import was interrupted. Import the files again; nothing is stored twice."
+
+
+class ImportView(Schema):
+    id: int
+    name: str
+    state: ImportState
+    message: str | None = Field(description="Why the import failed as a whole.")
+    added: int
+    duplicates: int = Field(description="Light curves that were already stored.")
+    refused: int
+    run_id: int | None = Field(description="The run that was started on it.")
+    created_at: Utc
+
+
+class EntryView(Schema):
+    id: int
+    source: str
+    outcome: EntryOutcome
+    star_name: str | None
+    reason: PageText | None = Field(description="Why the file was refused.")
+    light_curve: LightCurveView | None = None
+
+
+class EntryQuery(PageQuery):
+    outcome: EntryOutcome | None = None
 
 
 def import_paths(
@@ -66,7 +102,7 @@ def start_reading(session: Session, items: Callable[[], Iterable[ReadItem]], nam
     report = _create_report(session, name)
     report_id = report.id
 
-    def lazily() -> Iterator[ReadItem]:
+    def lazily() -> ReadItems:
         yield from items()
 
     def read() -> None:
@@ -78,6 +114,54 @@ def start_reading(session: Session, items: Callable[[], Iterable[ReadItem]], nam
 
     threading.Thread(target=read, name=f"import-{report_id}", daemon=True).start()
     return report
+
+
+def fail_abandoned_imports(session: Session) -> None:
+    """Close the reports of imports whose process was killed."""
+    abandoned = (Import.state == "reading", Import.updated_at < utc_now() - _ABANDONED_AFTER)
+    if session.scalar(select(Import.id).where(*abandoned).limit(1)):
+        session.execute(
+            update(Import).where(*abandoned).values(state="failed", message=_INTERRUPTED)
+        )
+    session.commit()
+
+
+def list_imports(session: Session, query: PageQuery) -> tuple[Sequence[Import], str | None]:
+    return page_by_id(session, select(Import), Import.id, query)
+
+
+def list_entries(
+    session: Session, import_id: int, query: EntryQuery
+) -> tuple[list[EntryView], str | None]:
+    statement = select(ImportEntry).where(
+        ImportEntry.import_id == find(session, Import, import_id).id
+    )
+    if query.outcome:
+        statement = statement.where(ImportEntry.outcome == query.outcome)
+    entries, cursor = page_by_id(session, statement, ImportEntry.id, query, descending=False)
+    stored = session.scalars(
+        select(LightCurve)
+        .where(LightCurve.id.in_([entry.light_curve_id or 0 for entry in entries]))
+        .options(joinedload(LightCurve.field))
+    )
+    curves = {curve.id: LightCurveView.model_validate(curve) for curve in stored}
+    return [
+        EntryView.model_validate(entry).model_copy(
+            update={"light_curve": curves.get(entry.light_curve_id)}
+        )
+        for entry in entries
+    ], cursor
+
+
+def remarks(session: Session, import_id: int) -> list[tuple[str, str | None, list[str]]]:
+    """For every entry: its source, why it was refused, and the notes on its light curve."""
+    entries = session.execute(
+        select(ImportEntry.source, ImportEntry.reason, LightCurve.notes)
+        .outerjoin(LightCurve, LightCurve.id == ImportEntry.light_curve_id)
+        .where(ImportEntry.import_id == import_id)
+        .order_by(ImportEntry.id)
+    )
+    return [(source, reason, notes or []) for source, reason, notes in entries]
 
 
 def _create_report(session: Session, name: str) -> Import:
@@ -111,16 +195,6 @@ def _store_all(
         raise
 
 
-def fail_abandoned_imports(session: Session) -> None:
-    """Close the reports of imports whose process was killed."""
-    abandoned = (Import.state == "reading", Import.updated_at < utc_now() - _ABANDONED_AFTER)
-    if session.scalar(select(Import.id).where(*abandoned).limit(1)):
-        session.execute(
-            update(Import).where(*abandoned).values(state="failed", message=_INTERRUPTED)
-        )
-    session.commit()
-
-
 def _batches(items: Iterable[ReadItem]) -> Iterator[list[PackedCurve | Refusal]]:
     batch: list[PackedCurve | Refusal] = []
     began = time.monotonic()
@@ -150,7 +224,7 @@ def _store_batch(session: Session, report: Import, batch: list[PackedCurve | Ref
         else:
             curve_id, is_new = store_curve(session, item)
             if item.pixels:
-                queue_examinations(session, store_pixels(session, curve_id, item.pixels))
+                queue_centroid_jobs(session, store_pixels(session, curve_id, item.pixels))
             entry.update(source=item.curve.source, star_name=item.curve.star.id)
             entry.update(light_curve_id=curve_id, outcome="added" if is_new else "duplicate")
         entries.append(entry)

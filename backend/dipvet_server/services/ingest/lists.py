@@ -15,22 +15,21 @@ from dipvet.catalogues.ephemerides import ListedRow, read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.settings import Settings
 from dipvet_server.db.engine import upsert
-from dipvet_server.db.models.lists import EphemerisList
+from dipvet_server.db.models.catalogues import EphemerisList
 from dipvet_server.db.models.runs import Run
 from dipvet_server.db.models.stars import LightCurve, Star
-from dipvet_server.services.catalogues.entries import LOCATION, located
-from dipvet_server.services.errors import Invalid
+from dipvet_server.services.catalogues.entries import LOCATION, star_for_lookup
+from dipvet_server.services.errors import Invalid, find
 from dipvet_server.services.ingest.catalogues import import_contents
-from dipvet_server.services.lookup import find
-from dipvet_server.services.paging import PageQuery, by_id, by_place
+from dipvet_server.services.paging import PageQuery, page_by_id, page_by_index
 from dipvet_server.services.runs.lifecycle import start_run
-from dipvet_server.services.runs.origins import order
-from dipvet_server.services.shapes import Shape, Utc
+from dipvet_server.services.runs.origins import given_entry
+from dipvet_server.services.schemas import Schema, Utc
 
 RowState = Literal["ready", "no_light_curve", "unusable"]
 
 
-class ListView(Shape):
+class ListView(Schema):
     id: int
     name: str
     format: str
@@ -49,7 +48,7 @@ class ListDetail(ListView):
     stars_to_fetch: int = Field(description="Missing stars that MAST can be asked for.")
 
 
-class RowView(Shape):
+class RowView(Schema):
     row: int = Field(description="Its place among the rows of data, from 1.")
     name: str | None
     state: RowState
@@ -93,7 +92,7 @@ def import_list(session: Session, path: Path) -> ListDetail:
 
 
 def stored_lists(session: Session, query: PageQuery) -> tuple[Sequence[EphemerisList], str | None]:
-    return by_id(session, select(EphemerisList), EphemerisList.id, query)
+    return page_by_id(session, select(EphemerisList), EphemerisList.id, query)
 
 
 def list_detail(session: Session, list_id: int) -> ListDetail:
@@ -115,7 +114,7 @@ def list_rows(
     """Less the rows of the `withheld` stars, whose periods would identify calibration items."""
     hidden = set(session.scalars(withheld))
     rows = [row for row in _row_views(place_list(session, list_id)) if row.star_id not in hidden]
-    return by_place([row for row in rows if query.state in (None, row.state)], query)
+    return page_by_index([row for row in rows if query.state in (None, row.state)], query)
 
 
 def vet_list(
@@ -124,7 +123,7 @@ def vet_list(
     """Start a run on the rows that are ready. The others wait for a later run."""
     placed = place_list(session, list_id)
     given = {
-        placed.star_ids[star]: [order("list", each) for each in rows]
+        placed.star_ids[star]: [given_entry("list", each) for each in rows]
         for star, rows in placed.placement.given.items()
     }
     if not given:
@@ -154,8 +153,8 @@ def place_list(session: Session, list_id: int) -> Placed:
     ):
         by_star[found.name].append(found)
     stars = [
-        ObservedStar(
-            located(parts[0]),
+        Observed(
+            star_for_lookup(parts[0]),
             frozenset(part.mission for part in parts),
             min(part.start for part in parts),
             max(part.end for part in parts),

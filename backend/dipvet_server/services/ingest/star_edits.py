@@ -12,11 +12,10 @@ from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet.readers.tables.cells import parse_position
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.matching import match_star
-from dipvet_server.services.catalogues.parameters import fill_parameters, keep_star, pipeline_star
-from dipvet_server.services.errors import Conflict, Invalid
-from dipvet_server.services.lookup import find
+from dipvet_server.services.errors import Conflict, Invalid, find
 from dipvet_server.services.runs.judging import rejudge_stars
 from dipvet_server.services.signals.identity import rename_candidates
+from dipvet_server.services.stars.parameters import fill_parameters, pipeline_star, update_star
 
 # From white dwarfs to supergiants: wide enough for any star, narrow enough to catch other units.
 _RANGES = {"radius_sun": (0.001, 3000), "mass_sun": (0.01, 300), "teff_k": (500, 300_000)}
@@ -85,4 +84,4 @@ def _set_parameters(row: Star, changes: dict[str, float | None], by: str) -> Non
             estimates = [e for e in estimates if (e.parameter, e.kind) != (key, "typed")]
             estimates += [Estimate(key, value, error, by, "typed")] if value else []
     row.is_edited = True
-    keep_star(row, replace(star, estimates=tuple(estimates)))
+    update_star(row, replace(star, estimates=tuple(estimates)))

@@ -1,22 +1,24 @@
-"""Files sent by a browser: kept in the data folder only until they are read."""
+"""Files sent by a browser, which are kept in the data folder only until they are read."""
 
 import errno
 import shutil
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from sqlalchemy.orm import Session
 
 from dipvet.errors import ReadError
-from dipvet.readers.reading import ReadOptions, Refusal, read_path
+from dipvet.readers.options import ReadOptions
+from dipvet.readers.reading import Refusal, read_path
 from dipvet_server.config import get_config
-from dipvet_server.db.models.imports import Import
+from dipvet_server.db.models.stars import Import
 from dipvet_server.services.errors import Unavailable
-from dipvet_server.services.ingest.apart import Reader
-from dipvet_server.services.ingest.imports import ReadItem, start_reading
+from dipvet_server.services.ingest.imports import ReadItems, start_reading
+from dipvet_server.services.ingest.sandbox import Sandbox
 
 _NAME_BYTES = 200
 _KEEP_SECONDS = 24 * 3600
@@ -42,25 +44,33 @@ def save_upload(files: Iterable[tuple[str, BinaryIO]]) -> Path:
     return folder
 
 
+@contextmanager
+def temporary_upload(name: str, stream: BinaryIO) -> Iterator[Path]:
+    """An uploaded file that is needed only while its request lasts."""
+    folder = save_upload([(name, stream)])
+    try:
+        yield next(path for path in folder.rglob("*") if path.is_file())
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def start_import(
     session: Session, folder: Path, options: ReadOptions | None = None, *, name: str
 ) -> Import:
     """Return at once, while a thread has the upload read, stores it and deletes it."""
 
-    def items() -> Iterator[ReadItem]:
+    def items() -> ReadItems:
         try:
-            with Reader() as sandbox:
+            with Sandbox() as sandbox:
                 for path in sorted(folder.glob("*/*")):
-                    yield from read_apart(sandbox, path, options)
+                    yield from read_in_sandbox(sandbox, path, options)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
     return start_reading(session, items, name)
 
 
-def read_apart(
-    sandbox: Reader, path: Path, options: ReadOptions | None = None
-) -> Iterator[ReadItem]:
+def read_in_sandbox(sandbox: Sandbox, path: Path, options: ReadOptions | None = None) -> ReadItems:
     """As `read_path`. A file that kills the sandbox is refused, like any other bad one."""
     try:
         yield from sandbox.iterate(read_path, path, options)

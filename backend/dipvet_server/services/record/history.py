@@ -11,15 +11,14 @@ from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Act, Comment, Decision, Retraction, Vote
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.triage import Triage
-from dipvet_server.services.record.changes import material_changes
-from dipvet_server.services.record.seal import withholding_session
-from dipvet_server.services.record.shapes import History, HistoryEntry, NewComment, SignedDecision
-from dipvet_server.services.record.sightings import real_candidate, sighting
-from dipvet_server.services.record.visibility import is_blind, is_unsealed, visible
+from dipvet_server.services.record.embargo import withholding_session
+from dipvet_server.services.record.schemas import History, HistoryEntry, NewComment, SignedDecision
+from dipvet_server.services.record.snapshots import material_changes, real_candidate, snapshot
+from dipvet_server.services.record.visibility import is_blind, is_outside_embargo, visible
 
 
 def add_comment(session: Session, user: User, candidate_id: int, wanted: NewComment) -> Comment:
-    seen = sighting(session, real_candidate(session, candidate_id), wanted.signal_id)
+    seen = snapshot(session, real_candidate(session, candidate_id), wanted.signal_id)
     comment = Comment(**seen, user_id=user.id, text=wanted.text)
     session.add(comment)
     session.commit()
@@ -31,7 +30,7 @@ def history_of(session: Session, user: User, candidate_id: int) -> History:
     candidate_id = real_candidate(session, candidate_id).id
     if withholding_session(session, user, "candidate", candidate_id):
         return History(is_blind=True, tally=None, decision=None, entries=[])
-    votes = list(_entries(session, user, candidate_id, Vote, is_unsealed(Vote.triage_id)))
+    votes = list(_entries(session, user, candidate_id, Vote, is_outside_embargo(Vote.triage_id)))
     decisions = list(_entries(session, user, candidate_id, Decision))
     undoings = select(Retraction).where(Retraction.vote_id.in_([vote.id for vote, _ in votes]))
     undone = {retraction.vote_id: retraction for retraction in session.scalars(undoings)}

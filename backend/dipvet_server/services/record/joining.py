@@ -10,13 +10,11 @@ from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Act, Decision, Vote
+from dipvet_server.db.models.record import Act, Decision, Tag, Vote
 from dipvet_server.db.models.signals import Candidate
-from dipvet_server.db.models.tags import Tag
 from dipvet_server.services.errors import Conflict, Invalid
-from dipvet_server.services.record.locks import lock_sessions_of
-from dipvet_server.services.record.shapes import NewJoin
-from dipvet_server.services.record.sightings import real_candidate
+from dipvet_server.services.record.schemas import NewJoin
+from dipvet_server.services.record.snapshots import lock_sessions_of, real_candidate
 from dipvet_server.services.record.tags import add_tags
 from dipvet_server.services.record.visibility import standing_decisions, standing_votes
 from dipvet_server.services.signals import identity

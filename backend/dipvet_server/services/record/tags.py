@@ -9,11 +9,10 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Act
+from dipvet_server.db.models.record import Act, Tag
 from dipvet_server.db.models.signals import Candidate
-from dipvet_server.db.models.tags import Tag
 from dipvet_server.services.record.visibility import visible
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.schemas import Schema
 
 _MAX_LISTED = 500
 
@@ -27,12 +26,12 @@ def _tidy(name: str) -> str:
 TagName = Annotated[str, StringConstraints(min_length=1, max_length=60), AfterValidator(_tidy)]
 
 
-class TagCount(Shape):
+class TagCount(Schema):
     name: str
     count: int = Field(description="Candidates that have it and are not lost.")
 
 
-def seen_by(user: User | None) -> ColumnElement[bool]:
+def visible_to(user: User | None) -> ColumnElement[bool]:
     return visible(user, Tag.candidate_id, Tag.user_id)
 
 
@@ -61,7 +60,7 @@ def remove_tags(
 
     Returns the ids of the candidates that changed.
     """
-    whose = seen_by(user) if from_everyone else Tag.user_id == user.id
+    whose = visible_to(user) if from_everyone else Tag.user_id == user.id
     removal = (
         delete(Tag)
         .where(Tag.candidate_id.in_(list(candidate_ids)), Tag.name.in_(list(names)), whose)
@@ -83,7 +82,7 @@ def tags_in_use(session: Session, user: User) -> list[TagCount]:
     rows = session.execute(
         select(Tag.name, count)
         .join(Candidate, Candidate.id == Tag.candidate_id)
-        .where(Candidate.is_real, seen_by(user))
+        .where(Candidate.is_real, visible_to(user))
         .group_by(Tag.name)
         .order_by(count.desc(), Tag.name)
         .limit(_MAX_LISTED)

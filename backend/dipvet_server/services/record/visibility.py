@@ -77,7 +77,7 @@ def visible(user: User | None, candidate_id: Any, author_id: Any) -> ColumnEleme
     return or_(author_id == user.id, ~is_blind(user, candidate_id))
 
 
-def is_unsealed(triage_id: Any) -> ColumnElement[bool]:
+def is_outside_embargo(triage_id: Any) -> ColumnElement[bool]:
     """Whether a vote cast in this session, or in none, may be shown outside it."""
     return or_(triage_id.is_(None), triage_id.not_in(_EMBARGOED_IDS))
 
@@ -85,7 +85,7 @@ def is_unsealed(triage_id: Any) -> ColumnElement[bool]:
 def standing_votes(user: User | None) -> Subquery:
     """Each person's present vote on each candidate, as far as the user may see them."""
     return _visible_entries(
-        _PRESENT_VOTES if user is None else PRESENT_UNSEALED_VOTES, user and user.id
+        _PRESENT_VOTES if user is None else PRESENT_OPEN_VOTES, user and user.id
     )
 
 
@@ -108,14 +108,14 @@ def _visible_entries(entries: Select[Any], user_id: int | None) -> Subquery:
 
 def candidates_in_triage(triage_id: int) -> Select[Any]:
     """The ids of a session's real candidates; none during its embargo."""
-    return select(remaining(_item.c.candidate_id)).where(
+    return select(surviving_id(_item.c.candidate_id)).where(
         _item.c.triage_id == triage_id,
         _item.c.alteration.is_(None),
-        is_unsealed(_item.c.triage_id),
+        is_outside_embargo(_item.c.triage_id),
     )
 
 
-def remaining(candidate_id: Any) -> ColumnElement[int]:
+def surviving_id(candidate_id: Any) -> ColumnElement[int]:
     """The id under which a candidate is known today, since it may have been joined to another."""
     today = select(func.coalesce(_joined.c.joined_to_id, _joined.c.id))
     return today.where(_joined.c.id == candidate_id).correlate_except(_joined).scalar_subquery()
@@ -129,7 +129,7 @@ def _votes(*, with_embargoed: bool) -> tuple[Select[Any], Select[Any]]:
     """The votes that were not undone, and of those each person's last on each candidate."""
 
     def counts(vote: Any) -> ColumnElement[bool]:
-        is_open = true() if with_embargoed else is_unsealed(vote.c.triage_id)
+        is_open = true() if with_embargoed else is_outside_embargo(vote.c.triage_id)
         # NOT IN, since PostgreSQL then reads the few retractions once, and not for each vote.
         return is_open & vote.c.id.not_in(select(_retraction.c.vote_id).correlate(None))
 
@@ -145,7 +145,7 @@ def _votes(*, with_embargoed: bool) -> tuple[Select[Any], Select[Any]]:
 
 # These still lack the blind rule: filter them by `visible` before anybody sees them.
 _LIVE_VOTES, _PRESENT_VOTES = _votes(with_embargoed=True)
-_LIVE_OPEN_VOTES, PRESENT_UNSEALED_VOTES = _votes(with_embargoed=False)
+_LIVE_OPEN_VOTES, PRESENT_OPEN_VOTES = _votes(with_embargoed=False)
 PRESENT_DECISIONS = select(_decision).where(
     ~exists().where(
         _later_decision.c.candidate_id == _decision.c.candidate_id,

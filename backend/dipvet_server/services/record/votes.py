@@ -1,4 +1,4 @@
-"""Casting and undoing votes. Both only ever append."""
+"""Casting and undoing votes, and recording decisions. All three only append to the record."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,31 +9,36 @@ from sqlalchemy.orm import Session
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Label, Retraction, Vote
+from dipvet_server.db.models.record import Decision, Label, Retraction, Tag, Vote
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.db.models.tags import Tag
-from dipvet_server.db.models.triage import Triage
+from dipvet_server.db.models.triage import Triage, TriageItem
 from dipvet_server.services.errors import Conflict, NotFound
-from dipvet_server.services.record.locks import lock_sessions_of
-from dipvet_server.services.record.shapes import Ballot, NewVote, OwnVote
-from dipvet_server.services.record.sightings import (
-    SIGHTING_COLUMNS,
-    candidate_to_speak_on,
+from dipvet_server.services.record.schemas import (
+    Ballot,
+    NewDecision,
+    NewVote,
+    OwnVote,
+    SignedDecision,
+)
+from dipvet_server.services.record.snapshots import (
+    SNAPSHOT_COLUMNS,
+    lock_candidate,
+    lock_sessions_of,
     real_candidate,
-    sighting,
+    snapshot,
 )
 from dipvet_server.services.record.tags import add_tags, remove_tags
-from dipvet_server.services.record.visibility import standing_votes
+from dipvet_server.services.record.visibility import is_blind, standing_votes
 
 _SAVED = select(Vote).filter_by(user_id=bindparam("user"), request_key=bindparam("key"))
 
 
 def cast_vote(session: Session, user: User, candidate_id: int, ballot: NewVote) -> Vote:
-    candidate = candidate_to_speak_on(session, candidate_id)
+    candidate = lock_candidate(session, candidate_id)
     if saved := already_saved(session, user, candidate.id, ballot):
         session.commit()
         return saved
-    vote = append_vote(session, user, sighting(session, candidate, ballot.signal_id), ballot)
+    vote = append_vote(session, user, snapshot(session, candidate, ballot.signal_id), ballot)
     session.commit()
     return vote
 
@@ -85,7 +90,7 @@ def cast_votes(
     cast = {tuple(pair) for pair in session.execute(same)}
     signal_ids = [pair[1] for pair in pairs if tuple(pair) not in cast]
     common = {"user_id": user.id, "label": label, "comment": comment}
-    seen = select(Signal.candidate_id, *SIGHTING_COLUMNS).where(is_one_of(Signal.id, signal_ids))
+    seen = select(Signal.candidate_id, *SNAPSHOT_COLUMNS).where(is_one_of(Signal.id, signal_ids))
     if rows := [row._asdict() | common for row in session.execute(seen)]:
         lock_sessions_of(session, [pair[0] for pair in pairs])
         session.execute(insert(Vote), rows)
@@ -118,3 +123,64 @@ def my_vote(session: Session, user: User, candidate_id: int) -> OwnVote | None:
     mine = select(standing_votes(user)).filter_by(candidate_id=candidate_id, user_id=user.id)
     row = session.execute(mine).first()
     return None if row is None else OwnVote.model_validate(row)
+
+
+def decide(session: Session, user: User, candidate_id: int, wanted: NewDecision) -> Decision:
+    """Refused unless it names the standing decision, so that none is replaced unseen."""
+    candidate = lock_candidate(session, candidate_id)
+    candidate_id = candidate.id
+    in_meeting = select(TriageItem.signal_id).filter_by(
+        triage_id=wanted.triage_id, candidate_id=candidate_id
+    )
+    seen = snapshot(session, candidate, wanted.signal_id or session.scalar(in_meeting))
+    if session.scalar(select(is_blind(user, candidate_id))):
+        message = "This candidate is in a blind vote. It can be decided once you can see the votes."
+        raise Conflict(message, code="blind")
+    standing = _standing_decision(session, candidate_id)
+    if wanted.replaces == (standing and standing.id):
+        if wanted.triage_id is not None:
+            _require_meeting(session, wanted.triage_id, candidate_id)
+        row = upsert(session, Decision).values(
+            **seen,
+            **wanted.model_dump(include={"label", "reason", "priority", "triage_id"}),
+            user_id=user.id,
+            number=standing.number + 1 if standing else 1,
+        )
+        # Two at once take the same number, and the database lets one through.
+        decision = session.scalar(row.on_conflict_do_nothing().returning(Decision))
+        session.commit()
+        if decision is not None:
+            return decision
+        standing = _standing_decision(session, candidate_id)
+    if standing is not None and _is_retry(standing, user, wanted):
+        return standing
+    raise _decision_conflict(standing)
+
+
+def _standing_decision(session: Session, candidate_id: int) -> Decision | None:
+    decisions = select(Decision).filter_by(candidate_id=candidate_id)
+    return session.scalar(decisions.order_by(Decision.number.desc()).limit(1))
+
+
+def _require_meeting(session: Session, triage_id: int, candidate_id: int) -> None:
+    meeting = select(Triage.id).filter_by(id=triage_id, state="meeting")
+    with_candidate = meeting.join(TriageItem).where(TriageItem.candidate_id == candidate_id)
+    if session.scalar(with_candidate) is None:
+        raise Conflict(f"Session {triage_id} is not meeting over this candidate.")
+
+
+def _is_retry(standing: Decision, user: User, wanted: NewDecision) -> bool:
+    stored = (standing.user_id, standing.label, standing.reason, standing.priority)
+    return stored == (user.id, wanted.label, wanted.reason, wanted.priority)
+
+
+def _decision_conflict(standing: Decision | None) -> Conflict:
+    if standing is None:
+        message = "This candidate has no decision to replace."
+        return Conflict(message, {"standing": None}, "decision_conflict")
+    return Conflict(
+        f"{standing.user.name} has already decided: {standing.label.replace('_', ' ')}. "
+        "Yours was not recorded. Read theirs, and replace it if you still want to.",
+        {"standing": SignedDecision.model_validate(standing).model_dump(mode="json")},
+        "decision_conflict",
+    )

@@ -1,1 +1,1 @@
-"""Searches, reruns and injections: starting, following and judging them."""
+"""Searches, reruns and injections: starting, following, judging and deleting them."""

@@ -10,16 +10,14 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import ColumnElement, delete, exists, func, select
 from sqlalchemy.orm import Session
 
+from dipvet_server.db.engine import commit_in_batches
 from dipvet_server.db.expressions import is_one_of
-from dipvet_server.db.models.record import Comment, Decision, Vote
+from dipvet_server.db.models.record import Comment, Decision, Tag, Vote
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Analysis, Run, RunField
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Field, LightCurve, Star
-from dipvet_server.db.models.tags import Tag
 from dipvet_server.db.models.triage import Triage, TriageItem
-from dipvet_server.db.turns import in_turns
-from dipvet_server.services.errors import Conflict, ServiceError
-from dipvet_server.services.lookup import find
+from dipvet_server.services.errors import Conflict, ServiceError, find
 from dipvet_server.services.signals.identity import restore_current, retire
 
 log = logging.getLogger(__name__)
@@ -51,7 +49,7 @@ def delete_field(session: Session, field_id: int, *, with_votes: bool = False) -
     in_field = LightCurve.field_id == field_id
     stars = session.scalars(select(LightCurve.star_id).where(in_field).distinct()).all()
     is_unused = [~exists().where(m.star_id == Star.id) for m in (LightCurve, Analysis, Candidate)]
-    for star_ids in in_turns(session, sorted(stars), _STARS_AT_ONCE):
+    for star_ids in commit_in_batches(session, sorted(stars), _STARS_AT_ONCE):
         session.execute(delete(LightCurve).where(in_field, LightCurve.star_id.in_(star_ids)))
         session.execute(delete(Star).where(Star.id.in_(star_ids), *is_unused))
     session.execute(delete(Field).filter_by(id=field_id))
@@ -59,7 +57,7 @@ def delete_field(session: Session, field_id: int, *, with_votes: bool = False) -
     log.info("Deleted field %d, %r", field_id, name)
 
 
-def keep_runs(session: Session, run_ids: Collection[int]) -> None:
+def lock_against_deletion(session: Session, run_ids: Collection[int]) -> None:
     """Until the commit, no deletion of these runs begins. Refuses if one has begun."""
     runs = select(Run.message).where(Run.id.in_(run_ids)).order_by(Run.id)
     messages = session.scalars(runs.with_for_update(read=True, key_share=True)).all()
@@ -84,7 +82,7 @@ def _delete_runs(session: Session, root_ids: Sequence[int], with_votes: bool) ->
 
     in_runs = Analysis.run_id.in_(run_ids)
     stars = session.scalars(select(Analysis.star_id).where(in_runs).distinct()).all()
-    for star_ids in in_turns(session, sorted(stars), _STARS_AT_ONCE):
+    for star_ids in commit_in_batches(session, sorted(stars), _STARS_AT_ONCE):
         # Stars first, as a worker locks them, so that neither can wait on the other.
         locked = select(Star.id).where(Star.id.in_(star_ids)).order_by(Star.id)
         session.execute(locked.with_for_update(key_share=True))

@@ -1,19 +1,28 @@
-"""Injection runs: planted transits and inverted light curves, through a search's own settings."""
+"""Injection runs: injected transits and inverted light curves, under a search's own settings."""
 
 import random
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from dipvet.simulate.injection_recovery import RecoverySummary, Trial, summarise
-from dipvet_server.db.models.runs import Analysis, Run
+from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.simulate.recovery import RecoverySummary, Trial, summarise
+from dipvet_server.db.models.runs import Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
 from dipvet_server.services.runs.lifecycle import add_run, launch
 
 MAX_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class CalibrationItem:
+    candidate_id: int
+    alteration: Alteration
+    truth: dict[str, Any] | None  # the injected transit
 
 
 def start_injection_run(
@@ -51,6 +60,22 @@ def start_injection_run(
     return launch(session, run)
 
 
+def injection_run_of(session: Session, run: Run) -> Run:
+    """The run itself, or the newest injection run made from it that has any result."""
+    if run.kind == "injection":
+        return run
+    has_result = select(Analysis.id).where(Analysis.run_id == Run.id, Analysis.state == "done")
+    newest = session.scalar(
+        select(Run)
+        .where(Run.parent_id == run.id, Run.kind == "injection", has_result.exists())
+        .order_by(Run.id.desc())
+        .limit(1)
+    )
+    if newest is None:
+        raise NotFound("Start an injection run to measure this.", code="no_injections")
+    return newest
+
+
 def injection_summary(session: Session, *run_ids: int) -> RecoverySummary:
     """Completeness, accuracy and false alarms of the trials that these runs have finished."""
     stored = session.scalars(
@@ -60,6 +85,27 @@ def injection_summary(session: Session, *run_ids: int) -> RecoverySummary:
         .order_by(Analysis.id)
     )
     return summarise([Trial(**trial) for trial in stored if trial])
+
+
+def calibration_items(session: Session, run_id: int) -> list[CalibrationItem]:
+    """The injected planets that the search found, and each inverted star's strongest signal."""
+    items: dict[int, CalibrationItem] = {}
+    for analysis, signal in session.execute(
+        select(Analysis, Signal)
+        .join(Signal, Signal.analysis_id == Analysis.id)
+        .join(Analysis.run)
+        .where(Run.id == run_id, Run.kind == "calibration")
+        .order_by(Analysis.id, Signal.rank)
+    ):
+        truth = analysis.truth
+        if (
+            analysis.alteration
+            and signal.candidate_id
+            and (not truth or _is_recovered(signal, truth))
+        ):
+            item = CalibrationItem(signal.candidate_id, analysis.alteration, truth)
+            items.setdefault(analysis.id, item)
+    return list(items.values())
 
 
 def _hosts(session: Session, run_id: int) -> list[dict[str, Any]]:
@@ -90,3 +136,8 @@ def _draw_jobs(
     ]
     rng.shuffle(jobs)
     return jobs
+
+
+def _is_recovered(signal: Signal, truth: dict[str, Any]) -> bool:
+    injected = Ephemeris(truth["period_days"], truth["epoch_bjd"], truth["duration_hours"] / 24)
+    return Ephemeris.of(signal).match(injected) is not None

@@ -1,4 +1,7 @@
-"""Judge stored signals again: when a run ends, its thresholds change or a star is edited."""
+"""Judges stored signals again, without searching any star.
+
+That happens when a run ends, its thresholds change, a star is edited or pixels arrive later.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,31 +11,37 @@ from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import lightcurve
+from dipvet.analysis.sources import with_picture
 from dipvet.results import signals
+from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
+from dipvet_server.db.engine import commit_in_batches
 from dipvet_server.db.expressions import is_one_of
-from dipvet_server.db.models.lists import SignalOrigin
+from dipvet_server.db.models.jobs import UNFINISHED_STATES, Job
 from dipvet_server.db.models.runs import Analysis, Run
-from dipvet_server.db.models.signals import Check, Signal
+from dipvet_server.db.models.signals import Check, Signal, SignalOrigin, StoredCentroids
 from dipvet_server.db.models.stars import Star
-from dipvet_server.db.turns import in_turns
-from dipvet_server.queue.claims import still_held
-from dipvet_server.services.catalogues.parameters import pipeline_star
-from dipvet_server.services.fits.storage import follow_stars
+from dipvet_server.queue.claims import is_still_claimed
+from dipvet_server.queue.dispatch import add_job
+from dipvet_server.services.fits import update_fits
 from dipvet_server.services.runs.settings import parse_settings
-from dipvet_server.services.signals.rows import (
+from dipvet_server.services.signals.storage import (
     check_values,
     detail_values,
     measured_signal,
     signal_values,
+    store_centroids,
 )
-from dipvet_server.services.stars.parameters import record_of
+from dipvet_server.services.stars.light_curves import curves_with_pixels
+from dipvet_server.services.stars.parameters import dump_estimates_used, pipeline_star
 
 _WITH_STAR_AND_DETAIL = (
     joinedload(Signal.star, innerjoin=True),
     joinedload(Signal.detail, innerjoin=True),
 )
+
+_CENTROID_JOB = "pixels"
 
 
 def judge_run(session: Session, run: Run) -> None:
@@ -62,8 +71,8 @@ def judge_run(session: Session, run: Run) -> None:
     def with_comparison(signal_id: int, signal: signals.Signal) -> signals.Signal:
         return replace(signal, evidence=signal.evidence | added.get(signal_id, {}))
 
-    for batch in in_turns(session, list(own)):
-        if not still_held(session, run):
+    for batch in commit_in_batches(session, list(own)):
+        if not is_still_claimed(session, run):
             return
         judge_signals(session, batch, with_comparison)
 
@@ -72,18 +81,9 @@ def rejudge_stars(session: Session, star_ids: Iterable[int]) -> None:
     """Bring these stars' signals and fits in line with their radius and mass. Commits."""
     stars = list(star_ids)
     signal_ids = session.scalars(select(Signal.id).where(is_one_of(Signal.star_id, stars))).all()
-    for batch in in_turns(session, signal_ids):
+    for batch in commit_in_batches(session, signal_ids):
         judge_signals(session, batch)
-    follow_stars(session, stars)
-
-
-def _stars_and_signals(
-    session: Session, *conditions: ColumnElement[bool]
-) -> dict[int, tuple[lightcurve.Star, signals.Signal]]:
-    query = select(Signal).where(*conditions).options(*_WITH_STAR_AND_DETAIL)
-    # In an order that does not depend on which worker was quicker.
-    query = query.order_by(Signal.analysis_id, Signal.rank).execution_options(yield_per=500)
-    return {r.id: (pipeline_star(r.star), measured_signal(r)) for r in session.scalars(query)}
+    update_fits(session, stars)
 
 
 def judge_signals(
@@ -114,10 +114,67 @@ def judge_signals(
     _record_estimates_used(session, {row.analysis_id: row.star for row in rows})
 
 
+def queue_centroid_jobs(session: Session, star_id: int) -> None:
+    """A job for each real result of the star that has not seen all its pixels. Does not commit.
+
+    Whoever stores a star's pixels, a result or a centroid analysis holds the star's lock and calls
+    this. So whichever commits last sees the others' work, and none is missed.
+    """
+    if not (stored := curves_with_pixels(session, star_id)):
+        return
+    results = session.execute(
+        select(Analysis.id, StoredCentroids.light_curve_ids)
+        .select_from(Signal)
+        .join(Signal.analysis)
+        .join(Analysis.run)
+        .outerjoin(StoredCentroids, StoredCentroids.signal_id == Signal.id)
+        .where(Signal.star_id == star_id, Signal.rank == 1, Run.is_real)
+        .order_by(Analysis.is_current.desc(), Analysis.id)
+    ).all()
+    for analysis_id, seen in results:
+        if seen == stored or (
+            (job := last_centroid_job(session, analysis_id)) and job.state in UNFINISHED_STATES
+        ):
+            continue
+        add_job(session, _CENTROID_JOB, {"analysis_id": analysis_id})
+    session.flush()
+
+
+def last_centroid_job(session: Session, analysis_id: int) -> Job | None:
+    its_own = Job.kind == _CENTROID_JOB, Job.arguments["analysis_id"].as_integer() == analysis_id
+    newest = select(Job).where(*its_own).order_by(Job.id.desc()).limit(1)
+    return session.scalar(newest.execution_options(populate_existing=True))
+
+
+def judge_with_centroids(
+    session: Session,
+    analysis: Analysis,
+    centroids: Sequence[CentroidAnalysis],
+    curve_ids: Sequence[int],
+) -> None:
+    """Store each signal's centroid analysis, given in rank order, and judge by it. No commit."""
+    session.execute(select(Star.id).filter_by(id=analysis.star_id).with_for_update(key_share=True))
+    signals = select(Signal.id).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
+    # The signals, or the pixels, may have been deleted meanwhile.
+    by_signal = dict(zip(session.scalars(signals).all(), centroids, strict=False))
+    store_centroids(session, by_signal, curve_ids)
+    judge_signals(session, list(by_signal), lambda key, old: with_picture(old, by_signal[key]))
+    queue_centroid_jobs(session, analysis.star_id)
+
+
+def _stars_and_signals(
+    session: Session, *conditions: ColumnElement[bool]
+) -> dict[int, tuple[lightcurve.Star, signals.Signal]]:
+    query = select(Signal).where(*conditions).options(*_WITH_STAR_AND_DETAIL)
+    # In an order that does not depend on which worker was quicker.
+    query = query.order_by(Signal.analysis_id, Signal.rank).execution_options(yield_per=500)
+    return {r.id: (pipeline_star(r.star), measured_signal(r)) for r in session.scalars(query)}
+
+
 def _record_estimates_used(session: Session, stars: Mapping[int, Star]) -> None:
     recorded = select(Analysis.id, Analysis.star_used).where(Analysis.id.in_(stars))
     for analysis_id, before in session.execute(recorded).all():
-        if (now := record_of(pipeline_star(stars[analysis_id]))) != before:
+        if (now := dump_estimates_used(pipeline_star(stars[analysis_id]))) != before:
             session.execute(update(Analysis).filter_by(id=analysis_id).values(star_used=now))
 
 

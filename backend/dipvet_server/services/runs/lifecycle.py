@@ -1,25 +1,34 @@
-"""Start, cancel, retry and re-judge runs."""
+"""Starting, cancelling, retrying and re-judging runs, and choosing their templates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import insert, or_, select, update
+from sqlalchemy import Engine, insert, or_, select, update
 from sqlalchemy.orm import Session
 
+from dipvet.detrend.templates import Templates, select_templates
 from dipvet.settings import Cuts, Settings, Thresholds
+from dipvet_server.db.engine import get_engine
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.db.models.imports import Import, ImportEntry
 from dipvet_server.db.models.runs import Analysis, Run, RunField
-from dipvet_server.db.models.stars import Field, LightCurve, Star
-from dipvet_server.queue.claims import UNCLAIMED, cancel
+from dipvet_server.db.models.stars import Field, Import, ImportEntry, LightCurve, Star
+from dipvet_server.queue.claims import ANALYSIS, RUN_STEP, UNCLAIMED, cancel
 from dipvet_server.queue.dispatch import dispatch
-from dipvet_server.queue.kinds import ANALYSIS, RUN_STEP
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
-from dipvet_server.services.runs.limit_changes import set_limits
-from dipvet_server.services.runs.settings import code_version, dump_settings, settings_of
+from dipvet_server.services.runs.settings import (
+    code_version,
+    dump_settings,
+    set_limits,
+    settings_of,
+)
+from dipvet_server.services.stars.light_curves import stream_curves
 
 _RESET: dict[str, Any] = {**UNCLAIMED, "attempts": 0, "message": None, "finished_at": None}
+
+# Templates are bright, so the faint majority of a campaign need not be read.
+_CONSIDERED_PER_TEMPLATE = 5
 
 
 def start_run(
@@ -161,6 +170,37 @@ def lock_run(session: Session, run_id: int) -> Run:
         session.rollback()
         raise NotFound(f"There is no run {run_id}.")
     return run
+
+
+def choose_templates(session: Session, run: Run) -> list[int]:
+    """Light-curve ids, field by field, from all stored in the run's fields, searched or not."""
+    count = settings_of(run).template_count
+    fields = select(RunField.field_id).filter_by(run_id=run.parent_id or run.id)
+    # Light curves that name no field have no systematics in common.
+    fields = fields.join(Field).where(Field.name != "unknown")
+    chosen = []
+    for field_id in session.scalars(fields.order_by(RunField.field_id)).all():
+        brightest = session.scalars(
+            select(LightCurve.id)
+            .join(LightCurve.star)
+            .where(LightCurve.field_id == field_id, LightCurve.is_raw)
+            .order_by(Star.magnitude.nulls_last(), Star.name, LightCurve.id)
+            .limit(_CONSIDERED_PER_TEMPLATE * count)
+        ).all()
+        chosen += [brightest[i] for i in select_templates(stream_curves(session, brightest), count)]
+    return chosen
+
+
+def templates_of(run: Run) -> Templates | None:
+    """Built once in each worker process."""
+    return _cached_templates(get_engine(), tuple(run.template_ids)) if run.template_ids else None
+
+
+# Two, so that a rerun in another field does not evict the running campaign's.
+@lru_cache(maxsize=2)
+def _cached_templates(engine: Engine, light_curve_ids: tuple[int, ...]) -> Templates:
+    with Session(engine) as session:
+        return Templates(stream_curves(session, light_curve_ids), field_by_field=True)
 
 
 def _update_run(session: Session, run: Run, **values: Any) -> None:

@@ -17,16 +17,14 @@ from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.results import signals as results
 from dipvet_server.db.engine import upsert
-from dipvet_server.db.models.lists import OriginKind, SignalOrigin
 from dipvet_server.db.models.runs import Analysis, Run
-from dipvet_server.db.models.signals import Candidate, Signal
-from dipvet_server.services.catalogues.names import name_keys
-from dipvet_server.services.signals.results import load_arrays
-from dipvet_server.services.signals.rows import pipeline_signal
+from dipvet_server.db.models.signals import Candidate, OriginKind, Signal, SignalOrigin
+from dipvet_server.services.catalogues.matching import name_keys
+from dipvet_server.services.signals.storage import load_arrays, pipeline_signal
 
 
 @dataclass(frozen=True)
-class Item:
+class PlannedSignal:
     """One signal of the coming result: an ephemeris to fit, or a signal to copy."""
 
     task: Ephemeris | FixedSignal
@@ -37,12 +35,14 @@ class Item:
     is_held: bool = False
 
 
-def order(kind: OriginKind, given: GivenEphemeris, replaces: int | None = None) -> dict[str, Any]:
+def given_entry(kind: OriginKind, given: Given, replaces: int | None = None) -> dict[str, Any]:
     """An entry of `Analysis.given`. A correction names the signal whose place it takes."""
     return {"kind": kind, "given": asdict(given), "replaces": replaces}
 
 
-def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> list[Item]:
+def plan_signals(
+    session: Session, job: Analysis, run: Run, star: lightcurve.Star
+) -> list[PlannedSignal]:
     """For given ephemerides, every signal of the result; for a search, those it must not lose."""
     if not run.is_real:
         return []
@@ -58,8 +58,8 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
             earlier[row.id] = replace(earlier[row.id], task=held, is_held=True)
     fresh = []
     for entry in job.given:
-        given = GivenEphemeris(**entry["given"])
-        item = Item(given.ephemeris(star), entry["kind"], given, run.list_id)
+        given = Given(**entry["given"])
+        item = PlannedSignal(given.ephemeris(star), entry["kind"], given, run.list_id)
         if old := earlier.get(entry["replaces"]):
             item = replace(item, list_id=old.list_id, candidate_id=old.candidate_id)
             earlier[entry["replaces"]] = item
@@ -71,9 +71,11 @@ def plan(session: Session, job: Analysis, run: Run, star: lightcurve.Star) -> li
     return [*fresh, *(item for place, item in enumerate(earlier.values()) if place not in pairs)]
 
 
-def after_search(result: results.Analysis, given: Sequence[Item]) -> list[Item]:
+def merge_with_search(
+    result: results.Analysis, given: Sequence[PlannedSignal]
+) -> list[PlannedSignal]:
     """The search's signals, each with the list that has it, and then the given ones it missed."""
-    items = list(map(Item, map(FixedSignal, result.signals, result.spectra)))
+    items = list(map(PlannedSignal, map(Held, result.signals, result.spectra)))
     pairs = _paired([_ephemeris(item) for item in items], given)
     for old, new in pairs.items():
         if given[old].kind == "list":
@@ -83,7 +85,7 @@ def after_search(result: results.Analysis, given: Sequence[Item]) -> list[Item]:
     return [*items, *(item for place, item in enumerate(given) if place not in pairs)]
 
 
-def record_origins(session: Session, job: Analysis, items: Sequence[Item]) -> None:
+def record_origins(session: Session, job: Analysis, items: Sequence[PlannedSignal]) -> None:
     """After the result is stored, and in its transaction."""
     if not any(item.given or item.list_id for item in items):
         return
@@ -129,8 +131,8 @@ def _earlier_signals(session: Session, job: Analysis) -> list[tuple[Signal, Sign
     return [(row, origin) for row, origin in session.execute(query)]
 
 
-def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> Item:
-    item = Item(Ephemeris.of(row), candidate_id=row.candidate_id)
+def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> PlannedSignal:
+    item = PlannedSignal(Ephemeris.of(row), candidate_id=row.candidate_id)
     if origin is None:
         return item
     item = replace(item, kind=origin.kind, list_id=origin.list_id)
@@ -140,11 +142,11 @@ def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Sta
     return replace(item, task=given.ephemeris(star), given=given)
 
 
-def _ephemeris(item: Item) -> Ephemeris:
-    return Ephemeris.of(item.task.signal) if isinstance(item.task, FixedSignal) else item.task
+def _ephemeris(item: PlannedSignal) -> Ephemeris:
+    return Ephemeris.of(item.task.signal) if isinstance(item.task, Held) else item.task
 
 
-def _paired(new: Sequence[Ephemeris], old: Sequence[Item]) -> dict[int, int]:
+def _paired(new: Sequence[Ephemeris], old: Sequence[PlannedSignal]) -> dict[int, int]:
     """For each old item that has one, the place of the new signal with its transits."""
     pairs: dict[int, int] = {}
     for needs_equal_periods in (True, False):

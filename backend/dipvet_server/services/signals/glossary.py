@@ -1,20 +1,88 @@
-"""What every metric, test, verdict and setting means, for forms and hover texts."""
+"""Every metric, test, verdict and setting that the pipeline declares, for forms and hovers."""
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import Field
+from pydantic import Field, create_model
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from dipvet.results.fits import QUANTITIES
-from dipvet.results.signals import Verdict
+from dipvet.results.signals import Signal, Verdict
 from dipvet.settings import Settings
-from dipvet_server.db.models.signals import Check
+from dipvet_server.db.models.signals import FIT_MEDIANS, Check
 from dipvet_server.services.errors import Invalid
-from dipvet_server.services.shapes import Shape
-from dipvet_server.services.signals.metrics import FIT_METRICS, METRICS, SORTS, Metric
+from dipvet_server.services.schemas import Schema
+
+_FIELDS = [entry for entry in fields(Signal) if entry.metadata]
+WHOLE_METRICS = frozenset(entry.name for entry in _FIELDS if entry.type is int)
+
+_VERDICTS: list[tuple[Verdict, str, str]] = [
+    ("candidate", "Candidate", "Failed none of the automatic tests; to be vetted by eye."),
+    ("false_positive", "False positive", "A real dip, from an eclipsing binary or a blend."),
+    ("false_alarm", "False alarm", "Noise, instrumental systematics or stellar variability."),
+]
+_PRESETS = [
+    ("candidates", "Candidates", "verdict=candidate"),
+    ("waiting", "Waiting for my vote", "verdict=candidate&my_vote=none&lost=false"),
+    ("new", "New candidates", "verdict=candidate&known=false"),
+    ("paper", "The paper's cuts", "paper_cuts=true"),
+    ("single", "Single events", "kind=single&verdict=candidate&verdict=false_positive"),
+    ("false_positives", "False positives", "verdict=false_positive"),
+]
+
+# Every signal gets every test, so the newest signal names them all.
+TESTS_AND_CUTS = (
+    select(Check.name, Check.title, Check.kind, Check.position, Check.meaning)
+    .where(Check.signal_id == select(func.max(Check.signal_id)).scalar_subquery())
+    .subquery()
+)
+_IN_ORDER = select(TESTS_AND_CUTS).order_by(TESTS_AND_CUTS.c.kind, TESTS_AND_CUTS.c.position)
+
+
+class Metric(Schema):
+    name: str
+    title: str
+    unit: str
+    description: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+
+METRICS = {entry.name: Metric(name=entry.name, **entry.metadata) for entry in _FIELDS}
+# The medians of a limb-darkened fit, which only some signals have.
+FIT_METRICS = {
+    f"fit_{name}": Metric(
+        **{**about, "name": f"fit_{name}", "title": f"Fitted {about['title'].lower()}"}
+    )
+    for name, about in QUANTITIES.items()
+    if name in FIT_MEDIANS
+}
+
+# What candidates can be filtered by in a range, and sorted by, each with its title.
+RANGED = {name: metric.label for name, metric in (METRICS | FIT_METRICS).items()}
+RANGED["magnitude"] = "Magnitude (mag)"
+SORTS = RANGED | {
+    "name": "Name",
+    "verdict": "Verdict",
+    "my_vote": "My vote",
+    "votes": "Votes for a planet",
+    "decision": "Decision",
+    "priority": "Follow-up priority",
+    "tag": "First tag",
+}
+
+_VALUES: dict[str, Any] = {
+    name: (
+        int if name in WHOLE_METRICS else float | None,
+        Field(title=metric.label, description=metric.description),
+    )
+    for name, metric in METRICS.items()
+}
+MetricValues: Any = create_model("MetricValues", __base__=Schema, **_VALUES)
 
 
 class MetricEntry(Metric):
@@ -22,20 +90,20 @@ class MetricEntry(Metric):
     threshold: str | None = Field(description="Its default limit, in words.")
 
 
-class CheckEntry(Shape):
+class CheckEntry(Schema):
     name: str
     title: str
     is_cut: bool = Field(description="One of the paper's survey cuts.")
     meaning: Verdict = Field(description="The verdict that a failure leads to.")
 
 
-class VerdictEntry(Shape):
+class VerdictEntry(Schema):
     name: Verdict
     title: str
     description: str
 
 
-class SettingEntry(Shape):
+class SettingEntry(Schema):
     name: str
     group: str | None = Field(description="The object inside the settings that holds it.")
     title: str
@@ -48,18 +116,18 @@ class SettingEntry(Shape):
     choices: list[str] | None
 
 
-class Preset(Shape):
+class Preset(Schema):
     name: str
     title: str
     filter: str = Field(description="A query of `/candidates`.")
 
 
-class Sort(Shape):
+class Sort(Schema):
     name: str
     title: str
 
 
-class Glossary(Shape):
+class Glossary(Schema):
     metrics: list[MetricEntry]
     fit_quantities: list[Metric] = Field(description="The values of a limb-darkened fit.")
     fit_metrics: list[Metric] = Field(description="Those that `/candidates` filters and sorts by.")
@@ -68,21 +136,6 @@ class Glossary(Shape):
     settings: list[SettingEntry]
     presets: list[Preset]
     sorts: list[Sort] = Field(description="What `/candidates` can be sorted by.")
-
-
-_VERDICTS: list[tuple[Verdict, str, str]] = [
-    ("candidate", "Candidate", "Failed none of the automatic tests; worth a person's time."),
-    ("false_positive", "False positive", "A real dip, but from a binary or from another star."),
-    ("false_alarm", "False alarm", "Noise, the instrument or the star's own variability."),
-]
-_PRESETS = [
-    ("candidates", "Candidates", "verdict=candidate"),
-    ("waiting", "Waiting for my vote", "verdict=candidate&my_vote=none&lost=false"),
-    ("new", "New candidates", "verdict=candidate&known=false"),
-    ("paper", "The paper's cuts", "paper_cuts=true"),
-    ("single", "Single events", "kind=single&verdict=candidate&verdict=false_positive"),
-    ("false_positives", "False positives", "verdict=false_positive"),
-]
 
 
 def glossary(session: Session) -> Glossary:
@@ -99,15 +152,6 @@ def glossary(session: Session) -> Glossary:
         settings=settings,
         presets=[Preset(name=n, title=t, filter=f) for n, t, f in _PRESETS],
     )
-
-
-# Every signal gets every test, so the newest signal names them all.
-TESTS_AND_CUTS = (
-    select(Check.name, Check.title, Check.kind, Check.position, Check.meaning)
-    .where(Check.signal_id == select(func.max(Check.signal_id)).scalar_subquery())
-    .subquery()
-)
-_IN_ORDER = select(TESTS_AND_CUTS).order_by(TESTS_AND_CUTS.c.kind, TESTS_AND_CUTS.c.position)
 
 
 def known_checks(session: Session) -> list[CheckEntry]:

@@ -1,52 +1,27 @@
-"""Shapes that several replies share."""
+"""Signals and analyses in brief, as several replies show them."""
 
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Literal
 
-from pydantic import AliasPath, Field
+from pydantic import Field
+from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from dipvet.results.signals import Verdict
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.runs import AnalysisState, RunKind
-from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.shapes import PageText, Shape, Utc
-from dipvet_server.services.signals.metrics import MetricValues
+from dipvet_server.db.models.signals import Candidate, Check, Signal
+from dipvet_server.db.models.stars import Star
+from dipvet_server.services.schemas import Schema, Utc, from_nested
+from dipvet_server.services.signals.glossary import MetricValues
+from dipvet_server.services.stars.views import StarView
 
-
-def _nested(*path: str) -> Any:
-    return Field(validation_alias=AliasPath(*path))
-
-
-class StarParameters(Shape):
-    magnitude: float | None
-    radius_sun: float | None
-    mass_sun: float | None
-    teff_k: float | None
-
-
-class StarView(StarParameters):
-    id: int
-    name: str
-    ra_deg: float | None
-    dec_deg: float | None
-    radius_err_sun: float | None
-    mass_err_sun: float | None
-    teff_err_k: float | None
-    is_edited: bool = Field(description="Someone typed the parameters; catalogues leave them.")
-
-
-class LightCurveView(Shape):
-    id: int
-    star_id: int
-    field_id: int
-    field: str = _nested("field", "name")
-    mission: str
-    product: str
-    detector: str | None
-    source: str = Field(description="The file that it was read from.")
-    is_raw: bool
-    points: int
-    start_bjd: float
-    end_bjd: float
-    notes: list[PageText] = Field(description="Which columns were used, and which points dropped.")
+_FAILED = (
+    select(Check.signal_id, Check.name)
+    .where(is_one_of(Check.signal_id, "ids"), Check.kind == "check", Check.outcome == "fail")
+    .order_by(Check.position)
+)
 
 
 class SignalValues(MetricValues):
@@ -68,7 +43,7 @@ BRIEF_COLUMNS = {
 }
 
 
-class SearchFacts(Shape):
+class SearchFacts(Schema):
     """What the pipeline did with one star. All null until it is done."""
 
     fourier_order: int | None
@@ -83,8 +58,8 @@ class SearchFacts(Shape):
 class AnalysisView(SearchFacts):
     id: int
     run_id: int
-    run_name: str = _nested("run", "name")
-    run_kind: RunKind = _nested("run", "kind")
+    run_name: str = from_nested("run", "name")
+    run_kind: RunKind = from_nested("run", "kind")
     star: StarView
     state: AnalysisState
     attempts: int
@@ -93,3 +68,38 @@ class AnalysisView(SearchFacts):
     is_current: bool = Field(description="Lists show this result for its star.")
     original_id: int | None = Field(description="The analysis that a rerun repeats.")
     finished_at: Utc | None
+
+
+_NAMED = (
+    select(*BRIEF_COLUMNS.values())
+    .add_columns(Star.name.label("star_name"), Candidate.name.label("candidate_name"))
+    .join_from(Signal, Star, Star.id == Signal.star_id)
+    .outerjoin(Candidate, Candidate.id == Signal.candidate_id)
+    .where(is_one_of(Signal.analysis_id, "ids"))
+    .order_by(Signal.analysis_id, Signal.rank)
+)
+
+
+class NamedSignal(SignalBrief):
+    name: str = ""
+
+
+def named_signals(session: Session, analysis_ids: Sequence[int]) -> list[NamedSignal]:
+    rows = session.execute(_NAMED, {"ids": list(analysis_ids)}).mappings().all()
+    failed = failed_checks(session, [row["id"] for row in rows])
+    return [
+        NamedSignal(
+            **row,
+            name=row["candidate_name"] or f"{row['star_name']}, signal {row['rank']}",
+            failed=failed[row["id"]],
+        )
+        for row in rows
+    ]
+
+
+def failed_checks(session: Session, signal_ids: Sequence[int]) -> dict[int, list[str]]:
+    failed = defaultdict(list)
+    if signal_ids:
+        for signal_id, name in session.execute(_FAILED, {"ids": list(signal_ids)}).all():
+            failed[signal_id].append(name)
+    return failed

@@ -1,4 +1,4 @@
-"""Light curves into and out of the database."""
+"""Light curves and their pixels into and out of the database."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -11,18 +11,24 @@ from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
+from dipvet.analysis.sources import SAME_PLACE_DEG, is_nameless, precedence, with_host
 from dipvet.astronomy.barycentre import in_bjd
 from dipvet.astronomy.stellar import all_estimates, with_estimates
 from dipvet_server.db import blobs
 from dipvet_server.db.engine import upsert
-from dipvet_server.db.models.stars import Field, LightCurve, LightCurveArrays, Star
-from dipvet_server.services.catalogues.parameters import (
-    PLACE,
-    fill_parameters,
-    keep_star,
-    pipeline_star,
+from dipvet_server.db.models.stars import (
+    Field,
+    LightCurve,
+    LightCurveArrays,
+    LightCurvePixels,
+    Star,
 )
-from dipvet_server.services.stars.pixels import pack_pixels
+from dipvet_server.services.stars.parameters import (
+    POSITION_AND_MAGNITUDE,
+    fill_parameters,
+    pipeline_star,
+    update_star,
+)
 
 _ARRAYS = tuple(
     entry.name
@@ -51,6 +57,8 @@ _LOAD = (
     .join(LightCurveArrays, LightCurveArrays.light_curve_id == LightCurve.id)
     .where(LightCurve.id.in_(bindparam("ids", expanding=True)))
 )
+
+_OPTIONAL_PIXEL_ARRAYS = ("pointing", "to_sky", "target", "magnitude")
 
 
 @dataclass(frozen=True)
@@ -138,6 +146,67 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
             yield in_bjd(curve)
 
 
+def pack_pixels(pixels: lightcurve.Pixels) -> bytes:
+    names = ("time_bjd", "exposures", "images", "aperture", *_OPTIONAL_PIXEL_ARRAYS)
+    arrays = {name: np.ravel(each) for name in names if (each := getattr(pixels, name)) is not None}
+    return blobs.pack(arrays | {"shape": np.array(pixels.images.shape)})
+
+
+def store_pixels(session: Session, light_curve_id: int, data: bytes) -> int:
+    """Also for a light curve that was stored without them. Returns its star's id; no commit."""
+    new = upsert(session, LightCurvePixels).values(light_curve_id=light_curve_id, data=data)
+    changed = {"data": new.excluded.data}
+    session.execute(new.on_conflict_do_update(index_elements=["light_curve_id"], set_=changed))
+    return session.scalars(select(LightCurve.star_id).filter_by(id=light_curve_id)).one()
+
+
+def curves_with_pixels(session: Session, star_id: int) -> list[int]:
+    """In the order in which the centroid analysis takes them."""
+    rows = session.execute(
+        select(LightCurve.product, LightCurve.end_bjd - LightCurve.start_bjd, LightCurve.id)
+        .join(LightCurvePixels)
+        .where(LightCurve.star_id == star_id)
+        .order_by(LightCurve.id)
+    )
+    return [row.id for row in sorted(rows, key=lambda row: precedence(row[0], row[1]))]
+
+
+def load_pixels(session: Session, light_curve_id: int) -> lightcurve.Pixels | None:
+    """None if they have been deleted."""
+    row = session.execute(
+        select(LightCurve.mission, Field.name, LightCurvePixels.data)
+        .select_from(LightCurve)
+        .join(LightCurve.field)
+        .join(LightCurvePixels)
+        .where(LightCurve.id == light_curve_id)
+    ).first()
+    if row is None:
+        return None
+    arrays = blobs.unpack(row.data)
+    shape = arrays["shape"].astype(int)
+    pointing, to_sky, target, magnitude = map(arrays.get, _OPTIONAL_PIXEL_ARRAYS)
+    return lightcurve.Pixels(
+        time_bjd=arrays["time_bjd"],
+        exposures=arrays["exposures"],
+        images=arrays["images"].astype(np.float32).reshape(shape),
+        aperture=arrays["aperture"].reshape(shape[1:]) > 0,
+        mission=row.mission,
+        field=row.name,
+        pointing=None if pointing is None else pointing.reshape(-1, 2),
+        to_sky=None if to_sky is None else to_sky.reshape(2, 2),
+        target=None if target is None else (float(target[0]), float(target[1])),
+        magnitude=None if magnitude is None else float(magnitude[0]),
+    )
+
+
+def with_stored_host(session: Session, curve: lightcurve.LightCurve) -> lightcurve.LightCurve:
+    """A cut-out that names no star goes to the stored one at its position, if there is one."""
+    if not is_nameless(curve) or (dec := curve.star.dec_deg) is None:
+        return curve
+    band = select(Star).where(Star.dec_deg.between(dec - SAME_PLACE_DEG, dec + SAME_PLACE_DEG))
+    return with_host(curve, map(pipeline_star, session.scalars(band).all()))
+
+
 def _store_field(session: Session, curve: lightcurve.LightCurve) -> int:
     find = select(Field.id).where(Field.name == curve.field)
     if known := session.scalar(find):
@@ -157,9 +226,11 @@ def _store_star(session: Session, star: lightcurve.Star) -> int:
         session.connection().execute(statement, {"name": star.id})
         row = session.scalars(find).one()
     known = pipeline_star(row)
-    blanks = {name: getattr(star, name) for name in PLACE if getattr(known, name) is None}
+    blanks = {
+        name: getattr(star, name) for name in POSITION_AND_MAGNITUDE if getattr(known, name) is None
+    }
     is_new = not (known.estimates or known.ra_deg)
-    keep_star(row, with_estimates(replace(known, **blanks), all_estimates(star)))
+    update_star(row, with_estimates(replace(known, **blanks), all_estimates(star)))
     if is_new:
         fill_parameters(session, [row])
     return row.id

@@ -1,26 +1,68 @@
-"""A star's radius, mass and temperature as people see them, with errors, sources and conflicts."""
+"""A star's radius, mass and temperature: every source's estimates, and the values in use."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 from pydantic import Field
+from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.astronomy.stellar import all_estimates, conflicts, estimates_used
-from dipvet_server.services.shapes import Shape
+from dipvet.astronomy.stellar import ERRORS, all_estimates, conflicts, estimates_used
+from dipvet.catalogues.lookup import with_host_position, with_parameters
+from dipvet_server.db.models.catalogues import KnownStar
+from dipvet_server.db.models.stars import Star
+from dipvet_server.services.catalogues.entries import objects_named_after, star_lookup
+from dipvet_server.services.schemas import Schema
+
+POSITION_AND_MAGNITUDE = ("ra_deg", "dec_deg", "magnitude")
+PARAMETERS = (*ERRORS, *ERRORS.values())
 
 
-class EstimateView(Shape):
+class EstimateView(Schema):
     parameter: str = Field(description="`radius_sun`, `mass_sun` or `teff_k`.")
     value: float
     error: float | None
     source: str
 
 
-class ParametersView(Shape):
+class ParametersView(Schema):
     used: list[EstimateView]
     others: list[EstimateView] = Field(description="What the remaining sources say.")
     conflicts: dict[str, str] = Field(description="By parameter, where those contradict it.")
+
+
+def pipeline_star(row: Star) -> lightcurve.Star:
+    values = {name: getattr(row, name) for name in (*POSITION_AND_MAGNITUDE, *PARAMETERS)}
+    estimates = tuple(lightcurve.Estimate(**each) for each in row.estimates)
+    return lightcurve.Star(id=row.name, estimates=estimates, **values)
+
+
+def update_star(row: Star, star: lightcurve.Star) -> bool:
+    """Write what is known of a star to its row. Returns whether that changes its signals.
+
+    An edited star keeps its values, but stores the other estimates, so that a conflict shows.
+    """
+    names = POSITION_AND_MAGNITUDE if row.is_edited else (*POSITION_AND_MAGNITUDE, *PARAMETERS)
+    changed = [name for name in names if getattr(row, name) != getattr(star, name)]
+    for name in changed:
+        setattr(row, name, getattr(star, name))
+    row.estimates = [asdict(each) for each in star.estimates]
+    return bool(changed)
+
+
+def fill_parameters(session: Session, rows: Iterable[Star]) -> list[Star]:
+    """Update these rows from the catalogues, and return those changed. No commit."""
+    if session.scalar(select(KnownStar.id).limit(1)) is None:
+        return []
+    stars = {row: _with_position(session, pipeline_star(row)) for row in rows}
+    lookup = star_lookup(session, list(stars.values()))
+    return [
+        row
+        for row, star in stars.items()
+        if update_star(row, with_parameters(star, lookup.of(star)))
+    ]
 
 
 def view_parameters(star: lightcurve.Star) -> ParametersView:
@@ -31,6 +73,12 @@ def view_parameters(star: lightcurve.Star) -> ParametersView:
     )
 
 
-def record_of(star: lightcurve.Star) -> list[dict[str, Any]]:
+def dump_estimates_used(star: lightcurve.Star) -> list[dict[str, Any]]:
     """What a result keeps of the values that it was judged with."""
     return [asdict(each) for each in estimates_used(star)]
+
+
+def _with_position(session: Session, star: lightcurve.Star) -> lightcurve.Star:
+    if star.ra_deg is not None:
+        return star
+    return with_host_position(star, objects_named_after(session, star))

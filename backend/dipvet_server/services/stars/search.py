@@ -10,8 +10,8 @@ from sqlalchemy import ColumnElement, and_, func, select, true
 from dipvet_server.db.expressions import has_text
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import LightCurve, Star
-from dipvet_server.services.catalogues.names import signals_named
-from dipvet_server.services.shapes import Input, RowId
+from dipvet_server.services.catalogues.matching import signals_named
+from dipvet_server.services.schemas import Input, RowId
 
 
 class StarSearch(Input):

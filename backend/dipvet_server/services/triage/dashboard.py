@@ -1,8 +1,9 @@
-"""How a session is going: progress for each member, and agreement."""
+"""How a session is going: each member's progress, inter-rater agreement, and the calibration."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 from pydantic import Field
 from sqlalchemy import func, select
@@ -10,14 +11,56 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Label, Vote
+from dipvet_server.db.models.runs import Alteration
+from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, TriageVisit
-from dipvet_server.services.record.shapes import Person
-from dipvet_server.services.record.visibility import is_blind, remaining
-from dipvet_server.services.shapes import Shape, Utc
-from dipvet_server.services.triage.agreement import Agreement, agreement
-from dipvet_server.services.triage.calibration import CalibrationResult, calibration_result
+from dipvet_server.services.record.schemas import Person
+from dipvet_server.services.record.visibility import is_blind, surviving_id
+from dipvet_server.services.schemas import Schema, Utc
 from dipvet_server.services.triage.counting import counted_votes, tallies, while_voting
-from dipvet_server.services.triage.views import TriageView, triage_view
+from dipvet_server.services.triage.sessions import TriageView, triage_view
+
+Tally = Counter[Any]  # one item's votes, by label
+
+
+class Agreement(Schema):
+    statistic: Literal["fleiss_kappa", "krippendorff_alpha"]
+    value: float | None = Field(
+        description="1 is perfect and 0 is chance. Null if every vote has the same label."
+    )
+    candidates: int = Field(description="Those with two votes or more, which alone count.")
+    unanimous: int
+
+
+class Rate(Schema):
+    hits: int
+    trials: int
+    share: float | None
+    low: float | None = Field(description="With `high`, the 68% Wilson interval.")
+    high: float | None
+
+
+class MemberRates(Schema):
+    user_id: int
+    completeness: Rate
+    false_alarm_rate: Rate
+
+
+class SimulatedItem(Schema):
+    alteration: Alteration
+    period_days: float | None
+    depth_ppm: float | None
+    mes: float | None
+    tally: dict[Label, int]
+
+
+class CalibrationResult(Schema):
+    """An item counts as called a planet if more than half of its votes say so."""
+
+    completeness: Rate = Field(description="Injected planets called planets, of those voted on.")
+    false_alarm_rate: Rate = Field(description="The same for inverted light curves.")
+    members: list[MemberRates] = Field(description="The same for each member's own votes.")
+    items: list[SimulatedItem]
 
 
 class MemberProgress(Person):
@@ -28,7 +71,7 @@ class MemberProgress(Person):
     last_vote_at: Utc | None
 
 
-class Dashboard(Shape):
+class Dashboard(Schema):
     triage: TriageView
     members: list[MemberProgress]
     labels: dict[Label, int] = Field(description="Votes on real candidates that you may see.")
@@ -40,7 +83,7 @@ class Dashboard(Shape):
 def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
     counted = counted_votes(triage)
     columns = (counted.c.item_id, counted.c.user_id, counted.c.label, counted.c.created_at)
-    is_hidden = is_blind(user, remaining(TriageItem.candidate_id)).label("is_hidden")
+    is_hidden = is_blind(user, surviving_id(TriageItem.candidate_id)).label("is_hidden")
     votes = session.execute(
         select(*columns, TriageItem.alteration, is_hidden)
         .join(TriageItem, TriageItem.id == counted.c.item_id)
@@ -54,6 +97,81 @@ def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
         agreement=agreement(tallies(shown).values()),
         is_partial=triage.is_embargoed or any(vote.is_hidden for vote in votes),
         calibration=calibration_result(session, triage, votes),
+    )
+
+
+def agreement(tallies: Iterable[Tally]) -> Agreement | None:
+    """Fleiss' kappa if all items have equally many votes, else Krippendorff's alpha."""
+    paired = [tally for tally in tallies if tally.total() >= 2]
+    if not paired:
+        return None
+    is_even = len({tally.total() for tally in paired}) == 1
+    return Agreement(
+        statistic="fleiss_kappa" if is_even else "krippendorff_alpha",
+        value=fleiss_kappa(paired) if is_even else krippendorff_alpha(paired),
+        candidates=len(paired),
+        unanimous=sum(len(+tally) == 1 for tally in paired),
+    )
+
+
+def fleiss_kappa(tallies: Sequence[Tally]) -> float | None:
+    """κ = 1 − (mean disagreement within items) / (1 − Σ p²), for the labels' pooled fractions p."""
+    pooled: Tally = sum(tallies, Counter())
+    if len(pooled) < 2:
+        return None
+    observed = sum(map(_disagreement, tallies)) / len(tallies)
+    by_chance = 1 - sum((count / pooled.total()) ** 2 for count in pooled.values())
+    return 1 - observed / by_chance
+
+
+def krippendorff_alpha(tallies: Sequence[Tally]) -> float | None:
+    """α = 1 − (disagreement within items, weighted by their votes) / (that of all votes pooled)."""
+    pooled: Tally = sum(tallies, Counter())
+    if len(pooled) < 2:
+        return None
+    observed = sum(tally.total() * _disagreement(tally) for tally in tallies) / pooled.total()
+    return 1 - observed / _disagreement(pooled)
+
+
+def calibration_result(
+    session: Session, triage: Triage, votes: Sequence[Any]
+) -> CalibrationResult | None:
+    """`votes` are the session's counted votes, each with its item's `alteration`."""
+    if not triage.has_calibration or triage.is_embargoed:
+        return None
+    simulated = session.execute(
+        select(
+            TriageItem.id, TriageItem.alteration, Signal.period_days, Signal.depth_ppm, Signal.mes
+        )
+        .outerjoin(Signal, Signal.id == TriageItem.signal_id)
+        .where(TriageItem.triage_id == triage.id, TriageItem.alteration.is_not(None))
+        .order_by(TriageItem.alteration, Signal.mes.desc().nulls_last())
+    ).all()
+    by_item = tallies(votes)
+    return CalibrationResult(
+        **_rates(votes),
+        members=[
+            MemberRates(user_id=user_id, **_rates([v for v in votes if v.user_id == user_id]))
+            for user_id in sorted({vote.user_id for vote in votes})
+        ],
+        items=[SimulatedItem(**row._asdict(), tally=by_item[row.id]) for row in simulated],
+    )
+
+
+def rate(calls: Iterable[bool]) -> Rate:
+    """Wilson's interval at z = 1: (k + ½ ± √(k(n − k)/n + ¼)) / (n + 1), for k hits in n."""
+    outcomes = list(calls)
+    hits, trials = sum(outcomes), len(outcomes)
+    if not trials:
+        return Rate(hits=0, trials=0, share=None, low=None, high=None)
+    middle = (hits + 0.5) / (trials + 1)
+    half_width = math.sqrt(hits * (trials - hits) / trials + 0.25) / (trials + 1)
+    return Rate(
+        hits=hits,
+        trials=trials,
+        share=hits / trials,
+        low=middle - half_width,
+        high=middle + half_width,
     )
 
 
@@ -85,3 +203,20 @@ def _members(session: Session, triage: Triage, votes: Sequence[Any]) -> list[Mem
         )
         for member in session.scalars(members.order_by(User.name_key))
     ]
+
+
+def _disagreement(tally: Tally) -> float:
+    """The fraction of pairs of votes that differ."""
+    votes = tally.total()
+    return 1 - sum(count * (count - 1) for count in tally.values()) / (votes * (votes - 1))
+
+
+def _rates(votes: Sequence[Any]) -> dict[str, Any]:
+    def called_planets(alteration: Alteration) -> Rate:
+        by_item = tallies(vote for vote in votes if vote.alteration == alteration)
+        return rate(2 * tally["planet_candidate"] > tally.total() for tally in by_item.values())
+
+    return {
+        "completeness": called_planets("injected"),
+        "false_alarm_rate": called_planets("inverted"),
+    }

@@ -1,24 +1,37 @@
 """What became of each real candidate of a session: the agenda, the summary and its export."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session, aliased, joinedload
 
+from dipvet.exports.tables import Column, write_csv
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Decision, Label, Vote
-from dipvet_server.db.models.triage import AgendaReason, Triage, TriageItem
-from dipvet_server.services.paging import PageQuery, by_id
-from dipvet_server.services.record.shapes import SignedDecision, SignedVote
-from dipvet_server.services.record.visibility import is_blind, remaining
-from dipvet_server.services.shapes import Shape
+from dipvet_server.db.models.record import LABELS, Decision, Label, Vote
+from dipvet_server.db.models.triage import AgendaReason, Triage, TriageItem, TriageMember
+from dipvet_server.services.paging import PageQuery, page_by_id
+from dipvet_server.services.record.schemas import SignedDecision, SignedVote
+from dipvet_server.services.record.visibility import is_blind, surviving_id
+from dipvet_server.services.schemas import Schema
 from dipvet_server.services.triage.counting import counted_votes
 from dipvet_server.services.triage.sessions import require_state
 
 Status = Literal["settled", "decided", "undecided", "hidden"]
+
+_COLUMNS = (
+    Column("candidate", str),
+    Column("period_days", float),
+    Column("depth_ppm", float),
+    *(
+        Column(name, str)
+        for name in ("status", "decision", "priority", "reason", "decided_by", "agenda_reasons")
+    ),
+    *(Column(f"votes_{label}", int) for label in LABELS),
+    Column("voted_periods_days", str),
+)
 
 
 class OutcomeQuery(PageQuery):
@@ -31,7 +44,7 @@ class CountedVote(SignedVote):
     period_days: float = Field(description="What was on the voter's screen.")
 
 
-class Outcome(Shape):
+class Outcome(Schema):
     token: str
     candidate_id: int
     name: str
@@ -57,16 +70,24 @@ def list_outcomes(
         .where(TriageItem.triage_id == triage.id, TriageItem.alteration.is_(None))
         .options(joinedload(TriageItem.candidate))
     )
-    is_hidden = is_blind(user, remaining(TriageItem.candidate_id))
+    is_hidden = is_blind(user, surviving_id(TriageItem.candidate_id))
     if query.part == "hidden":
         hidden = items.where(is_hidden)
-        rows, cursor = by_id(session, hidden, TriageItem.candidate_id, query, descending=False)
+        rows, cursor = page_by_id(session, hidden, TriageItem.candidate_id, query, descending=False)
         return [_hidden_outcome(item) for item in rows], cursor
     on_agenda = TriageItem.agenda_position.is_not(None)
     place: Any = TriageItem.agenda_position if query.part == "agenda" else TriageItem.id
     items = items.where(~is_hidden, on_agenda if query.part == "agenda" else ~on_agenda)
-    rows, cursor = by_id(session, items, place, query, descending=False)
+    rows, cursor = page_by_id(session, items, place, query, descending=False)
     return _outcomes(session, triage, rows), cursor
+
+
+def summary_csv(session: Session, user: User, triage: Triage) -> str:
+    """The agenda, the settled, then the hidden. The limit on a queue keeps it to a few MB."""
+    members = select(User.name).join(TriageMember).where(TriageMember.triage_id == triage.id)
+    names = session.scalars(members.order_by(User.name_key))
+    columns = [*_COLUMNS, *(Column(f"vote_of_{name}", str) for name in names)]
+    return "".join(write_csv(columns, map(_csv_record, _every_outcome(session, user, triage))))
 
 
 def _hidden_outcome(item: TriageItem) -> Outcome:
@@ -128,3 +149,35 @@ def _status(triage: Triage, item: TriageItem, decision: Decision | None) -> Stat
         return "settled"
     assert triage.voting_ended_at is not None
     return "decided" if decision and decision.created_at >= triage.voting_ended_at else "undecided"
+
+
+def _every_outcome(session: Session, user: User, triage: Triage) -> Iterator[Outcome]:
+    for part in ("agenda", "settled", "hidden"):
+        query = OutcomeQuery(part=part, limit=200, cursor=None)
+        while True:
+            outcomes, query.cursor = list_outcomes(session, user, triage, query)
+            yield from outcomes
+            if query.cursor is None:
+                break
+
+
+def _csv_record(outcome: Outcome) -> dict[str, Any]:
+    if outcome.status == "hidden":
+        return {"candidate": outcome.name, "status": outcome.status}
+    record = {
+        "candidate": outcome.name,
+        "period_days": outcome.period_days,
+        "depth_ppm": outcome.depth_ppm,
+        "status": outcome.status,
+        "agenda_reasons": "; ".join(outcome.agenda_reasons),
+        **{f"votes_{label}": outcome.tally.get(label, 0) for label in LABELS},
+        "voted_periods_days": "; ".join(
+            dict.fromkeys(f"{vote.period_days:.5f}" for vote in outcome.votes)
+        ),
+        **{f"vote_of_{vote.user.name}": vote.label for vote in outcome.votes},
+    }
+    # What stands on an undecided candidate was decided before this meeting.
+    if outcome.status != "undecided" and (decision := outcome.decision):
+        record |= decision.model_dump(include={"priority", "reason"})
+        record |= {"decision": decision.label, "decided_by": decision.user.name}
+    return record

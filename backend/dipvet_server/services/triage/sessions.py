@@ -1,24 +1,32 @@
-"""Starting a session, finding it, and adding members."""
+"""Creating a session with its members and items, and showing it.
 
+With calibration, the workers first make injected and inverted items, which are shuffled among the
+real ones.
+"""
+
+import secrets
 from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints
-from sqlalchemy import select
+from sqlalchemy import bindparam, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Alteration, Run
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, TriageState
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import select_candidates
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
-from dipvet_server.services.runs.deletion import keep_runs
-from dipvet_server.services.shapes import Input, RowId
-from dipvet_server.services.triage import planting
-from dipvet_server.services.triage.items import add_items
+from dipvet_server.services.paging import PageQuery, page_by_id
+from dipvet_server.services.record.schemas import Person
+from dipvet_server.services.runs.deletion import lock_against_deletion
+from dipvet_server.services.runs.injections import calibration_items, start_injection_run
+from dipvet_server.services.schemas import Input, RowId, Schema, Utc
+from dipvet_server.services.triage.counting import has_voted_on_item, voters_on_item
 
 MAX_CANDIDATES = 20_000
 MAX_MEMBERS = 200
@@ -31,6 +39,8 @@ _STAGES: dict[TriageState, str] = {
     "meeting": "has finished voting and is in its meeting",
     "closed": "is closed",
 }
+
+_BY_TOKEN = select(TriageItem).filter_by(triage_id=bindparam("triage"), token=bindparam("token"))
 
 
 class CalibrationRequest(Input):
@@ -51,6 +61,28 @@ class NewTriage(Input):
     calibration: CalibrationRequest = CalibrationRequest()
 
 
+class TriageFacts(Schema):
+    id: int
+    name: str
+    state: TriageState
+    filter: dict[str, Any]
+    votes_needed: int
+    is_blind: bool
+    has_calibration: bool
+    created_by: Person
+    created_at: Utc
+    voting_ended_at: Utc | None
+    closed_at: Utc | None
+
+
+class TriageView(TriageFacts):
+    is_member: bool
+    items: int = Field(description="In the queue, calibration items included.")
+    complete: int = Field(description="Items that have all the votes needed.")
+    my_votes: int
+    waiting: int = Field(description="Items that still need a vote and do not have yours.")
+
+
 def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     members = _voters(session, wanted.member_ids)
     if wanted.votes_needed > len(members):
@@ -65,8 +97,8 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     calibration_run_id = None
     if has_calibration:
         [(run_id, _)] = Counter(row.run_id for row in queue).most_common(1)
-        calibration_run_id = planting._start_calibration_run(session, run_id, injected, inverted).id
-    keep_runs(session, {row.run_id for row in queue})
+        calibration_run_id = _start_calibration_run(session, run_id, injected, inverted).id
+    lock_against_deletion(session, {row.run_id for row in queue})
     triage = Triage(
         name=wanted.name,
         state="preparing" if has_calibration else "voting",
@@ -85,12 +117,64 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     return triage
 
 
+def add_members(session: Session, triage: Triage, user_ids: Sequence[int]) -> None:
+    members = _voters(session, user_ids)
+    lock_in_state(session, triage, "preparing", "voting")
+    _enrol(session, triage, members)
+    session.commit()
+
+
+def add_items(
+    session: Session, triage: Triage, entries: Sequence[tuple[int, int | None, Alteration | None]]
+) -> None:
+    """Queue each (candidate id, signal id, alteration), in order unless there is calibration."""
+    rows = [
+        {
+            "triage_id": triage.id,
+            "token": f"t{secrets.token_urlsafe(15)}",  # never all digits, as a signal's id is
+            "position": secrets.randbelow(2**30) if triage.has_calibration else position,
+            "candidate_id": candidate_id,
+            "signal_id": signal_id,
+            "alteration": alteration,
+        }
+        for position, (candidate_id, signal_id, alteration) in enumerate(entries)
+    ]
+    if rows:
+        session.execute(insert(TriageItem), rows)
+
+
 def get_triage(session: Session, triage_id: int) -> Triage:
     triage = session.get(Triage, triage_id)
     if triage is None:
         raise NotFound(f"There is no triage session {triage_id}.")
-    planting.mix_in_when_ready(session, triage)
+    open_when_prepared(session, triage)
     return triage
+
+
+def open_when_prepared(session: Session, triage: Triage) -> None:
+    """Add the calibration items and open the voting, on the first request after they are made."""
+    if triage.state != "preparing":
+        return
+    run = session.get(Run, triage.calibration_run_id) if triage.calibration_run_id else None
+    if run is not None and run.state in ACTIVE_RUN_STATES:
+        return
+    simulated = calibration_items(session, run.id) if run and run.state == "done" else []
+    alterations = {item.candidate_id: item.alteration for item in simulated}
+    signals = session.execute(
+        select(Candidate.id, Candidate.signal_id).where(Candidate.id.in_(alterations))
+    ).all()
+    opening = update(Triage).filter_by(id=triage.id, state="preparing").values(state="voting")
+    if session.scalar(opening.returning(Triage.id)):
+        add_items(session, triage, [(key, signal, alterations[key]) for key, signal in signals])
+    session.commit()
+    session.refresh(triage)
+
+
+def find_item(session: Session, triage: Triage, token: str) -> TriageItem:
+    item = session.scalar(_BY_TOKEN, {"triage": triage.id, "token": token})
+    if item is None:
+        raise NotFound("This session has no such item.")
+    return item
 
 
 def require_state(triage: Triage, *states: TriageState) -> None:
@@ -104,11 +188,36 @@ def lock_in_state(session: Session, triage: Triage, *states: TriageState) -> Non
     require_state(triage, *states)
 
 
-def add_members(session: Session, triage: Triage, user_ids: Sequence[int]) -> None:
-    members = _voters(session, user_ids)
-    lock_in_state(session, triage, "preparing", "voting")
-    _enrol(session, triage, members)
-    session.commit()
+def list_triages(
+    session: Session, user: User, query: PageQuery, state: TriageState | None
+) -> tuple[list[TriageView], str | None]:
+    for preparing in session.scalars(select(Triage).filter_by(state="preparing")).all():
+        open_when_prepared(session, preparing)
+    wanted = select(Triage).filter_by(state=state) if state else select(Triage)
+    triages, cursor = page_by_id(session, wanted, Triage.id, query)
+    return [triage_view(session, user, triage) for triage in triages], cursor
+
+
+def triage_view(session: Session, user: User, triage: Triage) -> TriageView:
+    is_complete = voters_on_item(triage) >= triage.votes_needed
+    per_item = select(
+        is_complete.label("complete"), has_voted_on_item(triage, user.id).label("mine")
+    )
+    rows = per_item.select_from(TriageItem).where(TriageItem.triage_id == triage.id).subquery()
+    grouped = select(rows, func.count()).group_by(*rows.c)
+    groups = session.execute(grouped).all()
+    is_member = session.get(TriageMember, (triage.id, user.id)) is not None
+    is_voting = is_member and triage.state == "voting"
+    return TriageView(
+        **dict(TriageFacts.model_validate(triage)),
+        is_member=is_member,
+        items=sum(count for _, _, count in groups),
+        complete=sum(count for complete, _, count in groups if complete),
+        my_votes=sum(count for _, mine, count in groups if mine and is_member),
+        waiting=sum(
+            count for complete, mine, count in groups if is_voting and not (complete or mine)
+        ),
+    )
 
 
 def _voters(session: Session, user_ids: Sequence[int]) -> Sequence[User]:
@@ -153,3 +262,15 @@ def _refuse_overlap(session: Session, candidate_ids: set[int], is_blind: bool) -
                 {"triage_id": other.id},
                 "sessions_overlap",
             )
+
+
+def _start_calibration_run(session: Session, run_id: int, injected: int, inverted: int) -> Run:
+    """Have the workers make calibration items from the stars of this run's search."""
+    search_id, seed = session.get_one(Run, run_id).parent_id or run_id, _secret_seed()
+    return start_injection_run(
+        session, search_id, trials=injected, inverted=inverted, seed=seed, kind="calibration"
+    )
+
+
+def _secret_seed() -> int:
+    return secrets.randbelow(2**30)

@@ -10,7 +10,7 @@ from dipvet_server.cli import build_app
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import Credential, OneTimeLink, PasswordAttempt
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.services.accounts.people import create_user, owner_link
+from dipvet_server.services.accounts.users import create_user, owner_link
 from tests.support.team import SITE, Team, code
 
 PASSWORD = "a long enough password"

@@ -13,8 +13,8 @@ from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.follow_up import plans
-from dipvet_server.services.triage import planting
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.services.triage import sessions
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.lists import add_catalogue
 from tests.support.queries import counted_queries
 from tests.support.team import BINARY, PLANET, code
@@ -188,7 +188,7 @@ def test_a_better_ephemeris_is_used_and_named(team, route, errors, source):
             "POST", "/lists", files={"file": ("far.csv", table_for(row, errors))}
         )
         team.lead.post(f"/lists/{stored['id']}/runs")
-        work_off()
+        run_waiting_jobs()
     (target,) = team.viewer.get("/plan", id=row["id"], **SOON)["targets"]
     assert target["ephemeris"]["source"] == source
     assert (target["ephemeris"]["error_minutes"] < 0.1) == errors
@@ -222,10 +222,10 @@ def test_a_blind_vote_hides_the_decision_from_plans(team):
 
 
 def test_a_calibration_item_gives_nothing_away(team, monkeypatch):
-    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
+    monkeypatch.setattr(sessions, "_secret_seed", lambda: 1)
     (row,), vetter = planets(team, 1), team.vetter1
     session = team.lead.start([row["id"]], [vetter], calibration={"injected": 1, "inverted": 1})
-    work_off()
+    run_waiting_jobs()
     turns = [None]
     for _ in range(vetter.get(session)["items"]):
         turns.append(vetter.take(session, turns[-1]))
@@ -257,7 +257,7 @@ def test_toi_123_gets_the_imported_ephemeris(new_team, shared_data):
             session, [shared_data / "tess-s01/HD_202772_A_b.fits"], name="a"
         )
         lifecycle.search_import(session, stored.id, Settings(max_signals=1))
-    work_off()
+    run_waiting_jobs()
     lines = (shared_data / "catalogs/exofop_toi.csv").read_text().splitlines()
     tois = "\n".join([lines[0], *(line for line in lines if line.startswith("290131778,"))])
     owner = new_team.owner

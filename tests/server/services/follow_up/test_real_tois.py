@@ -7,7 +7,7 @@ from dipvet.settings import Settings
 from dipvet_server.db.engine import open_session
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import lifecycle
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.lists import add_catalogue
 from tests.support.team import NOISE, PLANET
 
@@ -22,7 +22,7 @@ def test_the_listed_ephemeris_is_used_and_no_confirmed_planet_is_demoted(new_tea
     with open_session() as session:
         stored = imports.import_paths(session, [shared_data / name for name in FILES])
         lifecycle.search_import(session, stored.id, Settings())
-    work_off()
+    run_waiting_jobs()
     head, *rows = (shared_data / "catalogs/exofop_toi.csv").read_text("utf-8").splitlines()
     rows = [row for row in rows if row.split(",")[1] in ("114.01", "123.01")]
     add_catalogue("\n".join([head, *rows]), "toi.csv")

@@ -9,12 +9,12 @@ import pytest
 from sqlalchemy import func, select
 
 from dipvet.errors import DipvetError
-from dipvet.readers.reading import ReadOptions, Refusal
+from dipvet.readers.options import ReadOptions
+from dipvet.readers.reading import Refusal
 from dipvet.settings import Settings
 from dipvet_server.db.engine import open_session
-from dipvet_server.db.models.imports import Import, ImportEntry
 from dipvet_server.db.models.runs import Analysis
-from dipvet_server.db.models.stars import LightCurve, Star
+from dipvet_server.db.models.stars import Import, ImportEntry, LightCurve, Star
 from dipvet_server.services.ingest import imports, star_edits, uploads
 from dipvet_server.services.runs import lifecycle
 from dipvet_server.services.stars.light_curves import load_curves

@@ -1,6 +1,6 @@
 """From an uploaded list to candidates, through the API and the real pipeline."""
 
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.light_curve_files import k2_file
 from tests.support.lists import mixed_list
 from tests.support.mast_stand_in import MastStandIn
@@ -29,7 +29,7 @@ def test_a_list_becomes_candidates_and_costs_the_search_none(team_on_both, simul
 
     before = measured(lead)
     run = lead.post(f"{path}/runs", 201)
-    work_off()
+    run_waiting_jobs()
     assert lead.get(f"/runs/{run['id']}")["progress"]["done"] == 3
     after, vetted = measured(lead), measured(lead, list_id=listed["id"])
     assert sorted(values[-1] for values in vetted.values()) == ["candidate"] * 2 + ["false_alarm"]
@@ -45,7 +45,7 @@ def test_a_list_becomes_candidates_and_costs_the_search_none(team_on_both, simul
     # A later search finds no dip for the third row, and still keeps it.
     (empty,) = lead.get("/candidates", q="LIST-10.01")["items"]
     lead.post("/runs", star_ids=[empty["star"]["id"], planet["star"]["id"]])
-    work_off()
+    run_waiting_jobs()
     assert measured(lead, list_id=listed["id"]).keys() == vetted.keys()
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import dipvet.readers
-from dipvet.readers.options import in_menu_words
-from dipvet_server.tasks.execute import work_off
+from dipvet.readers.menu_words import in_menu_words
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.light_curve_files import series, table_text
 from tests.support.processes import wait_for
 
@@ -73,7 +73,7 @@ def test_a_table_is_given_its_star_before_or_after(new_team, simulated_stars):
     add_catalogue(lead, "k2.csv", f"{columns}\n{cells}\n")
     star_id = add_table(lead, text)["light_curve"]["star_id"]
     lead.post("/runs", star_ids=[star_id])
-    work_off()
+    run_waiting_jobs()
     assert found(lead, "K2-138") == set()
 
     named = lead.patch(f"/stars/{star_id}", name="K2-138")

@@ -7,7 +7,7 @@ from sqlalchemy.exc import IntegrityError
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.record import Comment, Decision, Retraction, Vote
 from dipvet_server.db.models.signals import Candidate, Signal
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.team import BINARY, NOISE, PLANET, code
 
 
@@ -117,7 +117,7 @@ def test_a_new_run_keeps_votes_and_marks_those_whose_signal_changed(team):
     # Too narrow a range, far from the period and its multiples, to find the signal again.
     elsewhere = {"min_period_days": 0.51, "max_period_days": 0.52, "max_signals": 1}
     team.owner.post("/runs", star_ids=[lost["star"]["id"]], settings=elsewhere)
-    work_off()
+    run_waiting_jobs()
 
     after = team.owner.get(f"/candidates/{kept['id']}")
     assert after["signal"]["id"] != kept["signal"]["id"]

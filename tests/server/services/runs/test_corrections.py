@@ -2,7 +2,7 @@
 
 import pytest
 
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 
 MEASURED = ("period_days", "epoch_bjd", "depth_ppm", "duration_hours", "mes", "score", "verdict")
 
@@ -18,7 +18,7 @@ def numbers(signals):
 
 
 def finished(person, analysis):
-    work_off()
+    run_waiting_jobs()
     analysis = person.get(f"/analyses/{analysis['id']}")
     assert analysis["state"] == "done", analysis["message"]
     return analysis, person.get(f"/analyses/{analysis['id']}/adoption")

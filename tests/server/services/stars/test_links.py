@@ -1,5 +1,5 @@
 from dipvet_server.db.models import stars
-from dipvet_server.services.stars.links import external_links
+from dipvet_server.services.stars.views import external_links
 
 
 def test_links_use_the_name_only_if_it_is_a_catalogues():

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest, norm
 
-from dipvet_server.services.triage.agreement import agreement
-from dipvet_server.services.triage.calibration import rate
+from dipvet_server.services.triage.dashboard import agreement, rate
 
 # The usual worked example of Fleiss' kappa: 14 raters, 10 subjects, 5 categories.
 FLEISS_COUNTS = [

@@ -2,8 +2,8 @@ from sqlalchemy import select
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.triage import TriageItem
-from dipvet_server.services.triage import planting
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.services.triage import sessions
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.team import NOISE, PLANET, code
 
 LISTS = (
@@ -28,14 +28,14 @@ def simulated_items():
 def test_simulated_items_look_real_until_voting_ends_and_never_reach_a_list(
     team_on_both, monkeypatch
 ):
-    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
+    monkeypatch.setattr(sessions, "_secret_seed", lambda: 1)
     team, ids = team_on_both, team_on_both.candidates(2)
     vetter, voters = team.vetter1, [team.vetter1, team.vetter2]
     total = vetter.get("/candidates/count")
     session = team.lead.start(ids, voters, calibration={"injected": 3, "inverted": 2})
     assert code(vetter.post(f"{session}/next", 409)) == "session_preparing"
     lists = {path: vetter.client.get(path).text for path in LISTS}
-    work_off()
+    run_waiting_jobs()
     assert vetter.get(session)["state"] == "voting"
     items = simulated_items()
     kinds = [item.alteration for item in items.values()]
@@ -92,11 +92,11 @@ def test_a_session_that_waits_for_workers_can_be_closed(team):
 
 
 def test_no_number_on_an_item_can_be_looked_up(team, monkeypatch):
-    monkeypatch.setattr(planting, "_secret_seed", lambda: 1)
+    monkeypatch.setattr(sessions, "_secret_seed", lambda: 1)
     vetter, ids = team.vetter1, team.candidates(1)
     real = vetter.get(f"/candidates/{ids[0]}")["signal"]
     session = team.lead.start(ids, [vetter], calibration={"injected": 1, "inverted": 1})
-    work_off()
+    run_waiting_jobs()
     size, turn = vetter.get(session)["items"], None
     assert size > 1
     for _ in range(size):

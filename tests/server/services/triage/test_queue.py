@@ -4,8 +4,9 @@ from datetime import timedelta
 
 import pytest
 
+from dipvet_server.db.models import base
 from dipvet_server.services.triage import queue
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.team import BINARY, NOISE, PLANET, code
 
 
@@ -50,7 +51,7 @@ def test_an_abandoned_item_goes_to_a_colleague(team, monkeypatch):
     held = team.vetter1.take(session)
     assert held["token"] not in tokens(team.vetter2.work_off(session, lambda _: NOISE))
     assert team.vetter2.get(session)["waiting"] == 1
-    later = queue.utc_now() + queue.HOLD + timedelta(seconds=1)
+    later = base.utc_now() + queue.HOLD_TIME + timedelta(seconds=1)
     monkeypatch.setattr(queue, "utc_now", lambda: later)
     assert team.vetter2.take(session)["token"] == held["token"]
 
@@ -74,7 +75,7 @@ def test_the_queue_is_frozen(team):
     signal = team.owner.get(f"/candidates/{first}")["signal"]
     team.owner.post(f"/candidates/{second}/tags", name="look")
     team.owner.post("/runs", star_ids=[signal["star"]["id"]])
-    work_off()
+    run_waiting_jobs()
     assert team.owner.get(f"/candidates/{first}")["signal"]["id"] != signal["id"]
     [item] = team.vetter1.work_off(session, lambda _: PLANET)
     assert item["key"] == str(signal["id"])

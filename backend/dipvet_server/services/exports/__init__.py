@@ -1,1 +1,0 @@
-"""Candidates and light curves as files."""

@@ -1,0 +1,278 @@
+"""Limb-darkened fits of stored signals: queuing them, storing their posteriors, showing them.
+
+Each signal has one fit and at most one job at a time.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, replace
+
+from pydantic import Field, TypeAdapter
+from sqlalchemy import Select, bindparam, delete, func, select
+from sqlalchemy.orm import Session, undefer
+
+from dipvet.characterise.planet import with_star
+from dipvet.exports.samples import write_samples, write_times
+from dipvet.figures.star import SearchedStar
+from dipvet.results import signals as results
+from dipvet.results.fits import (
+    LARGEST_SEED,
+    MAX_DILUTION,
+    Fit,
+    FitReport,
+    Posterior,
+    Timing,
+    TransitTime,
+    why_not_fitted,
+)
+from dipvet.results.signals import with_posterior
+from dipvet_server.db import blobs
+from dipvet_server.db.engine import commit_in_batches
+from dipvet_server.db.expressions import is_one_of
+from dipvet_server.db.models.jobs import UNFINISHED_STATES, Job, JobState
+from dipvet_server.db.models.signals import FIT_MEDIANS, Signal, StoredFit
+from dipvet_server.db.models.stars import Star
+from dipvet_server.queue import claims, dispatch
+from dipvet_server.services.errors import Conflict, NotFound
+from dipvet_server.services.schemas import Input, Schema, Utc
+from dipvet_server.services.stars.parameters import pipeline_star
+
+_JOB_KIND = "fit"
+# A fit that is slow to converge, of a star with years of data, outlasts that star's search.
+_TIME_FACTOR = 3
+
+_TIMES = TypeAdapter(tuple[TransitTime, ...])
+# Each takes a few hundredths of a second, during which SQLite's other writers wait.
+_RENEWED_AT_ONCE = 10
+_SUMMARIES = select(StoredFit.signal_id, StoredFit.summary).where(
+    is_one_of(StoredFit.signal_id, "ids")
+)
+_OF_ANALYSIS = (
+    select(Signal.rank, StoredFit)
+    .join_from(StoredFit, Signal)
+    .where(Signal.analysis_id == bindparam("analysis"))
+    .options(undefer(StoredFit.events))
+)
+
+
+class FitRequest(Input):
+    seed: int = Field(0, ge=0, le=LARGEST_SEED, description="The same seed gives the same samples.")
+    dilution: float = Field(
+        0,
+        ge=0,
+        le=MAX_DILUTION,
+        description="Other stars' fraction of the light, beyond the light curve's own correction.",
+    )
+    dilution_err: float = Field(0, ge=0, le=1, description="One sigma of that fraction.")
+
+
+class Queued(Schema):
+    queued: int
+    already: int = Field(description="Left alone: they have a fit, or this very one is under way.")
+    too_weak: int = Field(description="Their MES is under 4.")
+
+
+class FitProgress(Schema):
+    """The latest job of each signal."""
+
+    queued: int = 0
+    running: int = 0
+    done: int = 0
+    failed: int = 0
+    cancelled: int = 0
+
+
+class FitSummary(Schema):
+    """A fit without its events and samples."""
+
+    values: Fit
+    report: FitReport
+    timing: Timing
+
+
+class FitView(Schema):
+    """The latest job, and the latest fit that was finished."""
+
+    state: JobState | None = Field(default=None, description="Null if no fit was ever asked for.")
+    progress: float = Field(default=0, description="From 0 to 1.")
+    message: str | None = Field(default=None, description="Why it failed, or why none can be made.")
+    fitted_at: Utc | None = None
+    values: Fit | None = None
+    report: FitReport | None = None
+    timing: Timing | None = None
+    transit_times: list[TransitTime] = Field(default_factory=list)
+
+
+def request_fit(session: Session, signal: Signal, request: FitRequest) -> None:
+    """Ahead of batch work. An earlier fit is shown until this one is done."""
+    if reason := why_not_fitted(signal.mes):
+        raise Conflict(f"This cannot be fitted: {reason}", code="too_weak")
+    request_fits(session, [signal.id], request, again=True, is_interactive=True)
+
+
+def request_fits(
+    session: Session,
+    signal_ids: Sequence[int],
+    request: FitRequest,
+    *,
+    again: bool,
+    is_interactive: bool = False,
+) -> Queued:
+    """Commits. Without `again`, a signal that has a fit or waits for one is left alone."""
+    signals = select(Signal.id, Signal.mes).where(Signal.id.in_(signal_ids)).order_by(Signal.id)
+    strengths = session.execute(signals.with_for_update(key_share=True)).all()
+    jobs = select(StoredFit, Job).join(Job).where(StoredFit.signal_id.in_(signal_ids))
+    jobs = jobs.execution_options(populate_existing=True)
+    earlier = {row.signal_id: (row, job) for row, job in session.execute(jobs)}
+    strong = [key for key, mes in strengths if not why_not_fitted(mes)]
+    new = {}
+    for key in strong:
+        arguments = {"signal_id": key, "settings": request.model_dump()}
+        row, job = earlier.get(key, (None, None))
+        if row and job and job.state in UNFINISHED_STATES:
+            # One that waits behind a campaign is asked for anew when somebody waits for it.
+            is_in_time = job.state == "running" or job.is_interactive >= is_interactive
+            if not again or (job.arguments == arguments and is_in_time):
+                continue
+        elif row and row.fitted_at and not again:
+            continue
+        new[key] = dispatch.add_job(
+            session, _JOB_KIND, arguments, interactive=is_interactive, time_factor=_TIME_FACTOR
+        )
+    _replace_jobs(session, new, {key: earlier[key][0] for key in new if key in earlier})
+    session.commit()
+    dispatch.dispatch(session)
+    return Queued(
+        queued=len(new), already=len(strong) - len(new), too_weak=len(strengths) - len(strong)
+    )
+
+
+def cancel_fits(session: Session, signal_ids: Sequence[int] | Select) -> None:
+    claims.cancel(
+        session, _JOB_KIND, select(StoredFit.job_id).where(StoredFit.signal_id.in_(signal_ids))
+    )
+    session.commit()
+
+
+def fit_progress(session: Session, signal_ids: Select) -> FitProgress:
+    states = select(Job.state, func.count()).join_from(StoredFit, Job).group_by(Job.state)
+    counts = session.execute(states.where(StoredFit.signal_id.in_(signal_ids))).all()
+    return FitProgress.model_validate(dict(counts))
+
+
+def write_posterior(row: StoredFit, posterior: Posterior) -> None:
+    fit, report, timing = posterior.fit, posterior.report, posterior.timing
+    row.summary = FitSummary(values=fit, report=report, timing=timing).model_dump(mode="json")
+    row.events = {
+        "transit_times": [asdict(each) for each in posterior.transit_times],
+        "lined_up_bjd": list(posterior.lined_up_bjd),
+    }
+    row.samples = blobs.pack(posterior.samples)
+    row.times_vary = timing.varies
+    row.density_conflict = None if report.density_sigma is None else "density" in report.warnings
+    for name in FIT_MEDIANS:
+        setattr(row, name, (value := getattr(fit, name)) and value.median)
+
+
+def read_posterior(row: StoredFit, *, with_samples: bool) -> Posterior | None:
+    if row.summary is None or row.events is None:
+        return None
+    summary = FitSummary.model_validate(row.summary)
+    return Posterior(
+        fit=summary.values,
+        report=summary.report,
+        timing=summary.timing,
+        transit_times=_TIMES.validate_python(row.events["transit_times"]),
+        lined_up_bjd=tuple(row.events["lined_up_bjd"]),
+        samples=blobs.unpack(row.samples) if with_samples and row.samples else {},
+    )
+
+
+def summaries_of(session: Session, signal_ids: Iterable[int]) -> dict[int, FitSummary]:
+    """By signal, for those that have a fit."""
+    rows = session.execute(_SUMMARIES, {"ids": list(signal_ids)})
+    return {key: FitSummary.model_validate(value) for key, value in rows if value}
+
+
+def posteriors_of(
+    session: Session, analysis_id: int, samples_of: int | None = None
+) -> dict[int, Posterior]:
+    """By rank. Only the rank `samples_of` has its samples."""
+    return {
+        rank: posterior
+        for rank, row in session.execute(_OF_ANALYSIS, {"analysis": analysis_id}).all()
+        if (posterior := read_posterior(row, with_samples=rank == samples_of))
+    }
+
+
+def with_fits(
+    session: Session, star: SearchedStar, analysis_id: int, samples_of: int | None = None
+) -> SearchedStar:
+    """The star with its signals' fits, and so with their events lined up where the times vary."""
+    found = posteriors_of(session, analysis_id, samples_of)
+    samples = {rank: posterior.samples for rank, posterior in found.items()}
+    return replace(star, signals=with_posteriors(star.signals, found), samples=samples)
+
+
+def with_posteriors(
+    signals: Iterable[results.Signal], by_rank: dict[int, Posterior]
+) -> list[results.Signal]:
+    return [with_posterior(s, by_rank[s.rank]) if s.rank in by_rank else s for s in signals]
+
+
+def update_fits(session: Session, star_ids: Collection[int]) -> None:
+    """Derive the fitted planets' sizes and orbits again from these stars' parameters. Commits."""
+    fitted = select(StoredFit.signal_id).join(Signal).where(is_one_of(Signal.star_id, star_ids))
+    for batch in commit_in_batches(session, session.scalars(fitted).all(), _RENEWED_AT_ONCE):
+        rows = select(StoredFit, Star).select_from(StoredFit).join(Signal).join(Signal.star)
+        rows = rows.where(StoredFit.signal_id.in_(batch)).order_by(StoredFit.signal_id)
+        locked = rows.with_for_update(of=StoredFit).execution_options(populate_existing=True)
+        for row, star in session.execute(locked).all():
+            if posterior := read_posterior(row, with_samples=True):
+                write_posterior(row, with_star(posterior, pipeline_star(star)))
+    session.commit()
+
+
+def view_fit(session: Session, signal: Signal) -> FitView:
+    query = select(StoredFit, Job).join(Job).where(StoredFit.signal_id == signal.id)
+    query = query.options(undefer(StoredFit.events)).execution_options(populate_existing=True)
+    if (found := session.execute(query).first()) is None:
+        reason = why_not_fitted(signal.mes)
+        return FitView(message=reason and f"This cannot be fitted: {reason}")
+    row, job = found
+    view = FitView(
+        state=job.state, progress=job.progress, message=job.message, fitted_at=row.fitted_at
+    )
+    if posterior := read_posterior(row, with_samples=False):
+        view.values, view.report, view.timing = posterior.fit, posterior.report, posterior.timing
+        view.transit_times = list(posterior.transit_times)
+    return view
+
+
+def samples_as_csv(session: Session, signal: Signal) -> Iterator[str]:
+    return write_samples([(signal.star.name, signal.rank, _finished(session, signal).samples)])
+
+
+def times_as_csv(session: Session, signal: Signal) -> Iterator[str]:
+    return write_times(_finished(session, signal).transit_times)
+
+
+def _replace_jobs(session: Session, new: dict[int, Job], rows: dict[int, StoredFit]) -> None:
+    replaced = [row.job_id for row in rows.values()]
+    # Jobs before fits, which is the order in which a worker locks them.
+    claims.cancel(session, _JOB_KIND, replaced)
+    session.flush()
+    for key, job in new.items():
+        if key in rows:
+            rows[key].job_id = job.id
+        else:
+            session.add(StoredFit(signal_id=key, job_id=job.id))
+    session.flush()
+    # One that a worker still has must stay, for the sweep to stop it.
+    session.execute(delete(Job).where(Job.id.in_(replaced), Job.worker.is_(None)))
+
+
+def _finished(session: Session, signal: Signal) -> Posterior:
+    row = session.get(StoredFit, signal.id)
+    if not (posterior := row and read_posterior(row, with_samples=True)):
+        raise NotFound("This signal has no fit yet.")
+    return posterior

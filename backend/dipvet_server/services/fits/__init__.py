@@ -1,1 +1,0 @@
-"""Limb-darkened fits of stored signals: asking for them, keeping them, showing them."""
