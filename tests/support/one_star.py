@@ -55,7 +55,9 @@ class OneStar:
             job = session.get_one(Analysis, queued["id"])
             items = origins.plan_signals(session, job, job.run, planet()[0].star)
             meanwhile()
-            fits = (Ephemeris.of(item.task.signal) if item.is_held else item.task for item in items)
+            fits = (
+                Ephemeris.of(item.target.signal) if item.is_held else item.target for item in items
+            )
             analysis = _end(session, job.run_id, [dip(e.period, e.epoch - START) for e in fits])
             origins.record_origins(session, job, items)
             session.commit()

@@ -1,5 +1,8 @@
 """A database of the first release, stopped in the middle of its work."""
 
+import gzip
+import sqlite3
+from contextlib import closing
 from datetime import timedelta
 
 from alembic import command
@@ -14,6 +17,7 @@ from dipvet_server.queue import claims
 from dipvet_server.queue.claims import ANALYSIS, RUN_STEP
 from dipvet_server.services.runs.lifecycle import start_run
 from dipvet_server.tasks.execute import execute
+from tests.support.processes import wait_for
 from tests.support.site import serving
 
 FIRST_RELEASE = "0009"
@@ -55,3 +59,19 @@ def test_jobs_that_wait_or_were_in_hand_are_done_after_the_upgrade(analysed_sqli
         runs = [site.wait_for_run(run_id) for run_id in (searching, preparing)]
 
     assert [(run["state"], run["progress"]["done"]) for run in runs] == [("done", 2), ("done", 1)]
+
+
+def test_workers_measure_the_signals_of_a_run_that_was_still_being_judged(shared_data, data_dir):
+    packed = shared_data.parent / "releases" / "85d2527" / "dipvet.sqlite.gz"
+    (data_dir / "dipvet.sqlite").write_bytes(gzip.decompress(packed.read_bytes()))
+    with closing(sqlite3.connect(data_dir / "dipvet.sqlite")) as old, old:
+        old.execute("UPDATE runs SET state = 'finishing', finished_at = NULL WHERE id = 1")
+
+    with serving(data_dir, "--workers", "1") as site:
+
+        def is_measured():
+            rows = site.client.get("/candidates").raise_for_status().json()["items"]
+            return rows and all(row["signal"]["local_depth_ppm"] for row in rows)
+
+        assert site.wait_for_run(1)["state"] == "done"
+        wait_for(is_measured, "every candidate's local depth")

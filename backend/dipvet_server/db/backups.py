@@ -66,7 +66,7 @@ def restore_backup(path: Path, on_table: OnTable | None = None) -> None:
             migrate()
             with get_engine().connect() as target:
                 _lock_and_clear(target)
-                begin_snapshot(source)
+                _begin_snapshot(source)
                 copy_tables(source, target, on_table)
                 # Without statistics, the first queries on a large restore are planned badly.
                 if target.dialect.name == "postgresql":
@@ -94,7 +94,7 @@ def _save(engine: Engine, path: Path) -> None:
             with file.connect() as target:
                 # One file, with no log beside it.
                 target.exec_driver_sql("PRAGMA journal_mode = DELETE")
-                begin_snapshot(source)
+                _begin_snapshot(source)
                 copy_tables(source, target)
                 target.commit()
 
@@ -150,7 +150,7 @@ def _refuse_if_used(target: Connection) -> None:
             is_used = target.execute(select(func.count()).select_from(table)).scalar_one() > 1
         else:
             # Rows since deleted count too, as a running server may have cached them by id.
-            is_used = table.name not in _FILLED_AT_STARTUP and last_id(target, table) > 0
+            is_used = table.name not in _FILLED_AT_STARTUP and _last_id(target, table) > 0
         if is_used:
             raise DipvetError(
                 f"The database has been used (it has had {table.name.replace('_', ' ')}), and a "
@@ -182,7 +182,7 @@ def all_tables() -> list[Table]:
     return Base.metadata.sorted_tables
 
 
-def begin_snapshot(connection: Connection) -> None:
+def _begin_snapshot(connection: Connection) -> None:
     """Begin a read-only transaction that does not see later commits."""
     connection.rollback()
     if connection.dialect.name == "sqlite":
@@ -204,13 +204,13 @@ def copy_tables(source: Connection, target: Connection, on_table: OnTable | None
         for rows in source.execute(query).mappings().partitions():
             target.execute(table.insert(), [dict(row) for row in rows])
             copied += len(rows)
-        if last := last_id(source, table):
+        if last := _last_id(source, table):
             _set_last_id(target, table, last)
         if on_table:
             on_table(table.name, copied)
 
 
-def last_id(connection: Connection, table: Table) -> int:
+def _last_id(connection: Connection, table: Table) -> int:
     """The highest id ever given out, deleted rows included: old links must not find new rows."""
     if table.autoincrement_column is None:
         return 0

@@ -98,7 +98,7 @@ def report_problem(message: str) -> None:
         _client().set(_PROBLEM_KEY, message, ex=_HEARTBEAT_TTL_SECONDS)
 
 
-def problem() -> str | None:
+def reported_problem() -> str | None:
     try:
         return _client().get(_PROBLEM_KEY)
     except RedisError:

@@ -41,7 +41,7 @@ from dipvet_server.services.record import tags
 from dipvet_server.services.record.snapshots import changed_among
 from dipvet_server.services.record.visibility import is_blind, standing_decisions, standing_votes
 from dipvet_server.services.runs.analyses import find_analysis
-from dipvet_server.services.signals.glossary import METRICS, WHOLE_METRICS
+from dipvet_server.services.signals.glossary import INTEGER_METRICS, METRICS
 from dipvet_server.services.signals.storage import load_arrays, load_signals
 from dipvet_server.services.signals.views import failed_checks
 from dipvet_server.services.stars.parameters import PARAMETERS, pipeline_star
@@ -63,7 +63,7 @@ COLUMNS = (
     Column("run_id", int, "", "The run that measured this signal."),
     Column("kind", str, "", "periodic, or single for one event."),
     *(
-        Column(name, int if name in WHOLE_METRICS else float, metric.unit, metric.description)
+        Column(name, int if name in INTEGER_METRICS else float, metric.unit, metric.description)
         for name, metric in METRICS.items()
     ),
     Column("verdict", str, "", "The automatic verdict."),
@@ -159,7 +159,7 @@ def export_candidates(session: Session, query: ExportQuery, user: User | None) -
         lines = write_latex(_stream_records(ids, user, _count_points), first_epoch)
     elif query.format == "exofop":
         submission = exofop.Submission(query.exofop_tag, query.exofop_paper, query.exofop_discovery)
-        upload = exofop.write_exofop(_stream_records(ids, user, add_exofop_facts), submission)
+        upload = exofop.write_exofop(_stream_records(ids, user, _add_exofop_facts), submission)
         lines, notes = iter(upload.lines), upload.notes
         name = f"params_planet_{utc_now():%Y%m%d}_001{ending}"
     else:
@@ -223,7 +223,7 @@ def records_of(session: Session, signal_ids: Sequence[int], user: User | None) -
     return [by_signal[signal_id] for signal_id in signal_ids if signal_id in by_signal]
 
 
-def add_exofop_facts(session: Session, records: list[Record]) -> None:
+def _add_exofop_facts(session: Session, records: list[Record]) -> None:
     """Add the keys that `write_exofop` reads beyond `COLUMNS`. An undecided record needs none."""
     decided = [record for record in records if record.get("decision")]
     _add_listings(session, decided)

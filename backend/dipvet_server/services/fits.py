@@ -173,7 +173,7 @@ def write_posterior(row: StoredFit, posterior: Posterior) -> None:
         setattr(row, name, (value := getattr(fit, name)) and value.median)
 
 
-def read_posterior(row: StoredFit, *, with_samples: bool) -> Posterior | None:
+def _read_posterior(row: StoredFit, *, with_samples: bool) -> Posterior | None:
     if row.summary is None or row.events is None:
         return None
     summary = FitSummary.model_validate(row.summary)
@@ -200,7 +200,7 @@ def posteriors_of(
     return {
         rank: posterior
         for rank, row in session.execute(_OF_ANALYSIS, {"analysis": analysis_id}).all()
-        if (posterior := read_posterior(row, with_samples=rank == samples_of))
+        if (posterior := _read_posterior(row, with_samples=rank == samples_of))
     }
 
 
@@ -227,7 +227,7 @@ def update_fits(session: Session, star_ids: Collection[int]) -> None:
         rows = rows.where(StoredFit.signal_id.in_(batch)).order_by(StoredFit.signal_id)
         locked = rows.with_for_update(of=StoredFit).execution_options(populate_existing=True)
         for row, star in session.execute(locked).all():
-            if posterior := read_posterior(row, with_samples=True):
+            if posterior := _read_posterior(row, with_samples=True):
                 write_posterior(row, with_star(posterior, pipeline_star(star)))
     session.commit()
 
@@ -242,7 +242,7 @@ def view_fit(session: Session, signal: Signal) -> FitView:
     view = FitView(
         state=job.state, progress=job.progress, message=job.message, fitted_at=row.fitted_at
     )
-    if posterior := read_posterior(row, with_samples=False):
+    if posterior := _read_posterior(row, with_samples=False):
         view.values, view.report, view.timing = posterior.fit, posterior.report, posterior.timing
         view.transit_times = list(posterior.transit_times)
     return view
@@ -273,6 +273,6 @@ def _replace_jobs(session: Session, new: dict[int, Job], rows: dict[int, StoredF
 
 def _finished(session: Session, signal: Signal) -> Posterior:
     row = session.get(StoredFit, signal.id)
-    if not (posterior := row and read_posterior(row, with_samples=True)):
+    if not (posterior := row and _read_posterior(row, with_samples=True)):
         raise NotFound("This signal has no fit yet.")
     return posterior

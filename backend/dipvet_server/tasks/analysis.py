@@ -47,12 +47,12 @@ def work(job: Analysis) -> None:
         return
     curves, truth = _inject_or_invert(job, curves)
     if job.given:
-        result = vet_with_fixed(curves, templates, settings, [item.task for item in items])
+        result = vet_beside(curves, templates, settings, [item.target for item in items])
     else:
         result = analyse_star(curves, templates, settings)
         items = origins.merge_with_search(result, items)
         if len(items) > len(result.signals):
-            vetted = vet_with_fixed(curves, templates, settings, [item.task for item in items])
+            vetted = vet_beside(curves, templates, settings, [item.target for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Transits are injected into the flux only, so the pixels apply only to real runs.
     pixel_ids = transaction(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []

@@ -159,6 +159,7 @@ class CandidateView(Annotations):
 
 
 def open_signal(session: Session, key: str, user: User) -> OpenedSignal:
+    """By its id, or by the token of a triage item."""
     if not key.isdigit():
         return OpenedSignal(signal_for_token(session, user, key), key, is_anonymous=True)
     row = session.scalar(_WITH_RUN, {"id": int(key)}) if int(key) <= MAX_ID else None
@@ -179,7 +180,7 @@ def star_to_draw(
 
 def view_candidate(session: Session, candidate_id: int, user: User) -> CandidateView:
     candidate = real_candidate(session, candidate_id)
-    star, signal = candidate.star, None  # held, so that the signal need not load it again
+    star, signal = candidate.star, None  # kept, so that the signal need not load it again
     if candidate.signal_id is not None:
         signal = view_signal(session, open_signal(session, str(candidate.signal_id), user), user)
     annotations = signal or annotations_of(session, {0: candidate.id}, user)[0]
@@ -205,7 +206,7 @@ def with_annotations(session: Session, view: SignalView, user: User) -> SignalVi
 
 
 def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalView:
-    """What is the same for everybody."""
+    """The part that is the same for every user, and so can be shared between requests."""
     row, analysis = opened.row, opened.row.analysis
     heads = {}
     for each in named_signals(session, [analysis.id]):
@@ -243,7 +244,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
         run_id=row.run_id,
         is_current=candidate is not None and candidate.signal_id == row.id,
         links=external_links(row.star),
-        provenance=provenance_of(session, row),
+        provenance=_provenance(session, row),
         fit=summaries_of(session, [row.id]).get(row.id),
         checks=list(judged.checks),
         cuts=list(judged.cuts),
@@ -252,7 +253,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
     )
 
 
-def provenance_of(session: Session, signal: Signal) -> Provenance:
+def _provenance(session: Session, signal: Signal) -> Provenance:
     origin = session.get(SignalOrigin, signal.id)
     given = Given(**origin.given) if origin and origin.given else None
     listed = session.get(EphemerisList, origin.list_id) if origin and origin.list_id else None

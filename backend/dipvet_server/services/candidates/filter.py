@@ -19,9 +19,9 @@ from dipvet_server.services.record.visibility import standing_decisions, standin
 from dipvet_server.services.schemas import RowId
 from dipvet_server.services.signals.glossary import (
     FIT_METRICS,
-    RANGED,
+    INTEGER_METRICS,
+    RANGE_FILTERS,
     SORTS,
-    WHOLE_METRICS,
     check_kind,
     known_checks,
 )
@@ -34,7 +34,7 @@ LabelOrNone = Literal[Label, "none"]
 
 _RANGES: dict[str, Any] = {
     f"{name}_{end}": (float | None, Field(None, description=f"{label}: {words}."))
-    for name, label in RANGED.items()
+    for name, label in RANGE_FILTERS.items()
     for end, words in (("min", "at least"), ("max", "at most"))
 }
 
@@ -157,7 +157,7 @@ def order_for(session: Session, sort: str, user: User | None) -> Order:
             is_count = name in ("votes", "priority")
             return Order(values.c[1], Candidate.id, int if is_count else str, source=source)
     column = getattr(Signal, name)
-    value_type = str if name == "verdict" else int if name in WHOLE_METRICS else float
+    value_type = str if name == "verdict" else int if name in INTEGER_METRICS else float
     return Order(column, Signal.id, value_type, column.nullable)
 
 

@@ -118,11 +118,11 @@ def annotations_of(
     """Both mappings are keyed by signal id."""
     ids = {"ids": [each for each in candidate_ids.values() if each]}
     states, entries = (session.execute(query, ids).all() for query in _annotation_queries(user.id))
-    said: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
+    by_candidate: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
     for candidate_id, is_lost, is_hidden in states:
-        said[candidate_id] = {"is_lost": is_lost, "votes": None if is_hidden else {}}
+        by_candidate[candidate_id] = {"is_lost": is_lost, "votes": None if is_hidden else {}}
     for candidate_id, user_id, kind, label, priority, is_changed in entries:
-        own = said[candidate_id]
+        own = by_candidate[candidate_id]
         if kind == "tag":
             if label not in own.setdefault("tags", []):
                 own["tags"].append(label)
@@ -141,7 +141,7 @@ def annotations_of(
         for signal_id, name, kind in session.execute(_KNOWN, {"ids": list(candidate_ids)})
     }
     return {
-        signal_id: Annotations(**said[candidate_id], **known.get(signal_id, {}))
+        signal_id: Annotations(**by_candidate[candidate_id], **known.get(signal_id, {}))
         for signal_id, candidate_id in candidate_ids.items()
     }
 
@@ -218,28 +218,30 @@ def _rows(session: Session, signal_ids: list[int], user: User) -> list[Candidate
 
 @lru_cache(maxsize=256)
 def _annotation_queries(user_id: int) -> tuple[Select, Select]:
-    """The candidates' states, and what was said of them.
+    """The candidates' states, and their votes, decisions and tags.
 
     Cached, with the blind rule once in each: composing and planning it cost more than running it.
     """
     user = User(id=user_id)
     states = select(Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id))
     tags = select(Tag.candidate_id, Tag.user_id, literal("tag"), Tag.name, null(), false())
-    said = union_all(
+    record = union_all(
         _votes_or_decisions("decision", PRESENT_DECISIONS),
         _votes_or_decisions("vote", PRESENT_OPEN_VOTES),
         tags.where(is_one_of(Tag.candidate_id, "ids")),
     ).subquery()
-    entries = select(said).where(visible(user, said.c.candidate_id, said.c.user_id))
-    tag_name = case((said.c.kind == "tag", said.c.label))
-    return states.where(is_one_of(Candidate.id, "ids")), entries.order_by(tag_name, said.c.user_id)
+    entries = select(record).where(visible(user, record.c.candidate_id, record.c.user_id))
+    tag_name = case((record.c.kind == "tag", record.c.label))
+    return states.where(is_one_of(Candidate.id, "ids")), entries.order_by(
+        tag_name, record.c.user_id
+    )
 
 
 def _votes_or_decisions(kind: str, present: Select) -> Select:
     entry = present.selected_columns
-    said = (literal(kind).label("kind"), entry.label, entry.get("priority", null()))
+    columns = (literal(kind).label("kind"), entry.label, entry.get("priority", null()))
     return (
-        present.with_only_columns(entry.candidate_id, entry.user_id, *said, has_changed(entry))
+        present.with_only_columns(entry.candidate_id, entry.user_id, *columns, has_changed(entry))
         .join_from(entry.id.table, Candidate, Candidate.id == entry.candidate_id)
         .outerjoin(Signal, Signal.id == Candidate.signal_id)
         .where(is_one_of(entry.candidate_id, "ids"))

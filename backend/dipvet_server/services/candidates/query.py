@@ -51,7 +51,12 @@ from dipvet_server.services.record.visibility import (
     standing_votes,
 )
 from dipvet_server.services.schemas import MAX_ID
-from dipvet_server.services.signals.glossary import METRICS, WHOLE_METRICS, check_kind, known_checks
+from dipvet_server.services.signals.glossary import (
+    INTEGER_METRICS,
+    METRICS,
+    check_kind,
+    known_checks,
+)
 from dipvet_server.services.stars.search import name_matches, place_conditions
 
 # Up to this many rows are fetched sooner by their ids than by scanning an index.
@@ -301,7 +306,7 @@ def _on_fit(chosen: CandidateFilter, signal_id: Any) -> Conditions:
 
 def _in_range(chosen: CandidateFilter, name: str, column: Any) -> Iterator[ColumnElement[bool]]:
     low, high = getattr(chosen, f"{name}_min"), getattr(chosen, f"{name}_max")
-    if name in WHOLE_METRICS:
+    if name in INTEGER_METRICS:
         # Whole bounds, or PostgreSQL would round them and could not use the index.
         low = low if low is None else int(min(max(-(-low // 1), -1), MAX_ID))
         high = high if high is None else int(min(max(high // 1, -1), MAX_ID))

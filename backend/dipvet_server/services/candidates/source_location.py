@@ -19,7 +19,7 @@ from dipvet_server.services.errors import NotFound
 from dipvet_server.services.runs.judging import last_centroid_job
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.schemas import Schema
-from dipvet_server.services.signals.storage import load_centroids, measured_signal
+from dipvet_server.services.signals.storage import load_centroids, signal_without_checks
 from dipvet_server.services.stars.parameters import pipeline_star
 
 _NO_PIXELS = CentroidAnalysis(obstacle="The star has no pixels.")
@@ -93,5 +93,5 @@ def _location(session: Session, row: Signal) -> _Location:
     if not (listed := stars_near(session, star)):
         return _Location(centroids, mission, None)
     limit = settings_of(row.analysis.run).thresholds.max_source_sigma
-    around = neighbours_of(star, measured_signal(row), centroids, listed, mission, limit)
+    around = neighbours_of(star, signal_without_checks(row), centroids, listed, mission, limit)
     return _Location(centroids, mission, around)

@@ -113,7 +113,7 @@ def coming_transits(session: Session, opened: OpenedSignal, query: TransitQuery)
     ]
     return Transits(
         transits=transits[: query.count],
-        ephemeris=describe(forecast, start),
+        ephemeris=ephemeris_used(forecast, start),
         note=" ".join(notes) or None,
     )
 
@@ -139,7 +139,7 @@ def forecasts_of(
     return choices
 
 
-def describe(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
+def ephemeris_used(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
     error = forecast.error_at(at_bjd)
     return EphemerisUsed(
         kind=forecast.kind,

@@ -27,7 +27,7 @@ from dipvet_server.services.follow_up.forecasts import (
     NO_PERIOD,
     EphemerisUsed,
     ForecastQuery,
-    describe,
+    ephemeris_used,
     forecasts_of,
 )
 from dipvet_server.services.follow_up.observatories import ObservatoryView, list_observatories
@@ -147,7 +147,7 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
     )
 
 
-def local_zone(site: Observatory | ObservatoryView) -> tzinfo:
+def _local_zone(site: Observatory | ObservatoryView) -> tzinfo:
     """Its time zone, or else the whole hours nearest to its solar time."""
     if site.time_zone:
         return ZoneInfo(site.time_zone)
@@ -183,7 +183,7 @@ def _target(record: Record, choice: ForecastChoice, start: float) -> Target:
         | {
             "signal_id": record["id"],
             "name": record["candidate"],
-            "ephemeris": choice.forecast and describe(choice.forecast, start),
+            "ephemeris": choice.forecast and ephemeris_used(choice.forecast, start),
             "notes": [*changed, *choice.notes],
         }
     )
@@ -260,7 +260,7 @@ def _night(observation: Observation, site: Observatory) -> date:
     last: datetime = observation.dawn_utc or observation.end_utc
     if last - first > timedelta(days=1):
         first, last = observation.start_utc, observation.end_utc
-    middle = (first + (last - first) / 2).astimezone(local_zone(site))
+    middle = (first + (last - first) / 2).astimezone(_local_zone(site))
     return (middle - timedelta(hours=12)).date()
 
 
@@ -304,7 +304,7 @@ def _csv_record(seen: ObservationView, target: Target, site: ObservatoryView) ->
     record = dict(target.ephemeris) | dict(target) | seen.model_dump(mode="json")
     if site.time_zone:
         for name, moment in (("start_local", seen.start_utc), ("end_local", seen.end_utc)):
-            record[name] = moment.astimezone(local_zone(site)).isoformat()
+            record[name] = moment.astimezone(_local_zone(site)).isoformat()
     return record | {
         "candidate": target.name,
         "observatory": site.name,

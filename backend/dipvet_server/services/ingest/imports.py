@@ -153,7 +153,7 @@ def list_entries(
     ], cursor
 
 
-def remarks(session: Session, import_id: int) -> list[tuple[str, str | None, list[str]]]:
+def entry_notes(session: Session, import_id: int) -> list[tuple[str, str | None, list[str]]]:
     """For every entry: its source, why it was refused, and the notes on its light curve."""
     entries = session.execute(
         select(ImportEntry.source, ImportEntry.reason, LightCurve.notes)

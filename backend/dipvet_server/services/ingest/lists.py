@@ -65,7 +65,7 @@ class RowQuery(PageQuery):
 
 
 @dataclass(frozen=True)
-class Placed:
+class MatchedList:
     stored: EphemerisList
     placement: Placement
     star_ids: dict[str, int]
@@ -96,7 +96,7 @@ def stored_lists(session: Session, query: PageQuery) -> tuple[Sequence[Ephemeris
 
 
 def list_detail(session: Session, list_id: int) -> ListDetail:
-    placed = place_list(session, list_id)
+    placed = match_list(session, list_id)
     counts = Counter(row.state for row in _row_views(placed))
     return ListDetail(
         **dict(ListView.model_validate(placed.stored)),
@@ -113,7 +113,7 @@ def list_rows(
 ) -> tuple[list[RowView], str | None]:
     """Less the rows of the `withheld` stars, whose periods would identify calibration items."""
     hidden = set(session.scalars(withheld))
-    rows = [row for row in _row_views(place_list(session, list_id)) if row.star_id not in hidden]
+    rows = [row for row in _row_views(match_list(session, list_id)) if row.star_id not in hidden]
     return page_by_index([row for row in rows if query.state in (None, row.state)], query)
 
 
@@ -121,7 +121,7 @@ def vet_list(
     session: Session, list_id: int, settings: Settings, name: str | None, created_by: str
 ) -> Run:
     """Start a run on the rows that are ready. The others wait for a later run."""
-    placed = place_list(session, list_id)
+    placed = match_list(session, list_id)
     given = {
         placed.star_ids[star]: [given_entry("list", each) for each in rows]
         for star, rows in placed.placement.given.items()
@@ -141,7 +141,7 @@ def vet_list(
     )
 
 
-def place_list(session: Session, list_id: int) -> Placed:
+def match_list(session: Session, list_id: int) -> MatchedList:
     """Match the list's rows to the stars that have light curves now."""
     stored = find(session, EphemerisList, list_id)
     spans = func.min(LightCurve.start_bjd).label("start"), func.max(LightCurve.end_bjd).label("end")
@@ -163,10 +163,10 @@ def place_list(session: Session, list_id: int) -> Placed:
     ]
     rows = [ListedRow(**row) for row in stored.rows]
     star_ids = {name: parts[0].id for name, parts in by_star.items()}
-    return Placed(stored, place_rows(rows, stored.name, stars), star_ids)
+    return MatchedList(stored, place_rows(rows, stored.name, stars), star_ids)
 
 
-def _row_views(placed: Placed) -> list[RowView]:
+def _row_views(placed: MatchedList) -> list[RowView]:
     placement = placed.placement
     views = [
         RowView(**vars(given), state="ready", cause=given.remark, star_name=star, star_id=star_id)

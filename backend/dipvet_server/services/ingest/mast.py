@@ -26,7 +26,7 @@ from dipvet_server.services.candidates.query import matching
 from dipvet_server.services.catalogues.entries import store_neighbours
 from dipvet_server.services.errors import Conflict, Invalid, find
 from dipvet_server.services.ingest.imports import ReadItems, start_reading
-from dipvet_server.services.ingest.lists import place_list
+from dipvet_server.services.ingest.lists import match_list
 from dipvet_server.services.ingest.sandbox import Sandbox
 from dipvet_server.services.ingest.uploads import read_in_sandbox
 from dipvet_server.services.schemas import Input
@@ -79,14 +79,14 @@ def start_fetch(session: Session, request: FetchRequest) -> Import:
                         item = replace(item, notes=(*item.notes, *archive.notes))
                     yield item
             if request.pixels:
-                yield from pixels_from(archive, sandbox, Host(lightcurve.Star(id=name)))
+                yield from _pixels_and_neighbours(archive, sandbox, Host(lightcurve.Star(id=name)))
 
     return start_reading(session, light_curves, f"{name} from MAST")
 
 
 def fetch_listed(session: Session, list_id: int, neighbours: int) -> Import:
     """A list's stars that have no light curve. One that MAST lacks is refused; the rest go on."""
-    placed = place_list(session, list_id)
+    placed = match_list(session, list_id)
     if not (stars := placed.placement.absent_numbers()):
         raise Conflict("No star of this list that has an EPIC, KIC or TIC number is missing.")
 
@@ -133,10 +133,10 @@ def import_name(hosts: Sequence[Host]) -> str:
 def fetched_pixels(hosts: Sequence[Host]) -> ReadItems:
     with _open_archive() as archive, Sandbox() as sandbox:
         for host in hosts:
-            yield from pixels_from(archive, sandbox, host)
+            yield from _pixels_and_neighbours(archive, sandbox, host)
 
 
-def pixels_from(archive: Archive, sandbox: Sandbox, host: Host) -> ReadItems:
+def _pixels_and_neighbours(archive: Archive, sandbox: Sandbox, host: Host) -> ReadItems:
     """What MAST lacks of one star is refused, and the rest goes on. Stores its neighbours."""
     star, earlier_notes = host.star, len(archive.notes)
     position = None if star.ra_deg is None or star.dec_deg is None else (star.ra_deg, star.dec_deg)

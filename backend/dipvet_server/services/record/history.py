@@ -1,4 +1,4 @@
-"""Everything said about one candidate."""
+"""A candidate's history: its votes, comments, decisions and joins."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def add_comment(session: Session, user: User, candidate_id: int, wanted: NewComm
 
 
 def history_of(session: Session, user: User, candidate_id: int) -> History:
-    """It takes in the entries of the candidates that were joined to this one."""
+    """Includes the entries of the candidates that were joined to this one."""
     candidate_id = real_candidate(session, candidate_id).id
     if withholding_session(session, user, "candidate", candidate_id):
         return History(is_blind=True, tally=None, decision=None, entries=[])
@@ -44,9 +44,9 @@ def history_of(session: Session, user: User, candidate_id: int) -> History:
         for comment, seen in _entries(session, user, candidate_id, Comment)
     ]
     # What a join carried over is shown once, where and when it was entered.
-    stands = {vote.origin_id or vote.id for vote in standing.values()}
+    standing_ids = {vote.origin_id or vote.id for vote in standing.values()}
     for vote, seen in (each for each in votes if each[0].origin_id is None):
-        status = "standing" if vote.id in stands else "replaced"
+        status = "standing" if vote.id in standing_ids else "replaced"
         content = {"text": vote.comment, "reasons": vote.reasons, "tags": vote.tags}
         if vote.id in undone:
             status = "undone"

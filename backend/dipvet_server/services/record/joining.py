@@ -1,7 +1,7 @@
-"""Joining two candidates that are one.
+"""Joining two candidates that are the same object.
 
-The record cannot be moved, so the joined candidate keeps its entries and the history shows both.
-What still stands of them is entered again on the one that remains, pointing at its origin.
+The record is append-only, so the joined candidate keeps its entries and the history shows both.
+Its standing votes and decision are entered again on the one that remains, with their `origin_id`.
 """
 
 from typing import Any

@@ -65,7 +65,7 @@ class Person(Schema):
 
 
 class OwnVote(Schema):
-    """Names no candidate, so that it gives nothing away in a session with calibration."""
+    """Names no candidate, since that would identify an item of a session with calibration."""
 
     id: int
     label: Label
@@ -118,7 +118,7 @@ class HistoryEntry(Schema):
     triage_id: int | None = None
     triage_name: str | None = None
     joined_name: str | None = Field(
-        None, description="The candidate that was joined, or under whose name this was said."
+        None, description="The candidate that was joined, or on which this was entered."
     )
     owner: Person | None = Field(None, description="Who had put on the tag that was taken off.")
     status: Literal["standing", "replaced", "undone"] | None = None

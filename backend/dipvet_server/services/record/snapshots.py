@@ -65,13 +65,13 @@ def real_candidate(session: Session, candidate_id: int) -> Candidate:
 
 
 def lock_candidate(session: Session, candidate_id: int) -> Candidate:
-    """Until the commit its sessions do not move on, and it is neither joined nor deleted."""
+    """Until the commit, its sessions keep their state and it is neither joined nor deleted."""
     while True:
         candidate = real_candidate(session, candidate_id)
         lock_sessions_of(session, [candidate.id])
-        held = select(Candidate).filter_by(id=candidate.id, joined_to_id=None)
-        held = held.with_for_update(read=True, key_share=True)
-        if session.scalar(held.execution_options(populate_existing=True)):
+        locked = select(Candidate).filter_by(id=candidate.id, joined_to_id=None)
+        locked = locked.with_for_update(read=True, key_share=True)
+        if session.scalar(locked.execution_options(populate_existing=True)):
             return candidate
         session.rollback()  # it was joined or deleted while we waited
 

@@ -20,7 +20,7 @@ from dipvet_server.db.models.record import Decision, Retraction, Vote
 from dipvet_server.db.models.signals import Candidate
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember
 
-# Aliases, so that these clauses can stand inside any query of the same tables.
+# Aliases, so that these clauses can be nested in any query of the same tables.
 _triage = Triage.__table__.alias("blind_triage")
 _item = TriageItem.__table__.alias("blind_item")
 _member = TriageMember.__table__.alias("blind_member")
@@ -83,19 +83,19 @@ def is_outside_embargo(triage_id: Any) -> ColumnElement[bool]:
 
 
 def standing_votes(user: User | None) -> Subquery:
-    """Each person's present vote on each candidate, as far as the user may see them."""
+    """Each person's latest vote that was not undone, as far as the user may see them."""
     return _visible_entries(
         _PRESENT_VOTES if user is None else PRESENT_OPEN_VOTES, user and user.id
     )
 
 
 def live_votes(user: User | None) -> Subquery:
-    """Those and the ones that they replaced, which is cheaper and tells as well who has voted."""
+    """All votes that were not undone. Cheaper than `standing_votes` for asking who has voted."""
     return _visible_entries(_LIVE_VOTES if user is None else _LIVE_OPEN_VOTES, user and user.id)
 
 
 def standing_decisions(user: User | None) -> Subquery:
-    """Each candidate's present decision, as far as the user may see them."""
+    """Each candidate's standing decision, its latest, as far as the user may see them."""
     return _visible_entries(PRESENT_DECISIONS, user and user.id)
 
 

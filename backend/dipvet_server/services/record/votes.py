@@ -35,7 +35,7 @@ _SAVED = select(Vote).filter_by(user_id=bindparam("user"), request_key=bindparam
 
 def cast_vote(session: Session, user: User, candidate_id: int, ballot: NewVote) -> Vote:
     candidate = lock_candidate(session, candidate_id)
-    if saved := already_saved(session, user, candidate.id, ballot):
+    if saved := find_retried_vote(session, user, candidate.id, ballot):
         session.commit()
         return saved
     vote = append_vote(session, user, snapshot(session, candidate, ballot.signal_id), ballot)
@@ -43,7 +43,9 @@ def cast_vote(session: Session, user: User, candidate_id: int, ballot: NewVote) 
     return vote
 
 
-def already_saved(session: Session, user: User, candidate_id: int, ballot: Ballot) -> Vote | None:
+def find_retried_vote(
+    session: Session, user: User, candidate_id: int, ballot: Ballot
+) -> Vote | None:
     """The vote that an earlier try of this request stored."""
     if ballot.request_key is None:
         return None
@@ -72,7 +74,7 @@ def append_vote(
     )
     vote = session.scalar(row.on_conflict_do_nothing().returning(Vote))
     if vote is None:  # a retry overtook its original
-        vote = already_saved(session, user, candidate_id, ballot)
+        vote = find_retried_vote(session, user, candidate_id, ballot)
         assert vote is not None
     elif new_tags and not (triage and triage.is_embargoed):
         add_tags(session, user, [candidate_id], new_tags)

@@ -18,7 +18,7 @@ from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Field, LightCurve, Star
 from dipvet_server.db.models.triage import Triage, TriageItem
 from dipvet_server.services.errors import Conflict, ServiceError, find
-from dipvet_server.services.signals.identity import restore_current, retire
+from dipvet_server.services.signals.identity import delete_candidates, restore_current
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +140,7 @@ def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_vote
             {f"{noun.replace(' ', '_')}s": count for noun, count in work.items()},
             code="has_record",
         )
-    retire(session, candidate_ids)
+    delete_candidates(session, candidate_ids)
     if summary:
         log.warning("Deleting %s, as asked", summary)
 

@@ -13,7 +13,7 @@ from dipvet.simulate.recovery import RecoverySummary, Trial, summarise
 from dipvet_server.db.models.runs import Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
-from dipvet_server.services.runs.lifecycle import add_run, launch
+from dipvet_server.services.runs.lifecycle import add_run, commit_and_enqueue
 
 MAX_TRIALS = 100_000
 
@@ -57,7 +57,7 @@ def start_injection_run(
         created_by=created_by,
     )
     add_run(session, run, _draw_jobs(hosts, trials, inverted, random.Random(seed)))
-    return launch(session, run)
+    return commit_and_enqueue(session, run)
 
 
 def injection_run_of(session: Session, run: Run) -> Run:

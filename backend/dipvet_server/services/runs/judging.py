@@ -29,8 +29,8 @@ from dipvet_server.services.runs.settings import parse_settings
 from dipvet_server.services.signals.storage import (
     check_values,
     detail_values,
-    measured_signal,
     signal_values,
+    signal_without_checks,
     store_centroids,
 )
 from dipvet_server.services.stars.light_curves import curves_with_pixels
@@ -103,7 +103,7 @@ def judge_signals(
     settings = {run_id: parse_settings(values) for run_id, values in session.execute(runs)}
     checks = []
     for row in rows:
-        measured = amend(row.id, measured_signal(row))
+        measured = amend(row.id, signal_without_checks(row))
         judged = judge(measured, pipeline_star(row.star), settings[row.run_id])
         for name, value in signal_values(judged).items():
             setattr(row, name, value)
@@ -132,11 +132,10 @@ def queue_centroid_jobs(session: Session, star_id: int) -> None:
         .order_by(Analysis.is_current.desc(), Analysis.id)
     ).all()
     for analysis_id, seen in results:
-        if seen == stored or (
-            (job := last_centroid_job(session, analysis_id)) and job.state in UNFINISHED_STATES
-        ):
-            continue
-        add_job(session, _CENTROID_JOB, {"analysis_id": analysis_id})
+        if seen != stored:
+            job = last_centroid_job(session, analysis_id)
+            if job is None or job.state not in UNFINISHED_STATES:
+                add_job(session, _CENTROID_JOB, {"analysis_id": analysis_id})
     session.flush()
 
 
@@ -168,7 +167,7 @@ def _stars_and_signals(
     query = select(Signal).where(*conditions).options(*_WITH_STAR_AND_DETAIL)
     # In an order that does not depend on which worker was quicker.
     query = query.order_by(Signal.analysis_id, Signal.rank).execution_options(yield_per=500)
-    return {r.id: (pipeline_star(r.star), measured_signal(r)) for r in session.scalars(query)}
+    return {r.id: (pipeline_star(r.star), signal_without_checks(r)) for r in session.scalars(query)}
 
 
 def _record_estimates_used(session: Session, stars: Mapping[int, Star]) -> None:

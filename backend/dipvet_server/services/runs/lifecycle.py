@@ -72,7 +72,7 @@ def start_run(
     add_run(session, run, jobs)
     session.add_all(RunField(run_id=run.id, field_id=field_id) for field_id in fields)
     session.execute(update(Import).where(Import.id == import_id).values(run_id=run.id))
-    return launch(session, run)
+    return commit_and_enqueue(session, run)
 
 
 def search_import(
@@ -90,12 +90,12 @@ def search_import(
         jobs = select(Analysis.star_id, Analysis.light_curve_ids).filter_by(run_id=run.id)
         if searched == settings and all(curves.get(s) == ids for s, ids in session.execute(jobs)):
             session.execute(update(Import).where(Import.id == import_id).values(run_id=run.id))
-            return launch(session, run)
+            return commit_and_enqueue(session, run)
     return start_run(session, settings, import_id=import_id, created_by=created_by)
 
 
 def add_run(session: Session, run: Run, analyses: list[dict[str, Any]]) -> None:
-    """Write a run of any kind with its jobs. `launch` then commits it."""
+    """Write a run of any kind with its jobs. `commit_and_enqueue` then commits it."""
     run.state = "preparing" if run.template_ids is None else "running"
     run.code_version, run.total = code_version(), len(analyses)
     session.add(run)
@@ -103,7 +103,7 @@ def add_run(session: Session, run: Run, analyses: list[dict[str, Any]]) -> None:
     session.connection().execute(insert(Analysis), [{"run_id": run.id, **a} for a in analyses])
 
 
-def launch(session: Session, run: Run) -> Run:
+def commit_and_enqueue(session: Session, run: Run) -> Run:
     session.commit()
     dispatch(session)
     return run
@@ -111,7 +111,7 @@ def launch(session: Session, run: Run) -> Run:
 
 def cancel_run(session: Session, run_id: int) -> Run:
     """Stop a run. Its results stay, and `retry_run` resumes it."""
-    run = lock_run(session, run_id)
+    run = _lock_run(session, run_id)
     if run.state not in ("preparing", "running"):
         session.rollback()
         raise Conflict("Only a run with stars still to search can be cancelled.")
@@ -123,7 +123,7 @@ def cancel_run(session: Session, run_id: int) -> Run:
 
 def retry_run(session: Session, run_id: int) -> Run:
     """Queue the failed and cancelled stars again."""
-    run = lock_run(session, run_id)
+    run = _lock_run(session, run_id)
     retried = session.scalars(
         update(Analysis)
         .where(Analysis.run_id == run_id, Analysis.state.in_(("failed", "cancelled")))
@@ -136,7 +136,7 @@ def retry_run(session: Session, run_id: int) -> Run:
     _update_run(
         session, run, **_RESET, state="preparing" if run.template_ids is None else "running"
     )
-    return launch(session, run)
+    return commit_and_enqueue(session, run)
 
 
 def rejudge_run(
@@ -148,7 +148,7 @@ def rejudge_run(
     created_by: str | None = None,
 ) -> Run:
     """Judge a search and its reruns by new limits. A worker does it, without searching again."""
-    run = lock_run(session, run_id)
+    run = _lock_run(session, run_id)
     if not run.is_real or run.state == "failed":
         session.rollback()
         raise Conflict("Only a search of real light curves that did not fail can be judged again.")
@@ -161,10 +161,10 @@ def rejudge_run(
             _update_run(
                 session, each, **{**_RESET, "finished_at": each.finished_at}, state="finishing"
             )
-    return launch(session, run)
+    return commit_and_enqueue(session, run)
 
 
-def lock_run(session: Session, run_id: int) -> Run:
+def _lock_run(session: Session, run_id: int) -> Run:
     run = session.get(Run, run_id, with_for_update={"key_share": True}, populate_existing=True)
     if run is None:
         session.rollback()

@@ -27,12 +27,12 @@ from dipvet_server.services.signals.storage import load_arrays, pipeline_signal
 class PlannedSignal:
     """One signal of the coming result: an ephemeris to fit, or a signal to copy."""
 
-    task: Ephemeris | FixedSignal
+    target: Ephemeris | Held
     kind: OriginKind = "search"
     given: GivenEphemeris | None = None
     list_id: int | None = None
     candidate_id: int | None = None
-    is_held: bool = False
+    is_held: bool = False  # copied from another analysis
 
 
 def given_entry(kind: OriginKind, given: Given, replaces: int | None = None) -> dict[str, Any]:
@@ -54,8 +54,8 @@ def plan_signals(
     if rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids):
         spectra = load_arrays(session, rows[0][0].analysis_id).spectra
         for (row, _), spectrum in zip(rows, spectra, strict=True):
-            held = FixedSignal(pipeline_signal(row), spectrum)
-            earlier[row.id] = replace(earlier[row.id], task=held, is_held=True)
+            held = Held(pipeline_signal(row), spectrum)
+            earlier[row.id] = replace(earlier[row.id], target=held, is_held=True)
     fresh = []
     for entry in job.given:
         given = Given(**entry["given"])
@@ -79,7 +79,7 @@ def merge_with_search(
     pairs = _paired([_ephemeris(item) for item in items], given)
     for old, new in pairs.items():
         if given[old].kind == "list":
-            items[new] = replace(given[old], task=items[new].task)
+            items[new] = replace(given[old], target=items[new].target)
         else:
             items[new] = replace(items[new], list_id=given[old].list_id)
     return [*items, *(item for place, item in enumerate(given) if place not in pairs)]
@@ -138,12 +138,12 @@ def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Sta
     item = replace(item, kind=origin.kind, list_id=origin.list_id)
     if origin.given is None:
         return item
-    given = GivenEphemeris(**origin.given)
-    return replace(item, task=given.ephemeris(star), given=given)
+    given = Given(**origin.given)
+    return replace(item, target=given.ephemeris(star), given=given)
 
 
 def _ephemeris(item: PlannedSignal) -> Ephemeris:
-    return Ephemeris.of(item.task.signal) if isinstance(item.task, Held) else item.task
+    return Ephemeris.of(item.target.signal) if isinstance(item.target, Held) else item.target
 
 
 def _paired(new: Sequence[Ephemeris], old: Sequence[PlannedSignal]) -> dict[int, int]:

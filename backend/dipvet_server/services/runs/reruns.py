@@ -26,7 +26,7 @@ from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Candidate, Signal, SignalOrigin
 from dipvet_server.services.errors import Conflict, Invalid, find, not_found
 from dipvet_server.services.runs.analyses import find_analysis
-from dipvet_server.services.runs.lifecycle import add_run, launch
+from dipvet_server.services.runs.lifecycle import add_run, commit_and_enqueue
 from dipvet_server.services.runs.origins import given_entry
 from dipvet_server.services.runs.settings import dump_settings, settings_of
 from dipvet_server.services.schemas import Input, Schema
@@ -110,7 +110,7 @@ def start_rerun(
         run.template_ids = original.run.template_ids
     job = {"star_id": original.star_id, "light_curve_ids": original.light_curve_ids}
     add_run(session, run, [{**job, "original_id": original.id, "given": given}])
-    launch(session, run)
+    commit_and_enqueue(session, run)
     return session.scalars(select(Analysis).filter_by(run_id=run.id)).one()
 
 

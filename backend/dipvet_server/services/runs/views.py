@@ -25,7 +25,7 @@ from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.schemas import RowId, Schema, Utc
 from dipvet_server.services.signals.glossary import TESTS_AND_CUTS
 
-_RECENT_STARS = 60
+_RECENT_STARS = 60  # from which the time left is estimated
 
 LISTED_KINDS = ("search", "injection")
 
@@ -63,11 +63,7 @@ class Progress:
     note: str | None  # why it is slow for now, though nothing is wrong
 
 
-def run_progress(session: Session, run: Run) -> Progress:
-    return progress_of(session, [run])[run.id]
-
-
-def progress_of(session: Session, runs: Sequence[Run]) -> dict[int, Progress]:
+def _progress_by_run(session: Session, runs: Sequence[Run]) -> dict[int, Progress]:
     """Progress by run id, in one query and one more for each run that is searching."""
     counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for run_id, state, count in session.execute(
@@ -77,7 +73,7 @@ def progress_of(session: Session, runs: Sequence[Run]) -> dict[int, Progress]:
     ):
         counts[run_id][state] = count
     is_active = any(run.state in ACTIVE_RUN_STATES for run in runs)
-    problem = broker.problem() if is_active else None
+    problem = broker.reported_problem() if is_active else None
     note = compiling.NOTICE if is_active and not problem and broker.is_compiling() else None
     return {run.id: _progress(session, run, counts[run.id], problem, note) for run in runs}
 
@@ -86,9 +82,7 @@ def _progress(
     session: Session, run: Run, count: Counter[str], problem: str | None, note: str | None
 ) -> Progress:
     left = count["queued"] + count["running"]
-    seconds_per_star = (
-        _seconds_per_star(session, run) if run.state == "running" and not problem else None
-    )
+    pace = _seconds_per_star(session, run) if run.state == "running" and not problem else None
     return Progress(
         state=run.state,
         total=count.total(),
@@ -97,7 +91,7 @@ def _progress(
         done=count["done"],
         failed=count["failed"],
         cancelled=count["cancelled"],
-        seconds_left=None if seconds_per_star is None else round(left * seconds_per_star, 1),
+        seconds_left=None if pace is None else round(left * pace, 1),
         problem=problem if run.state in ACTIVE_RUN_STATES else run.message,
         note=note if run.state in ACTIVE_RUN_STATES else None,
     )
@@ -156,7 +150,7 @@ def find_run(session: Session, run_id: int) -> Run:
 
 
 def view_runs(session: Session, runs: Sequence[Run]) -> list[RunView]:
-    progress = progress_of(session, runs) if runs else {}
+    progress = _progress_by_run(session, runs) if runs else {}
     copied = RunView.model_fields.keys() - {"settings", "progress"}
     return [
         RunView(
@@ -172,6 +166,10 @@ def view_run(session: Session, run: Run) -> RunView:
     return view_runs(session, [run])[0]
 
 
+def run_progress(session: Session, run: Run) -> Progress:
+    return _progress_by_run(session, [run])[run.id]
+
+
 def list_runs(session: Session, query: RunQuery) -> tuple[list[RunView], str | None]:
     statement = select(Run).where(Run.kind.in_([query.kind] if query.kind else LISTED_KINDS))
     if query.parent_id:
@@ -182,11 +180,10 @@ def list_runs(session: Session, query: RunQuery) -> tuple[list[RunView], str | N
 
 def list_fields(session: Session, query: PageQuery) -> tuple[list[FieldView], str | None]:
     fields, cursor = page_by_id(session, select(stars.Field), stars.Field.id, query)
-    curve = stars.LightCurve
     counted = session.execute(
-        select(curve.field_id, func.count(curve.star_id.distinct()), func.count())
-        .where(curve.field_id.in_([field.id for field in fields]))
-        .group_by(curve.field_id)
+        select(LightCurve.field_id, func.count(LightCurve.star_id.distinct()), func.count())
+        .where(LightCurve.field_id.in_([field.id for field in fields]))
+        .group_by(LightCurve.field_id)
     )
     counts = {row[0]: {"stars": row[1], "light_curves": row[2]} for row in counted}
     nothing = {"stars": 0, "light_curves": 0}
@@ -309,15 +306,15 @@ class SignalPoint(NamedTuple):
 
 
 def searched_stars(session: Session, run: Run) -> list[StarPoint]:
-    stars = select(*_STAR_COLUMNS, Analysis.cdpp_ppm).join(Analysis.star)
-    rows = session.execute(stars.where(Analysis.run_id == run.id, Analysis.repeat == 0))
+    query = select(*_STAR_COLUMNS, Analysis.cdpp_ppm).join(Analysis.star)
+    rows = session.execute(query.where(Analysis.run_id == run.id, Analysis.repeat == 0))
     return [StarPoint(*row) for row in rows]
 
 
 def template_stars(session: Session, run: Run) -> list[StarPoint]:
     """They come from the whole field, so they need not be among the stars searched."""
-    stars = select(*_STAR_COLUMNS).join(LightCurve.star).distinct()
-    rows = session.execute(stars.where(LightCurve.id.in_(run.template_ids or ())))
+    query = select(*_STAR_COLUMNS).join(LightCurve.star).distinct()
+    rows = session.execute(query.where(LightCurve.id.in_(run.template_ids or ())))
     return [StarPoint(*row) for row in rows]
 
 

@@ -15,9 +15,6 @@ from dipvet_server.db.models.signals import FIT_MEDIANS, Check
 from dipvet_server.services.errors import Invalid
 from dipvet_server.services.schemas import Schema
 
-_FIELDS = [entry for entry in fields(Signal) if entry.metadata]
-WHOLE_METRICS = frozenset(entry.name for entry in _FIELDS if entry.type is int)
-
 _VERDICTS: list[tuple[Verdict, str, str]] = [
     ("candidate", "Candidate", "Failed none of the automatic tests; to be vetted by eye."),
     ("false_positive", "False positive", "A real dip, from an eclipsing binary or a blend."),
@@ -52,7 +49,9 @@ class Metric(Schema):
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
 
+_FIELDS = [entry for entry in fields(Signal) if entry.metadata]
 METRICS = {entry.name: Metric(name=entry.name, **entry.metadata) for entry in _FIELDS}
+INTEGER_METRICS = frozenset(entry.name for entry in _FIELDS if entry.type is int)
 # The medians of a limb-darkened fit, which only some signals have.
 FIT_METRICS = {
     f"fit_{name}": Metric(
@@ -63,9 +62,9 @@ FIT_METRICS = {
 }
 
 # What candidates can be filtered by in a range, and sorted by, each with its title.
-RANGED = {name: metric.label for name, metric in (METRICS | FIT_METRICS).items()}
-RANGED["magnitude"] = "Magnitude (mag)"
-SORTS = RANGED | {
+RANGE_FILTERS = {name: metric.label for name, metric in (METRICS | FIT_METRICS).items()}
+RANGE_FILTERS["magnitude"] = "Magnitude (mag)"
+SORTS = RANGE_FILTERS | {
     "name": "Name",
     "verdict": "Verdict",
     "my_vote": "My vote",
@@ -77,7 +76,7 @@ SORTS = RANGED | {
 
 _VALUES: dict[str, Any] = {
     name: (
-        int if name in WHOLE_METRICS else float | None,
+        int if name in INTEGER_METRICS else float | None,
         Field(title=metric.label, description=metric.description),
     )
     for name, metric in METRICS.items()

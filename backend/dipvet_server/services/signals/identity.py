@@ -52,7 +52,7 @@ class _NamedStar(NamedTuple):
     name: str
 
 
-def identify(session: Session, analysis: Analysis, signals: Sequence[Signal]) -> None:
+def assign_candidates(session: Session, analysis: Analysis, signals: Sequence[Signal]) -> None:
     """Give the signals of a new result their candidates."""
     star = _lock_star(session, analysis.star_id)
     kind, started = session.connection().execute(_RUN, {"run": analysis.run_id}).one()
@@ -64,7 +64,7 @@ def identify(session: Session, analysis: Analysis, signals: Sequence[Signal]) ->
     # Runs may end in any order; the one that was started last is current.
     current = session.connection().execute(_CURRENT, {"star": star.id}).first()
     is_current = is_search and (current is None or current.run_id < analysis.run_id)
-    candidates = _assign_candidates(
+    candidates = _match_to_candidates(
         session, star, signals, create=is_search, as_lost=not is_current
     )
     if is_current:
@@ -77,7 +77,7 @@ def make_current(session: Session, analysis: Analysis, since: datetime | None = 
     star = _lock_star(session, analysis.star_id)
     query = select(Signal).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
     signals = session.scalars(query.execution_options(populate_existing=True)).all()
-    candidates = _assign_candidates(session, star, signals, create=True)
+    candidates = _match_to_candidates(session, star, signals, create=True)
     _make_current(session, analysis, signals, candidates, since or utc_now())
 
 
@@ -127,7 +127,7 @@ def merge(session: Session, kept: Candidate, other: Candidate) -> None:
         _set_signal(kept, signal)
 
 
-def retire(session: Session, candidate_ids: Sequence[int]) -> None:
+def delete_candidates(session: Session, candidate_ids: Sequence[int]) -> None:
     """Delete candidates with their record. Their names are never given again."""
     gone = delete(Candidate).where(is_one_of(Candidate.id, candidate_ids))
     rows = session.execute(gone.returning(Candidate.name, Candidate.number, Candidate.is_real))
@@ -163,7 +163,7 @@ def rename_candidates(session: Session, star: Star, former: str) -> None:
         session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), retired_names)
 
 
-def _assign_candidates(
+def _match_to_candidates(
     session: Session,
     star: _NamedStar,
     signals: Sequence[Signal],

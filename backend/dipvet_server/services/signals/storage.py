@@ -74,7 +74,7 @@ def store_result(
         {**detail_values(signal), "preview_ppm": preview(signal, result.signals, result.series)}
         for signal in result.signals
     ]
-    summary = {name: finite(getattr(result, name)) for name in _SUMMARY}
+    summary = {name: finite_or_none(getattr(result, name)) for name in _SUMMARY}
     if not settle(session, row, state="done", notes=list(result.notes), **summary, **job):
         return
     connection = session.connection()
@@ -92,11 +92,12 @@ def store_result(
             connection.execute(_INSERT[model], values)
     centroids = zip((signal.id for signal in signals), result.pictures, strict=False)
     store_centroids(session, dict(centroids), pixel_ids)
-    identity.identify(session, row, signals)
+    identity.assign_candidates(session, row, signals)
     match_signals(session, [signal.id for signal in signals])
 
 
 def load_arrays(session: Session, analysis_id: int) -> Arrays:
+    """`NotFound` if the analysis has no result."""
     stored = session.get(AnalysisArrays, analysis_id)
     if stored is None:
         raise NotFound(f"Analysis {analysis_id} has no result.")
@@ -114,7 +115,9 @@ def load_arrays(session: Session, analysis_id: int) -> Arrays:
 
 def load_signals(session: Session, analysis_id: int) -> list[results.Signal]:
     """In rank order, without their checks."""
-    return [measured_signal(row) for row in session.scalars(_SIGNALS, {"analysis": analysis_id})]
+    return [
+        signal_without_checks(row) for row in session.scalars(_SIGNALS, {"analysis": analysis_id})
+    ]
 
 
 def store_centroids(
@@ -147,7 +150,8 @@ def load_centroids(session: Session, signal_id: int) -> CentroidAnalysis | None:
 
 
 def signal_values(signal: results.Signal) -> dict[str, Any]:
-    values = {name: finite(getattr(signal, name)) for name in _SIGNAL_COLUMNS}
+    """Its row of `signals`. The next two functions give its rows of the other tables."""
+    values = {name: finite_or_none(getattr(signal, name)) for name in _SIGNAL_COLUMNS}
     passed = bool(signal.cuts) and all(cut.outcome == "pass" for cut in signal.cuts)
     return {**values, "passes_cuts": passed}
 
@@ -164,7 +168,7 @@ def check_values(row: Signal, signal: results.Signal) -> list[dict[str, Any]]:
     return [
         {"signal_id": row.id, "kind": kind, "position": position}
         | {"failed_in_run": row.run_id if (kind, check.outcome) == ("check", "fail") else None}
-        | {name: finite(getattr(check, name)) for name in _CHECK_COLUMNS}
+        | {name: finite_or_none(getattr(check, name)) for name in _CHECK_COLUMNS}
         for kind, checks in (("check", signal.checks), ("cut", signal.cuts))
         for position, check in enumerate(checks)
     ]
@@ -180,10 +184,10 @@ def pipeline_signal(row: Signal) -> results.Signal:
             if check.kind == kind
         )
 
-    return replace(measured_signal(row), checks=of_kind("check"), cuts=of_kind("cut"))
+    return replace(signal_without_checks(row), checks=of_kind("check"), cuts=of_kind("cut"))
 
 
-def measured_signal(row: Signal) -> results.Signal:
+def signal_without_checks(row: Signal) -> results.Signal:
     """The signal without its checks and cuts, which is all that judging it needs."""
     return results.Signal(
         **{name: getattr(row, name) for name in _SIGNAL_COLUMNS},
@@ -193,7 +197,7 @@ def measured_signal(row: Signal) -> results.Signal:
     )
 
 
-def finite(value: Any) -> Any:
+def finite_or_none(value: Any) -> Any:
     """A plain Python value, with None for NaN and infinity, which sort badly and are not JSON."""
     if isinstance(value, np.generic):
         value = value.item()

@@ -72,6 +72,7 @@ class PackedCurve:
 
 
 def pack_curve(curve: lightcurve.LightCurve) -> PackedCurve:
+    """The checksum covers only the measurements, so a renamed or zipped file is a duplicate."""
     arrays = {name: array for name in _ARRAYS if (array := getattr(curve, name)) is not None}
     digest = hashlib.sha256()
     for name in _CHECKSUMMED:

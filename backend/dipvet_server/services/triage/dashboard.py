@@ -96,7 +96,7 @@ def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
         labels=Counter(vote.label for vote in shown),
         agreement=agreement(tallies(shown).values()),
         is_partial=triage.is_embargoed or any(vote.is_hidden for vote in votes),
-        calibration=calibration_result(session, triage, votes),
+        calibration=_calibration_result(session, triage, votes),
     )
 
 
@@ -133,7 +133,7 @@ def krippendorff_alpha(tallies: Sequence[Tally]) -> float | None:
     return 1 - observed / _disagreement(pooled)
 
 
-def calibration_result(
+def _calibration_result(
     session: Session, triage: Triage, votes: Sequence[Any]
 ) -> CalibrationResult | None:
     """`votes` are the session's counted votes, each with its item's `alteration`."""

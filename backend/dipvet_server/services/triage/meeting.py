@@ -60,7 +60,7 @@ class MeetingState(Schema):
 def start_meeting(session: Session, triage: Triage, lead: User) -> None:
     lock_in_state(session, triage, "voting", "meeting")
     if triage.state == "voting":
-        end_voting(session, triage, lead)
+        _end_voting(session, triage, lead)
         triage.state, triage.leader_id = "meeting", lead.id
     session.commit()
 
@@ -99,7 +99,7 @@ def close(session: Session, triage: Triage, lead: User) -> None:
     """Without a meeting, what is unanimous is still settled and the rest stays undecided."""
     lock_in_state(session, triage, "preparing", "voting", "meeting", "closed")
     if triage.voting_ended_at is None:
-        end_voting(session, triage, lead)
+        _end_voting(session, triage, lead)
     if triage.state != "closed":
         triage.state, triage.closed_at = "closed", utc_now()
         session.execute(delete(Attendance).filter_by(triage_id=triage.id))
@@ -159,7 +159,7 @@ def agenda_reasons(
     return [reason for reason, holds in applies.items() if holds]
 
 
-def end_voting(session: Session, triage: Triage, lead: User) -> None:
+def _end_voting(session: Session, triage: Triage, lead: User) -> None:
     """Unblind, settle what is unanimous and fix the agenda. The caller locks and commits."""
     if triage.is_embargoed:
         _apply_waiting_tags(session, triage)

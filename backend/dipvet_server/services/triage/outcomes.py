@@ -176,7 +176,7 @@ def _csv_record(outcome: Outcome) -> dict[str, Any]:
         ),
         **{f"vote_of_{vote.user.name}": vote.label for vote in outcome.votes},
     }
-    # What stands on an undecided candidate was decided before this meeting.
+    # Any decision on an undecided candidate predates this meeting.
     if outcome.status != "undecided" and (decision := outcome.decision):
         record |= decision.model_dump(include={"priority", "reason"})
         record |= {"decision": decision.label, "decided_by": decision.user.name}

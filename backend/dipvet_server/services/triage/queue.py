@@ -23,10 +23,16 @@ from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, Tri
 from dipvet_server.services.errors import Conflict, Forbidden
 from dipvet_server.services.record.schemas import Ballot, OwnVote
 from dipvet_server.services.record.snapshots import lock_sessions_of, snapshot
-from dipvet_server.services.record.votes import already_saved, append_vote
+from dipvet_server.services.record.votes import append_vote, find_retried_vote
 from dipvet_server.services.schemas import Schema
 from dipvet_server.services.triage.counting import counted_votes, has_voted_on_item, voters_on_item
 from dipvet_server.services.triage.sessions import find_item, lock_in_state, require_state
+
+# For this long, an item on a member's screen counts as a vote to come.
+HOLD_TIME = timedelta(minutes=5)
+# SQLite's waiters poll for its lock with backoff, so under load some starve. This queues the
+# threads of one process first; correctness rests on the database's lock.
+_thread_lock = threading.Lock()
 
 # Composed once: composing takes longer than running, and would happen under the lock.
 _TRIAGE: BindParameter[int] = bindparam("triage")
@@ -58,11 +64,6 @@ _FORGET_VISIT = delete(_VISITS).where(_IS_THIS)
 _HOLD = insert(_VISITS).values(
     triage_id=_TRIAGE, user_id=_USER, item_id=_ITEM, held_until=bindparam("until")
 )
-
-HOLD_TIME = timedelta(minutes=5)
-# SQLite's waiters poll for its lock with backoff, so under load some starve. This queues the
-# threads of one process first; correctness rests on the database's lock.
-_thread_lock = threading.Lock()
 
 
 class QueueItem(Schema):
@@ -117,7 +118,7 @@ def previous_item(
 def vote_on_item(session: Session, triage: Triage, user: User, token: str, ballot: Ballot) -> Vote:
     member = membership(session, triage, user)
     item = find_item(session, triage, token)
-    if saved := already_saved(session, user, item.candidate_id, ballot):
+    if saved := find_retried_vote(session, user, item.candidate_id, ballot):
         return saved
     require_state(triage, "voting")
     if item.signal_id is None:

@@ -84,6 +84,7 @@ class TriageView(TriageFacts):
 
 
 def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
+    """Freeze the filter's candidates, in its order, as the session's queue."""
     members = _voters(session, wanted.member_ids)
     if wanted.votes_needed > len(members):
         raise Invalid(f"{wanted.votes_needed} votes for each candidate need that many members.")
@@ -112,7 +113,7 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     session.add(triage)
     session.flush()
     _enrol(session, triage, members)
-    add_items(session, triage, [(row.candidate_id, row.signal_id, None) for row in queue])
+    _add_items(session, triage, [(row.candidate_id, row.signal_id, None) for row in queue])
     session.commit()
     return triage
 
@@ -124,7 +125,7 @@ def add_members(session: Session, triage: Triage, user_ids: Sequence[int]) -> No
     session.commit()
 
 
-def add_items(
+def _add_items(
     session: Session, triage: Triage, entries: Sequence[tuple[int, int | None, Alteration | None]]
 ) -> None:
     """Queue each (candidate id, signal id, alteration), in order unless there is calibration."""
@@ -165,7 +166,7 @@ def open_when_prepared(session: Session, triage: Triage) -> None:
     ).all()
     opening = update(Triage).filter_by(id=triage.id, state="preparing").values(state="voting")
     if session.scalar(opening.returning(Triage.id)):
-        add_items(session, triage, [(key, signal, alterations[key]) for key, signal in signals])
+        _add_items(session, triage, [(key, signal, alterations[key]) for key, signal in signals])
     session.commit()
     session.refresh(triage)
 

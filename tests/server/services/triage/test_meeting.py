@@ -7,6 +7,7 @@ from datetime import timedelta
 import httpx
 
 from dipvet_server.db.engine import open_session
+from dipvet_server.db.models import base
 from dipvet_server.db.models.signals import Candidate
 from dipvet_server.services.triage import meeting
 from tests.support.site import serving
@@ -178,7 +179,7 @@ def test_the_silent_leave_the_list_of_those_present(team, monkeypatch):
     session = team.lead.start(team.candidates(1), [team.vetter1])
     team.lead.post(f"{session}/meeting")
     team.viewer.put(f"{session}/meeting/presence")
-    later = meeting.utc_now() + timedelta(seconds=21)
+    later = base.utc_now() + timedelta(seconds=21)
     monkeypatch.setattr(meeting, "utc_now", lambda: later)
     team.lead.put(f"{session}/meeting/presence")
     assert [each["name"] for each in team.lead.get(f"{session}/meeting")["present"]] == ["lead"]
