@@ -9,7 +9,7 @@ NOTICE = "Compiling the numerical kernels. This can take a minute, once for each
 
 @contextmanager
 def watching(on_kernel: Callable[[], None]) -> Iterator[None]:
-    """Call this as each compilation begins, also in processes that are forked meanwhile."""
+    """Call `on_kernel` as each compilation begins, also in processes that are forked meanwhile."""
     from numba.core import event
 
     class Listener(event.Listener):

@@ -1,1 +1,1 @@
-"""The JSON routes under /api/v1: one router per module, thin over the services."""
+"""The JSON routes under /api/v1: a thin router over the services for each subject."""

@@ -1,19 +1,22 @@
-"""One star in one run: its results, and trying it again with other settings."""
+"""One star in one run: its results, and the reruns and corrections that may replace them."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import Field
 
 from dipvet.figures.canvas import Figure
 from dipvet.figures.star import StarFigureName
-from dipvet_server.api.access import Lead, Vetter, Viewer
-from dipvet_server.api.deps import Db, Id
+from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
+from dipvet_server.api.responses import download, returns
 from dipvet_server.services.errors import Invalid
+from dipvet_server.services.exports.light_curve import export_light_curve
 from dipvet_server.services.runs import reruns
+from dipvet_server.services.runs.adoption import CandidateEffect, adoption_effects
 from dipvet_server.services.runs.analysis_views import (
     AnalysisDetail,
     analysis_details,
     find_analysis,
 )
+from dipvet_server.services.runs.corrections import Addition, Correction, add_signal, correct_signal
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.runs.settings_changes import SettingsChanges, apply_changes
 from dipvet_server.services.shapes import Input, RowId
@@ -32,6 +35,25 @@ def read_analysis(session: Db, _user: Viewer, analysis_id: Id) -> AnalysisDetail
     return analysis_details(session, [find_analysis(session, analysis_id)])[0]
 
 
+@router.get("/analyses/{analysis_id}/series")
+def read_series(session: Db, _user: Viewer, analysis_id: Id) -> SeriesData:
+    """The light curve at every stage of the detrending, with every point."""
+    star = load_star_arrays(session, find_analysis(session, analysis_id))
+    return series_data(star)
+
+
+@router.get("/analyses/{analysis_id}/figures/{name}")
+def read_figure(session: Db, _user: Viewer, analysis_id: Id, name: StarFigureName) -> Figure:
+    return load_star_arrays(session, find_analysis(session, analysis_id)).figure(name)
+
+
+@router.get("/analyses/{analysis_id}/light-curve.fits", **returns("application/fits"))
+def export_detrended(session: Db, _user: Viewer, analysis_id: Id) -> Response:
+    """The detrended light curve, which `lightkurve.read` opens."""
+    file_name, data = export_light_curve(session, analysis_id)
+    return download(file_name, "application/fits", data)
+
+
 @router.post("/stars/{star_id}/reruns", status_code=201)
 def rerun_star(session: Db, user: Vetter, star_id: Id, body: NewRerun) -> AnalysisDetail:
     """Search this star again, ahead of batch work. Nothing else changes until it is adopted."""
@@ -43,20 +65,26 @@ def rerun_star(session: Db, user: Vetter, star_id: Id, body: NewRerun) -> Analys
     return analysis_details(session, [rerun])[0]
 
 
+@router.post("/signals/{signal_id}/corrections", status_code=201)
+def correct(session: Db, user: Vetter, signal_id: Id, body: Correction) -> AnalysisDetail:
+    """Fit only this signal again, as a rerun. Nothing changes until that is adopted."""
+    return analysis_details(session, [correct_signal(session, signal_id, body, user.name)])[0]
+
+
+@router.post("/analyses/{analysis_id}/signals", status_code=201)
+def add(session: Db, user: Vetter, analysis_id: Id, body: Addition) -> AnalysisDetail:
+    """Fit a dip that the search missed, as a rerun. Nothing changes until that is adopted."""
+    return analysis_details(session, [add_signal(session, analysis_id, body, user.name)])[0]
+
+
+@router.get("/analyses/{analysis_id}/adoption")
+def preview_adoption(session: Db, _user: Viewer, analysis_id: Id) -> list[CandidateEffect]:
+    """What adopting this result would do to each candidate of its star."""
+    return adoption_effects(session, analysis_id)
+
+
 @router.post("/analyses/{analysis_id}/adopt")
 def adopt_analysis(session: Db, _user: Lead, analysis_id: Id) -> AnalysisDetail:
-    """Let this result stand for its star. Votes stay; adopting the original undoes it."""
+    """Make this the star's current result. Votes stay; adopting the original undoes it."""
     adopted = reruns.adopt(session, find_analysis(session, analysis_id).id)
     return analysis_details(session, [adopted])[0]
-
-
-@router.get("/analyses/{analysis_id}/series")
-def read_series(session: Db, _user: Viewer, analysis_id: Id) -> SeriesData:
-    """The light curve at every stage of the detrending, with every point."""
-    star = load_star_arrays(session, find_analysis(session, analysis_id))
-    return series_data(star)
-
-
-@router.get("/analyses/{analysis_id}/figures/{name}")
-def read_figure(session: Db, _user: Viewer, analysis_id: Id, name: StarFigureName) -> Figure:
-    return load_star_arrays(session, find_analysis(session, analysis_id)).figure(name)

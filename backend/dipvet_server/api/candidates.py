@@ -1,17 +1,28 @@
-"""Finding candidates, tagging them, and acting on many at once."""
+"""Candidates: listing, tagging and exporting them, and their votes, comments and decisions."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Request
+from fastapi import APIRouter, Body, Query, Request, Response
 
-from dipvet_server.api.access import Vetter, Viewer
-from dipvet_server.api.deps import Db, Id
-from dipvet_server.api.paging import page
+from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
+from dipvet_server.api.responses import download, page, returns
 from dipvet_server.services.candidates import bulk_actions, listing
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.listing import CandidateQuery, CandidateRow, Count
 from dipvet_server.services.candidates.signal_detail import CandidateView, view_candidate
+from dipvet_server.services.exports import tables
 from dipvet_server.services.paging import Page
+from dipvet_server.services.record import decisions, history, joining, votes
+from dipvet_server.services.record.shapes import (
+    History,
+    NewComment,
+    NewDecision,
+    NewJoin,
+    NewVote,
+    OwnVote,
+    SignedComment,
+    SignedDecision,
+)
 from dipvet_server.services.record.tags import TagCount, TagName, tags_in_use
 from dipvet_server.services.shapes import Input, Shape
 
@@ -75,3 +86,64 @@ def remove_tag(
 def list_tags(session: Db, user: Viewer) -> list[TagCount]:
     """The 500 most used tags."""
     return tags_in_use(session, user)
+
+
+@router.get("/exports/candidates", **returns(*(kind for kind, _ in tables.FORMATS.values())))
+def export_candidates(
+    session: Db, user: Viewer, query: Annotated[tables.ExportQuery, Query()]
+) -> Response:
+    """Every candidate that passes the filter, with the votes and decisions that you may see."""
+    export = tables.export_candidates(session, query, user)
+    session.close()  # or its connection would stay taken for as long as the download lasts
+    return download(export.file_name, export.media_type, export.chunks)
+
+
+class MyVote(Shape):
+    vote: OwnVote | None
+
+
+@router.post("/candidates/{candidate_id}/votes", status_code=201)
+def cast_vote(candidate_id: Id, body: NewVote, db: Db, user: Vetter) -> OwnVote:
+    """Vote. An earlier vote of yours stays in the history, and no longer counts."""
+    return OwnVote.model_validate(votes.cast_vote(db, user, candidate_id, body))
+
+
+@router.post("/votes/{vote_id}/undo", status_code=204)
+def undo_vote(vote_id: Id, db: Db, user: Vetter) -> None:
+    """Append a retraction of one of your votes; your previous vote counts again."""
+    votes.undo_vote(db, user, vote_id)
+
+
+@router.get("/candidates/{candidate_id}/my-vote")
+def my_vote(candidate_id: Id, db: Db, user: Viewer) -> MyVote:
+    return MyVote(vote=votes.my_vote(db, user, candidate_id))
+
+
+@router.post("/candidates/{candidate_id}/comments", status_code=201)
+def add_comment(candidate_id: Id, body: NewComment, db: Db, user: Vetter) -> SignedComment:
+    return SignedComment.model_validate(history.add_comment(db, user, candidate_id, body))
+
+
+@router.post("/candidates/{candidate_id}/decisions", status_code=201)
+def decide(candidate_id: Id, body: NewDecision, db: Db, user: Lead) -> SignedDecision:
+    """Record the team's decision.
+
+    Unless `replaces` names the current decision, the reply is 409 `decision_conflict`, with that
+    decision in `details.standing`.
+    """
+    return SignedDecision.model_validate(decisions.decide(db, user, candidate_id, body))
+
+
+@router.post("/candidates/{candidate_id}/join", status_code=204)
+def join(candidate_id: Id, body: NewJoin, db: Db, user: Lead) -> None:
+    """Merge a duplicate candidate of the same star into this one, with its signals and record.
+
+    This one keeps its name. The other leaves the lists, and its id and name lead here.
+    """
+    joining.join(db, user, candidate_id, body)
+
+
+@router.get("/candidates/{candidate_id}/history")
+def read_history(candidate_id: Id, db: Db, user: Viewer) -> History:
+    """Every vote, retraction, comment, decision, join and removal of a tag that you may see."""
+    return history.history_of(db, user, candidate_id)

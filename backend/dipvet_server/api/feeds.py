@@ -1,7 +1,7 @@
-"""Server-sent events: one reader of some state, whose changes go to any number of browsers.
+"""Server-sent events: one poll of the database, whose changes go to any number of browsers.
 
-The database stays the only truth. A feed reads it a few times a second, however many listen, and
-so also sees what other web processes did. A change made in this process wakes it at once.
+A feed polls a few times a second, however many listen, and so also sees what other web processes
+changed. A change made in this process wakes it at once.
 """
 
 import asyncio
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "text/event-stream"
 READ_EVERY_SECONDS = 0.25
-# An unchanged state is sent again, so that a browser can tell silence from a dead line.
+# An unchanged state is sent again, so that a browser can detect a dropped connection.
 REPEAT_SECONDS = 2.0
 # Then the browser connects anew, which checks its account again.
 LIFETIME_SECONDS = 60.0
@@ -32,28 +32,28 @@ class _Feed:
         self.key, self._read = key, read
         self.loop = asyncio.get_running_loop()
         self.woken = asyncio.Event()
-        # Each waits for a reading that begins after it came, and so is never older than its page.
+        # Each waits for a poll that starts after it connected, so it gets no stale state.
         self.newcomers: list[asyncio.Queue[str | None]] = []
         self.listeners: list[asyncio.Queue[str | None]] = []
         self.task = self.loop.create_task(self._run())
 
     async def _run(self) -> None:
-        sent, sent_at, goes_on = "", 0.0, True
+        sent, sent_at, is_live = "", 0.0, True
         try:
-            while goes_on and (self.listeners or self.newcomers):
+            while is_live and (self.listeners or self.newcomers):
                 self.woken.clear()
                 joining = list(self.newcomers)
                 # Not on the routes' threads, behind which it could have to queue.
-                state, goes_on = await asyncio.to_thread(self._read)
+                state, is_live = await asyncio.to_thread(self._read)
                 joining = [each for each in joining if each in self.newcomers]
                 self.newcomers = [each for each in self.newcomers if each not in joining]
                 self.listeners += joining
                 if state != sent or time.monotonic() - sent_at > REPEAT_SECONDS:
                     joining, sent, sent_at = self.listeners, state, time.monotonic()
                 for listener in joining:
-                    _offer(listener, state)
+                    _put_latest(listener, state)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self.woken.wait(), READ_EVERY_SECONDS * goes_on)
+                    await asyncio.wait_for(self.woken.wait(), READ_EVERY_SECONDS * is_live)
         except (OperationalError, PoolTimeout):
             pass  # the browsers ask again, and are told then
         except Exception:
@@ -87,26 +87,26 @@ def end_all() -> None:
         feed.task.cancel()
 
 
-def _offer(listener: asyncio.Queue[str | None], state: str) -> None:
-    """A slow listener gets only the latest."""
+def _put_latest(listener: asyncio.Queue[str | None], state: str) -> None:
+    """A slow listener skips states."""
     while not listener.empty():
         listener.get_nowait()
     listener.put_nowait(state)
 
 
 async def _events(key: Hashable, read: Read) -> AsyncIterator[str]:
-    place = (asyncio.get_running_loop(), key)
-    feed = _feeds[place] = _feeds.get(place) or _Feed(key, read)
-    mine: asyncio.Queue[str | None] = asyncio.Queue()
-    feed.newcomers.append(mine)
+    feed_key = (asyncio.get_running_loop(), key)
+    feed = _feeds[feed_key] = _feeds.get(feed_key) or _Feed(key, read)
+    queue: asyncio.Queue[str | None] = asyncio.Queue()
+    feed.newcomers.append(queue)
     feed.woken.set()
     until = time.monotonic() + LIFETIME_SECONDS
     try:
-        while (state := await mine.get()) is not None:
+        while (state := await queue.get()) is not None:
             yield f"data: {state}\n\n"
             if time.monotonic() > until:
                 return
     finally:
         for group in (feed.newcomers, feed.listeners):
-            if mine in group:
-                group.remove(mine)
+            if queue in group:
+                group.remove(queue)

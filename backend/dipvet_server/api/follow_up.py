@@ -1,14 +1,11 @@
-"""The team's observatories, and the coming transits that they can see."""
+"""The team's observatories, and the upcoming transits that they can see."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import StreamingResponse
 
-from dipvet_server.api.access import Lead, Viewer
-from dipvet_server.api.deps import Db, Id
-from dipvet_server.api.exports import attachment
-from dipvet_server.api.paging import page
+from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
+from dipvet_server.api.responses import download, page, returns
 from dipvet_server.services.follow_up import observatories, plan_files
 from dipvet_server.services.follow_up.observatories import NewObservatory, ObservatoryView
 from dipvet_server.services.follow_up.plans import Plan, PlanQuery, make_plan
@@ -51,16 +48,10 @@ def read_plan(session: Db, user: Viewer, query: Annotated[PlanQuery, Query()]) -
     return make_plan(session, query, user)
 
 
-@router.get(
-    "/exports/plan",
-    response_class=StreamingResponse,
-    responses={200: {"content": {each: {} for each in plan_files.MEDIA_TYPES.values()}}},
-)
+@router.get("/exports/plan", **returns(*plan_files.MEDIA_TYPES.values()))
 def export_plan(
     session: Db, user: Viewer, query: Annotated[plan_files.PlanExportQuery, Query()]
 ) -> Response:
     """That plan as CSV or as an iCalendar file."""
     export = plan_files.export_plan(session, query, user)
-    return StreamingResponse(
-        export.chunks, media_type=export.media_type, headers=attachment(export.file_name)
-    )
+    return download(export.file_name, export.media_type, export.chunks)

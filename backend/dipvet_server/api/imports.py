@@ -1,25 +1,36 @@
-"""Uploading light curves, and the report of what was read."""
+"""Bringing data in: light curves, by upload or from MAST, and catalogues."""
 
 import shutil
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Form, Query, Request, UploadFile
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
 
-from dipvet.readers.options import ReadOptions, TimeFormatName, parse_columns
-from dipvet.readers.tables.cells import parse_position
-from dipvet_server.api.access import Lead, Viewer
-from dipvet_server.api.deps import Db, Id
+from dipvet.readers.angles import parse_position
+from dipvet.readers.options import (
+    BRIGHTNESS_ROLES,
+    LIST_ROLES,
+    ROLES,
+    TIME_FORMATS,
+    ReadOptions,
+    TimeFormatName,
+    parse_columns,
+)
+from dipvet.readers.preview import preview_file
+from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.multipart import Upload
-from dipvet_server.api.paging import page
+from dipvet_server.api.responses import page
 from dipvet_server.db.models.imports import Import
-from dipvet_server.services.ingest import import_views, uploads
+from dipvet_server.services.ingest import apart, catalogues, import_views, uploads
+from dipvet_server.services.ingest.catalogues import CatalogueImport, CatalogueView
+from dipvet_server.services.ingest.fetch import FetchRequest, start_fetch
 from dipvet_server.services.ingest.import_views import EntryQuery, EntryView, ImportView
+from dipvet_server.services.ingest.single_upload import saved_alone
 from dipvet_server.services.lookup import find
 from dipvet_server.services.paging import Page, PageQuery
 from dipvet_server.services.runs import views
-from dipvet_server.services.shapes import Input
+from dipvet_server.services.shapes import Input, PageText, Shape
 
 router = APIRouter(tags=["imports"])
 
@@ -48,14 +59,14 @@ def _form_schema() -> dict[str, Any]:
 )
 def upload(request: Request, session: Db, _user: Lead) -> Any:
     """Store light curves from files and archives. Poll the import until it stops `reading`."""
-    sent = Upload(request)
-    folder = uploads.save_upload(sent.files())
+    form = Upload(request)
+    folder = uploads.save_upload(form.files())
     try:
-        chosen = UploadOptions.model_validate(sent.fields)
+        chosen = UploadOptions.model_validate(form.fields)
         columns = parse_columns(chosen.columns) if chosen.columns else {}
         position = parse_position(chosen.position) if chosen.position else None
         options = ReadOptions(columns, chosen.time_format, chosen.star, position)
-        return uploads.start_import(session, folder, options, name=chosen.name or sent.title)
+        return uploads.start_import(session, folder, options, name=chosen.name or form.title)
     except Exception as error:
         shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, ValidationError):
@@ -95,3 +106,67 @@ def list_fields(
 ) -> Page[views.FieldView]:
     """The campaigns, quarters and sectors that have light curves stored."""
     return page(request, *views.list_fields(session, query))
+
+
+@router.post("/fetches", status_code=202, response_model=ImportView)
+def fetch_star(session: Db, _user: Lead, request: FetchRequest) -> Any:
+    """Download a star's light curves. Poll `/imports/{id}` until it stops `reading`."""
+    return start_fetch(session, request)
+
+
+class PreviewView(Shape):
+    source: str
+    product: str | None
+    columns: list[str]
+    rows: list[list[str]] = Field(description="The first few.")
+    roles: dict[str, str] = Field(description="The column for each role, where it is unambiguous.")
+    star_id: str | None
+    points: int
+    notes: list[PageText]
+    problem: PageText | None = Field(description="Why the file would be refused.")
+    option: str | None = Field(description="`columns` or `time_format`, if that would settle it.")
+    time_bjd: list[float] = Field(description="Up to 500 points to plot.")
+    flux: list[float]
+    role_choices: dict[str, str] = Field(ROLES, description="Every role, and what it means.")
+    brightness_roles: list[str] = Field([*BRIGHTNESS_ROLES], description="Choose one of these.")
+    list_roles: list[str] = Field([*LIST_ROLES], description="Each takes `a+b`, or `none`.")
+    time_formats: dict[str, float] = Field(
+        TIME_FORMATS, description="Each format's offset from a full Julian date."
+    )
+
+
+@router.post("/previews")
+def preview(
+    _user: Lead,
+    file: UploadFile,
+    columns: Annotated[str, Form(max_length=1000, description="Such as `flux=SAP_FLUX`.")] = "",
+    time_format: Annotated[TimeFormatName | None, Form()] = None,
+    star: Annotated[str, Form(max_length=100)] = "",
+    position: Annotated[str, Form(max_length=100)] = "",
+) -> PreviewView:
+    """How a file would be read with these options. Nothing is stored."""
+    options = ReadOptions(
+        parse_columns(columns), time_format, star, parse_position(position) if position else None
+    )
+    with saved_alone(file.filename or "upload", file.file) as path:
+        return PreviewView.model_validate(apart.call(preview_file, path, options))
+
+
+@router.post("/catalogues", status_code=201)
+def import_catalogue(_user: Lead, file: UploadFile) -> CatalogueImport:
+    """Store a catalogue, recognised by its columns, and cross-match every stored signal."""
+    return catalogues.import_uploaded(file.filename or "upload", file.file)
+
+
+@router.get("/catalogues")
+def list_catalogues(
+    request: Request, session: Db, _user: Viewer, query: Annotated[PageQuery, Query()]
+) -> Page[CatalogueView]:
+    """Newest first."""
+    return page(request, *catalogues.list_catalogues(session, query))
+
+
+@router.delete("/catalogues/{catalogue_id}", status_code=204)
+def remove_catalogue(session: Db, _user: Lead, catalogue_id: Id) -> None:
+    """Its matches go with it. Stars keep the parameters that it gave them."""
+    catalogues.remove_catalogue(session, catalogue_id)

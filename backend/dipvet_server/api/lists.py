@@ -6,9 +6,8 @@ from fastapi import APIRouter, Query, Request, UploadFile
 from pydantic import Field
 
 from dipvet.settings import Settings
-from dipvet_server.api.access import Lead, Viewer
-from dipvet_server.api.deps import Db, Id
-from dipvet_server.api.paging import page
+from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
+from dipvet_server.api.responses import page
 from dipvet_server.services.ingest import apart, lists
 from dipvet_server.services.ingest.fetch import Neighbours, fetch_listed
 from dipvet_server.services.ingest.import_views import ImportView
@@ -30,7 +29,7 @@ class NewVetting(Input):
 
 @router.post("", status_code=201)
 def upload_list(_user: Lead, file: UploadFile) -> ListDetail:
-    """Store a list, known by its columns. A row that cannot be used does not stop the others."""
+    """Store a list, recognised by its columns. An unusable row does not stop the others."""
     with saved_alone(file.filename or "upload", file.file) as path:
         return apart.call_with_session(lists.import_list, path)
 

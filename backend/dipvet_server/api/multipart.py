@@ -34,8 +34,8 @@ class Upload:
         """Each file's name and content; the content is gone when the next is asked for."""
         try:
             for count, file in enumerate(self._parse(), 1):
-                _refuse_above(count, MAX_FILES, f"{MAX_FILES:,} files")
-                name = _text(file.file_name) or "upload"
+                _check_limit(count, MAX_FILES, f"{MAX_FILES:,} files")
+                name = _decode(file.file_name) or "upload"
                 self.title = name[-200:] if count == 1 else f"{count:,} files"
                 try:
                     file.file_object.seek(0)
@@ -77,17 +77,17 @@ class Upload:
 
     def _keep_field(self, field: Field) -> None:
         if field.value:
-            self.fields[_text(field.field_name)] = _text(field.value)
-            _refuse_above(len(self.fields), _MAX_FIELDS, f"{_MAX_FIELDS} options")
+            self.fields[_decode(field.field_name)] = _decode(field.value)
+            _check_limit(len(self.fields), _MAX_FIELDS, f"{_MAX_FIELDS} options")
 
     def _end(self) -> None:
         self._is_complete = True
 
 
-def _text(raw: bytes | None) -> str:
+def _decode(raw: bytes | None) -> str:
     return (raw or b"").decode(errors="replace")
 
 
-def _refuse_above(amount: int, most: int, limit: str) -> None:
-    if amount > most:
+def _check_limit(amount: int, maximum: int, limit: str) -> None:
+    if amount > maximum:
         raise TooLarge(f"One upload can hold at most {limit}. Use `dipvet import` for more.")

@@ -1,4 +1,4 @@
-"""Starting, watching and steering runs."""
+"""Runs: starting, following and deleting them, and their summaries and injection tests."""
 
 from typing import Annotated
 
@@ -7,14 +7,14 @@ from pydantic import Field
 
 from dipvet.figures.canvas import Figure
 from dipvet.settings import Settings
-from dipvet.simulate.injection_recovery import RecoverySummary
-from dipvet_server.api.access import Lead, Viewer
-from dipvet_server.api.deps import Db, Id
-from dipvet_server.api.paging import page
-from dipvet_server.figures.by_name import RunFigureName, run_figure
+from dipvet.simulate.recovery import RecoverySummary
+from dipvet_server.api.dependencies import Admin, Db, Id, Lead, Viewer
+from dipvet_server.api.responses import page
+from dipvet_server.figures import RunFigureName, run_figure
+from dipvet_server.services.catalogues.report import KnownReport, known_report
 from dipvet_server.services.paging import Page
 from dipvet_server.services.record.seal import withheld_stars
-from dipvet_server.services.runs import analysis_views, injections, lifecycle, views
+from dipvet_server.services.runs import analysis_views, deletion, injections, lifecycle, views
 from dipvet_server.services.runs.limit_changes import LimitChangeView, limit_changes
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.runs.settings_changes import (
@@ -27,7 +27,7 @@ from dipvet_server.services.runs.views import RunQuery, RunView, find_run, view_
 from dipvet_server.services.shapes import MAX_ID, Input, RowId
 from dipvet_server.services.signals.views import AnalysisView
 
-router = APIRouter(prefix="/runs", tags=["runs"])
+router = APIRouter(tags=["runs"])
 
 
 class NewRun(Input):
@@ -53,7 +53,7 @@ class NewInjections(Input):
     seed: int = Field(0, ge=0, le=MAX_ID)
 
 
-@router.post("", status_code=201)
+@router.post("/runs", status_code=201)
 def start_run(session: Db, user: Lead, body: NewRun) -> RunView:
     """Queue a search. It goes on in the background: poll the run for its progress."""
     settings = apply_changes(Settings(), body.settings)
@@ -61,7 +61,7 @@ def start_run(session: Db, user: Lead, body: NewRun) -> RunView:
     return view_run(session, lifecycle.start_run(session, settings, **chosen, created_by=user.name))
 
 
-@router.get("")
+@router.get("/runs")
 def list_runs(
     request: Request, session: Db, _user: Viewer, query: Annotated[RunQuery, Query()]
 ) -> Page[RunView]:
@@ -69,26 +69,26 @@ def list_runs(
     return page(request, *views.list_runs(session, query))
 
 
-@router.get("/{run_id}")
+@router.get("/runs/{run_id}")
 def read_run(session: Db, _user: Viewer, run_id: Id) -> RunView:
     return view_run(session, find_run(session, run_id))
 
 
-@router.post("/{run_id}/cancel")
+@router.post("/runs/{run_id}/cancel")
 def cancel_run(session: Db, _user: Lead, run_id: Id) -> RunView:
     """Stars that are already done keep their results."""
     return view_run(session, lifecycle.cancel_run(session, find_run(session, run_id).id))
 
 
-@router.post("/{run_id}/retry")
+@router.post("/runs/{run_id}/retry")
 def retry_run(session: Db, _user: Lead, run_id: Id) -> RunView:
     """Queue the failed and the cancelled stars again."""
     return view_run(session, lifecycle.retry_run(session, find_run(session, run_id).id))
 
 
-@router.post("/{run_id}/rejudge")
+@router.post("/runs/{run_id}/rejudge")
 def rejudge_run(session: Db, user: Lead, run_id: Id, body: JudgingChanges) -> RunView:
-    """Judge every signal by new limits, without searching again. Poll until the run is `done`."""
+    """Judge every signal by new thresholds, with no new search. Poll until the run is `done`."""
     new = apply_changes(settings_of(find_run(session, run_id)), body)
     run = lifecycle.rejudge_run(
         session, run_id, cuts=new.cuts, thresholds=new.thresholds, created_by=user.name
@@ -96,14 +96,14 @@ def rejudge_run(session: Db, user: Lead, run_id: Id, body: JudgingChanges) -> Ru
     return view_run(session, run)
 
 
-@router.get("/{run_id}/limit-changes")
+@router.get("/runs/{run_id}/limit-changes")
 def list_limit_changes(session: Db, _user: Viewer, run_id: Id) -> list[LimitChangeView]:
     """Who changed which thresholds and cuts, from what to what; oldest first."""
     changes = limit_changes(session, find_run(session, run_id))
     return [LimitChangeView.model_validate(change) for change in changes]
 
 
-@router.post("/{run_id}/injections", status_code=201)
+@router.post("/runs/{run_id}/injections", status_code=201)
 def start_injections(session: Db, user: Lead, run_id: Id, body: NewInjections) -> RunView:
     """Measure completeness and false alarms with this run's stars, settings and templates."""
     run = injections.start_injection_run(
@@ -117,20 +117,20 @@ def start_injections(session: Db, user: Lead, run_id: Id, body: NewInjections) -
     return view_run(session, run)
 
 
-@router.get("/{run_id}/summary")
+@router.get("/runs/{run_id}/summary")
 def read_summary(session: Db, _user: Viewer, run_id: Id) -> RunSummary:
-    """The funnel from stars to candidates, and what each test and each failure took away."""
+    """The funnel from stars to candidates, and how many each test or failure removed."""
     return summarise_run(session, find_run(session, run_id))
 
 
-@router.get("/{run_id}/recovery")
+@router.get("/runs/{run_id}/recovery")
 def read_recovery(session: Db, _user: Viewer, run_id: Id) -> RecoverySummary:
     """The results of an injection run; for a search, those of its newest injection run."""
     run = injection_run_of(session, find_run(session, run_id))
     return injections.injection_summary(session, run.id)
 
 
-@router.get("/{run_id}/analyses")
+@router.get("/runs/{run_id}/analyses")
 def list_analyses(
     request: Request,
     session: Db,
@@ -143,7 +143,38 @@ def list_analyses(
     return page(request, *analysis_views.list_analyses(session, run, query, withheld))
 
 
-@router.get("/{run_id}/figures/{name}")
+@router.get("/runs/{run_id}/figures/{name}")
 def read_figure(session: Db, _user: Viewer, run_id: Id, name: RunFigureName) -> Figure:
     """A point's `customdata` is the id of its star or signal."""
     return run_figure(name, session, find_run(session, run_id))
+
+
+@router.get("/runs/{run_id}/known")
+def read_known_report(session: Db, _user: Viewer, run_id: Id) -> KnownReport:
+    """The published objects on the run's stars: which it recovered, and which it missed."""
+    return known_report(session, run_id)
+
+
+WithVotes = Annotated[
+    bool,
+    Query(description="Also delete the votes, comments, decisions and tags that would be lost."),
+]
+
+
+@router.delete("/runs/{run_id}", status_code=204)
+def delete_run(run_id: Id, session: Db, user: Admin, with_votes: WithVotes = False) -> None:
+    """Delete a run with its reruns and injections, and the candidates that only it found.
+
+    Gives 409 `has_record` if anyone has voted on those, and 409 `conflict` while the run is active
+    or an open triage session needs it.
+    """
+    deletion.delete_run(session, run_id, with_votes=with_votes)
+
+
+@router.delete("/fields/{field_id}", status_code=204)
+def delete_field(field_id: Id, session: Db, user: Admin, with_votes: WithVotes = False) -> None:
+    """Delete a field's light curves, its runs, and the stars that were seen nowhere else.
+
+    Refuses as deleting a run does, and also while a run joins this field with another.
+    """
+    deletion.delete_field(session, field_id, with_votes=with_votes)

@@ -1,6 +1,6 @@
-"""One signal: its measurements, its figures, a fold at any period, and its coming transits."""
+"""One signal: its measurements, figures, folds, upcoming transits and difference images."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from pydantic import Field
@@ -8,10 +8,11 @@ from pydantic import Field
 from dipvet.figures.canvas import Figure
 from dipvet.figures.events import EVENTS_PER_PAGE
 from dipvet.figures.star import SignalFigureName
-from dipvet_server.api import crowds
-from dipvet_server.api.access import Viewer
-from dipvet_server.api.deps import Db
-from dipvet_server.figures.by_name import MainFigures, main_figures
+from dipvet_server.api import coalescing
+from dipvet_server.api.dependencies import Db, Id, Lead, SignalById, Viewer
+from dipvet_server.figures import MainFigures, main_figures
+from dipvet_server.services.candidates import signal_pixels
+from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.signal_detail import (
     Opened,
     SignalView,
@@ -21,6 +22,8 @@ from dipvet_server.services.candidates.signal_detail import (
     with_marks,
 )
 from dipvet_server.services.follow_up.transits import TransitQuery, Transits, coming_transits
+from dipvet_server.services.ingest import later_pixels
+from dipvet_server.services.ingest.import_views import ImportView
 from dipvet_server.services.signals.star_arrays import (
     FoldData,
     FoldQuery,
@@ -31,7 +34,8 @@ from dipvet_server.services.signals.star_arrays import (
     load_star_arrays,
 )
 
-router = APIRouter(prefix="/signals/{key}", tags=["signals"])
+router = APIRouter(tags=["signals"])
+
 
 Key = Annotated[
     str,
@@ -42,29 +46,32 @@ Key = Annotated[
 ]
 
 
-def _open(session: Db, user: Viewer, key: Key) -> Opened:
+def _signal_by_key(session: Db, user: Viewer, key: Key) -> Opened:
     return open_signal(session, key, user)
 
 
-TheSignal = Annotated[Opened, Depends(_open)]
+SignalByKey = Annotated[Opened, Depends(_signal_by_key)]
 
 
 class FigureQuery(FoldQuery):
     page: int = Field(1, ge=1, le=10_000, description=f"`events` draws {EVENTS_PER_PAGE} a page.")
 
 
-# In a meeting everybody asks for the same at the same moment. Many threads at once would double
-# each one's work, by their turns at the interpreter.
-@router.get("", dependencies=[Depends(crowds.Line(2), scope="function")])
+# Many threads at once would double each one's work, by contending for the interpreter lock.
+@router.get(
+    "/signals/{key}", dependencies=[Depends(coalescing.ConcurrencyLimit(2), scope="function")]
+)
 def read_signal(request: Request, session: Db, user: Viewer, key: Key) -> SignalView:
     """Metrics, tests, stability, the star, its other signals, and this one in other runs."""
     signal = open_signal(session, key, user)
-    unmarked = crowds.shared(request, key, lambda: unmarked_view(session, signal))
+    unmarked = coalescing.coalesce(request, key, lambda: unmarked_view(session, signal))
     return with_marks(session, unmarked, user)
 
 
 @router.get(
-    "/figures", response_model=MainFigures, dependencies=[Depends(crowds.Line(3), scope="function")]
+    "/signals/{key}/figures",
+    response_model=MainFigures,
+    dependencies=[Depends(coalescing.ConcurrencyLimit(3), scope="function")],
 )
 def read_main_figures(
     request: Request, session: Db, user: Viewer, key: Key, query: Annotated[FoldQuery, Query()]
@@ -76,35 +83,67 @@ def read_main_figures(
         star, rank = star_to_draw(session, signal), signal.row.rank
         return main_figures(star, rank, fold_of(star, rank, query))
 
-    return crowds.shared_json(request, (key, query.model_dump_json()), draw)
+    return coalescing.coalesce_json(request, (key, query.model_dump_json()), draw)
 
 
-@router.get("/figures/{name}")
+@router.get("/signals/{key}/figures/{name}")
 def read_figure(
-    session: Db, signal: TheSignal, name: SignalFigureName, query: Annotated[FigureQuery, Query()]
+    session: Db, signal: SignalByKey, name: SignalFigureName, query: Annotated[FigureQuery, Query()]
 ) -> Figure:
     star = star_to_draw(session, signal, with_samples=name in ("fit", "corner"))
     rank = signal.row.rank
     return star.signal_figure(name, rank, fold_of(star, rank, query), query.page)
 
 
-@router.get("/spectrum")
-def read_spectrum(session: Db, signal: TheSignal) -> SpectrumData:
+@router.get("/signals/{key}/spectrum")
+def read_spectrum(session: Db, signal: SignalByKey) -> SpectrumData:
     """The BLS spectrum in which it was found, with the star's stronger signals removed."""
     star = load_star_arrays(session, signal.row.analysis)
     return as_columns(SpectrumData, star.spectrum_of(signal.row.rank))
 
 
-@router.get("/fold")
-def read_fold(session: Db, signal: TheSignal, query: Annotated[FoldQuery, Query()]) -> FoldData:
-    """The folded light curve, with the star's other signals taken out."""
+@router.get("/signals/{key}/fold")
+def read_fold(session: Db, signal: SignalByKey, query: Annotated[FoldQuery, Query()]) -> FoldData:
+    """The folded light curve, with the star's other signals subtracted."""
     star = star_to_draw(session, signal)
     return fold_data(fold_of(star, signal.row.rank, query))
 
 
-@router.get("/transits")
+@router.get("/signals/{key}/transits")
 def list_transits(
-    session: Db, signal: TheSignal, query: Annotated[TransitQuery, Query()]
+    session: Db, signal: SignalByKey, query: Annotated[TransitQuery, Query()]
 ) -> Transits:
-    """Coming transit times, by the most precise ephemeris that agrees with this signal's."""
+    """Upcoming transit times, by the most precise ephemeris that agrees with this signal's."""
     return coming_transits(session, signal, query)
+
+
+Season = Annotated[
+    int | None,
+    Query(ge=0, le=10_000, description="An index into `seasons`. Without it, all are stacked."),
+]
+
+
+@router.get("/signals/{signal_id}/pixels")
+def read_pixels(session: Db, signal: SignalById) -> signal_pixels.PixelsView:
+    """The difference image's centroid offset, by season and stacked, and the neighbours."""
+    return signal_pixels.view_pixels(session, signal)
+
+
+@router.get("/signals/{signal_id}/pixels/figures")
+def read_pixel_figures(
+    session: Db, signal: SignalById, season: Season = None
+) -> signal_pixels.PixelFigures:
+    """The mean image, the difference image, and each pixel's folded light curve."""
+    return signal_pixels.draw_pixels(session, signal, season)
+
+
+@router.post("/stars/{star_id}/pixel-fetches", status_code=202, response_model=ImportView)
+def fetch_for_star(session: Db, _user: Lead, star_id: Id) -> Any:
+    """Get its pixels and neighbours from MAST. The workers then judge its signals again."""
+    return later_pixels.start_pixel_fetch(session, [later_pixels.host_of(session, star_id)])
+
+
+@router.post("/pixel-fetches", status_code=202, response_model=ImportView)
+def fetch_for_candidates(session: Db, user: Lead, chosen: CandidateFilter) -> Any:
+    """The same for the stars of the candidates that a filter selects, up to 1000."""
+    return later_pixels.start_pixel_fetch(session, later_pixels.hosts_of(session, chosen, user))

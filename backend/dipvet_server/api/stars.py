@@ -7,9 +7,8 @@ from pydantic import Field
 
 from dipvet.figures.canvas import Figure
 from dipvet.figures.series import stored_light_curve
-from dipvet_server.api.access import Lead, Viewer
-from dipvet_server.api.deps import Db, Id
-from dipvet_server.api.paging import page
+from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
+from dipvet_server.api.responses import page
 from dipvet_server.services.ingest import star_edits
 from dipvet_server.services.paging import Page
 from dipvet_server.services.runs import analysis_views

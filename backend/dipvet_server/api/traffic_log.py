@@ -1,19 +1,15 @@
-"""A log line for each request that changes something, fails or is slow; at DEBUG, for all.
-
-Modules are installed in order of name, so this wraps `security` and sees its refusals too.
-"""
+"""A log line for each request that changes something, fails or is slow; at DEBUG, for all."""
 
 import logging
 import re
 import time
 
-from fastapi import FastAPI
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 log = logging.getLogger(__name__)
 
 _SLOW_SECONDS = 2.0
-_READING = ("GET", "HEAD", "OPTIONS")
+_SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 # Browsers in a meeting send this every few seconds.
 _HEARTBEAT = "/presence"
 _REFUSALS = (400, 403, 429)
@@ -26,26 +22,26 @@ class TrafficLog:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        began, has_replied = time.perf_counter(), False
+        start, has_replied = time.perf_counter(), False
 
         async def send_and_log(message: Message) -> None:
             nonlocal has_replied
             # At the reply's start, so that a long download does not count as slow.
             if message["type"] == "http.response.start":
                 has_replied = True
-                _write(scope, message["status"], time.perf_counter() - began)
+                _log_request(scope, message["status"], time.perf_counter() - start)
             await send(message)
 
         try:
             await self.app(scope, receive, send_and_log)
         except Exception:
             if scope["type"] == "http" and not has_replied:
-                _write(scope, 500, time.perf_counter() - began)
+                _log_request(scope, 500, time.perf_counter() - start)
             raise
 
 
-def _write(scope: Scope, status: int, seconds: float) -> None:
-    is_change = scope["method"] not in _READING and not scope["path"].endswith(_HEARTBEAT)
+def _log_request(scope: Scope, status: int, seconds: float) -> None:
+    is_change = scope["method"] not in _SAFE_METHODS and not scope["path"].endswith(_HEARTBEAT)
     if status >= 500:
         level = logging.WARNING
     elif is_change or status in _REFUSALS or seconds > _SLOW_SECONDS:
@@ -60,7 +56,3 @@ def _write(scope: Scope, status: int, seconds: float) -> None:
         log.log(
             level, "%s %s %d in %.0f ms for %s", scope["method"], path, status, 1e3 * seconds, who
         )
-
-
-def install(app: FastAPI) -> None:
-    app.add_middleware(TrafficLog)

@@ -1,11 +1,10 @@
-"""The `dipvet` command. Each module here that defines `command` is the subcommand of its name.
+"""The `dipvet` command. Modules that begin with `_` hold what its subcommands have in common.
 
 Commands import what is heavy inside their function, so that `--help` answers at once.
 """
 
 import atexit
 import gc
-import importlib
 import os
 import pkgutil
 import sys
@@ -16,6 +15,26 @@ import typer
 import dipvet
 from dipvet.errors import DipvetError
 
+# In the order of `--help`.
+_COMMANDS = {
+    "search": "search:search",
+    "vet": "vet:vet",
+    "inject": "inject:inject",
+    "fetch": "fetch:fetch_star",
+    "serve": "serve:serve_app",
+    "demo": "serve:demo",
+    "import": "import_:import_files",
+    "pixels": "import_:add_pixels",
+    "catalog": "catalog:catalog",
+    "export": "export:export",
+    "sign-in": "accounts:sign_in",
+    "token": "accounts:token",
+    "worker": "serve:worker",
+    "status": "serve:status",
+    "migrate": "database:migrate_database",
+    "backup": "database:backup",
+    "restore": "database:restore",
+}
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -41,11 +60,8 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for entry in pkgutil.iter_modules(__path__):
-        if not entry.name.startswith("_"):
-            module = importlib.import_module(f"{__name__}.{entry.name}")
-            # A trailing underscore lets a module carry a keyword's name, as import_ does.
-            app.command(entry.name.rstrip("_").replace("_", "-"))(module.command)
+    for name, function in _COMMANDS.items():
+        app.command(name)(pkgutil.resolve_name(f"{__name__}.{function}"))
     return app
 
 

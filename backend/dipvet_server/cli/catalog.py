@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dipvet_server.cli._data_folder import DataDir, use_data_dir
+from dipvet_server.cli._options import DataDir, use_data_dir
+from dipvet_server.cli._terminal import plural, print_out
 
 if TYPE_CHECKING:
     from dipvet_server.services.catalogues.report import KnownReport
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 _MAX_ID = 2**31 - 1
 
 
-def command(
+def catalog(
     files: Annotated[
         list[Path] | None,
         typer.Argument(help="Tables of planets, binaries or stars.", exists=True, dir_okay=False),
@@ -28,7 +29,6 @@ def command(
     data_dir: DataDir = None,
 ) -> None:
     """Import catalogues of known planets, binaries or stellar parameters; alone, list them."""
-    from dipvet_server.cli._importing import counted, say
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
     from dipvet_server.services.catalogues.report import known_report
@@ -40,25 +40,27 @@ def command(
     with open_session() as session:
         if remove:
             catalogues.remove_catalogue(session, remove)
-            say(f"Removed catalogue {remove}.")
+            print_out(f"Removed catalogue {remove}.")
         for file in files or ():
             report = catalogues.import_catalogue(session, file)
-            say(
-                f"{file.name}: {report.format}, {counted(report.objects, 'object')} and "
-                f"{counted(report.stars, 'star')}{'' if report.is_new else ', imported before'}. "
-                f"Updated {counted(report.stars_updated, 'stored star')}."
+            print_out(
+                f"{file.name}: {report.format}, {plural(report.objects, 'object')} and "
+                f"{plural(report.stars, 'star')}{'' if report.is_new else ', imported before'}. "
+                f"Updated {plural(report.stars_updated, 'stored star')}."
             )
             for note in report.notes:
-                say(f"  {note}")
+                print_out(f"  {note}")
         if run:
             for line in _report_lines(known_report(session, run)):
-                say(line)
+                print_out(line)
         if not (files or run or remove):
             stored, _ = catalogues.list_catalogues(session, PageQuery(limit=200, cursor=None))
             for row in stored:
-                say(f"{row.id}  {row.name}: {row.format}, {row.objects} objects, {row.stars} stars")
+                print_out(
+                    f"{row.id}  {row.name}: {row.format}, {row.objects} objects, {row.stars} stars"
+                )
             if not stored:
-                say("No catalogue is imported. Give this command a file.")
+                print_out("No catalogue is imported. Give this command a file.")
 
 
 def _report_lines(report: "KnownReport") -> list[str]:

@@ -8,7 +8,7 @@ from urllib.parse import parse_qs
 import typer
 
 from dipvet.errors import DipvetError
-from dipvet_server.cli._data_folder import DataDir, use_data_dir
+from dipvet_server.cli._options import DataDir, use_data_dir
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 Query = TypeVar("Query", bound="BaseModel")
 
 
-def command(
+def export(
     file: Annotated[
         Path,
         typer.Argument(
-            help="Its ending picks the format: .csv, .ecsv, .vot, .tex, .txt (ExoFOP), .fits "
+            help="Its extension picks the format: .csv, .ecsv, .vot, .tex, .txt (ExoFOP), .fits "
             "or .ics (a calendar of transits).",
             dir_okay=False,
         ),
@@ -37,7 +37,7 @@ def command(
         bool, typer.Option("--plan", help="Write the transits that your observatories can see.")
     ] = False,
     star: Annotated[
-        str | None, typer.Option(help="For .fits: whose detrended light curve.")
+        str | None, typer.Option(help="For .fits: the star whose detrended light curve is written.")
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
@@ -54,13 +54,17 @@ def command(
     use_data_dir(data_dir)
     with opened_for_reading(upgraded=True), open_session() as session:
         if star:
-            _write(file, [export_light_curve(session, current_analysis_id(session, star))[1]])
+            _write_atomically(
+                file, [export_light_curve(session, current_analysis_id(session, star))[1]]
+            )
             print(f"Wrote {file}.")
         elif plan or ending == ".ics":
             if ending not in (".csv", ".ics"):
                 raise DipvetError("A plan's name must end in .csv or .ics.")
-            export = export_plan(session, _query(PlanExportQuery, ending[1:], filter_ or ""), None)
-            _write(file, export.chunks)
+            export = export_plan(
+                session, _parse_filter(PlanExportQuery, ending[1:], filter_ or ""), None
+            )
+            _write_atomically(file, export.chunks)
             print(f"Wrote {file}. Candidates in the plan: {export.candidates}.")
         else:
             formats = {suffix: name for name, (_, suffix) in FORMATS.items()}
@@ -69,14 +73,16 @@ def command(
                     f"The file's name must end in {', '.join(formats)}, .ics or .fits."
                 )
             text = "verdict=candidate" if filter_ is None else filter_
-            export = export_candidates(session, _query(ExportQuery, formats[ending], text), None)
-            _write(file, export.chunks)
+            export = export_candidates(
+                session, _parse_filter(ExportQuery, formats[ending], text), None
+            )
+            _write_atomically(file, export.chunks)
             print(f"Wrote {file}. Candidates that pass the filter: {export.candidates}.")
             for note in export.notes:
                 print(note)
 
 
-def _query(model: type[Query], format_: str, text: str) -> Query:
+def _parse_filter(model: type[Query], format_: str, text: str) -> Query:
     from pydantic import ValidationError
 
     values: dict[str, object] = {}
@@ -90,7 +96,7 @@ def _query(model: type[Query], format_: str, text: str) -> Query:
         raise DipvetError(f"The filter is not valid. {problems}.") from None
 
 
-def _write(file: Path, chunks: Iterable[bytes]) -> None:
+def _write_atomically(file: Path, chunks: Iterable[bytes]) -> None:
     """An export that breaks off leaves an earlier file of that name as it was."""
     part = file.with_name(f".{file.name}.part")
     try:

@@ -10,21 +10,23 @@ import typer
 
 from dipvet.errors import DipvetError
 from dipvet.settings import Settings
-from dipvet_server.cli._data_folder import DataDir, use_data_dir
+from dipvet_server.cli._options import DataDir, use_data_dir
+from dipvet_server.cli._terminal import progress_bar
 
 
-def command(
+def fetch_star(
     star: Annotated[str, typer.Argument(help='An EPIC, KIC or TIC number: "EPIC 247887989".')],
     templates: Annotated[
         int,
         typer.Option(
             min=0,
             max=Settings.template_count,
-            help="Also fetch this many neighbours in each campaign or sector.",
+            help="Also fetch this many neighbours in each campaign or sector, as templates.",
         ),
     ] = 0,
     pixels: Annotated[
-        bool, typer.Option("--pixels", help="Also its pixels, and the TIC's stars around it.")
+        bool,
+        typer.Option("--pixels", help="Also its target pixel files, and the TIC stars around it."),
     ] = False,
     short_cadence: Annotated[
         bool,
@@ -38,12 +40,11 @@ def command(
 ) -> None:
     """Download a star's light curves from MAST. Run it again to resume.
 
-    Exits 1 if one of the star's own files could not be had.
+    Exits 1 if one of the star's own files could not be downloaded.
     """
     from dipvet.mast.archive import open_archive, star_name
-    from dipvet.mast.client import MastError, MastUnreachable
-    from dipvet.mast.tess import write_tic_table
-    from dipvet_server.cli._searching import progress
+    from dipvet.mast.connection import MastError, MastUnreachable
+    from dipvet.mast.tic import write_table
     from dipvet_server.config import get_config
 
     use_data_dir(data_dir)
@@ -58,7 +59,7 @@ def command(
             for wanted in archive.find(name, templates, short_cadence=short_cadence):
                 folders[wanted] = "templates" if wanted.is_neighbour else "star"
         except MastError as error:
-            # A star with no light curve may still be in TESS's full frames.
+            # A star with no light curve may still be in TESS's full-frame images.
             if not pixels or isinstance(error, MastUnreachable):
                 raise
             remarks.append(str(error))
@@ -69,7 +70,7 @@ def command(
         except MastError as error:
             remarks.append(str(error))
             is_complete = False
-        with progress("Downloading", len(folders)) as advance:
+        with progress_bar("Downloading", len(folders)) as advance:
             for wanted, file in archive.download_all(list(folders)):
                 if isinstance(file, Path):
                     _copy(file, out / folders[wanted])

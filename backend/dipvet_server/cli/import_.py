@@ -1,4 +1,4 @@
-"""`dipvet import`."""
+"""`dipvet import` and `dipvet pixels`: store light curves, or add pixels to stored stars."""
 
 import os
 import shlex
@@ -7,15 +7,24 @@ from typing import Annotated
 
 import typer
 
+from dipvet.errors import DipvetError
 from dipvet.settings import Settings
-from dipvet_server.cli._data_folder import DataDir, use_data_dir
-from dipvet_server.cli._reading import Columns, Position, StarName, TimeFormat, read_options
-from dipvet_server.cli._run_options import MethodOption
+from dipvet_server.cli._options import (
+    Columns,
+    DataDir,
+    MethodName,
+    Position,
+    StarName,
+    TimeFormat,
+    read_options,
+    use_data_dir,
+)
+from dipvet_server.cli._terminal import print_out
 
 
-def command(
+def import_files(
     paths: Annotated[list[Path], typer.Argument(help="Files, folders or archives.", exists=True)],
-    method: MethodOption = "standard",
+    method: MethodName = "standard",
     columns: Columns = None,
     time_format: TimeFormat = None,
     star: StarName = None,
@@ -27,8 +36,7 @@ def command(
 
     Exits 1 if nothing could be read, or if the run was followed and did not finish.
     """
-    from dipvet_server.cli._importing import import_and_search, say
-    from dipvet_server.cli._watching import print_outcome, watch
+    from dipvet_server.cli._runs import follow_run, import_and_search, print_outcome
     from dipvet_server.config import get_config
     from dipvet_server.db.migrate import migrate
     from dipvet_server.db.models.runs import ACTIVE_RUN_STATES
@@ -44,14 +52,66 @@ def command(
     if os.environ.get("DIPVET_DATA_DIR"):
         start += f" --data-dir {shlex.quote(str(get_config().data_dir))}"
     if address:
-        say(f"See it at {address}/runs/{run.id}")
+        print_out(f"See it at {address}/runs/{run.id}")
     if run.state in ACTIVE_RUN_STATES and not address and not broker.live_workers():
-        say(f"The work is queued. To start it, run: {start}")
+        print_out(f"The work is queued. To start it, run: {start}")
     elif wait:
-        end = watch(run.id)
+        end = follow_run(run.id)
         if end is None:
-            say(f"No worker is alive. The work stays queued; to go on with it, run: {start}")
+            print_out(f"No worker is alive. The work stays queued; to go on with it, run: {start}")
         else:
             print_outcome(run.id, end)
         if end is None or end.state != "done":
             raise typer.Exit(1)
+
+
+def add_pixels(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Target pixel files, cut-outs, folders or archives.", exists=True),
+    ] = None,
+    fetch: Annotated[
+        bool,
+        typer.Option("--fetch", help="Get pixels and neighbours of every candidate from MAST."),
+    ] = False,
+    star: StarName = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Add pixels to stored stars. The workers judge their signals again, with no new search.
+
+    Exits 1 if none could be stored.
+    """
+    if bool(paths) == fetch:
+        raise DipvetError("Give either pixel files or --fetch.")
+
+    from dipvet.readers.reading import Refusal, read_path
+    from dipvet_server.cli._runs import print_import_report
+    from dipvet_server.db.engine import open_session
+    from dipvet_server.db.migrate import migrate
+    from dipvet_server.services.candidates.filter import CandidateFilter
+    from dipvet_server.services.ingest import imports, later_pixels
+
+    use_data_dir(data_dir)
+    migrate()
+    with open_session() as session:
+        items: later_pixels.Items
+        if paths:
+            options = read_options(None, None, star, None)
+            name = ", ".join(path.resolve().name for path in paths[:3])
+            items = (item for path in paths for item in read_path(path, options))
+        else:
+            candidates = CandidateFilter.model_validate({"verdict": ["candidate"]})
+            hosts = later_pixels.hosts_of(session, candidates, None)
+            name, items = later_pixels.import_name(hosts), later_pixels.fetched_pixels(hosts)
+            print_out(f"Fetching {name}.")
+        with_pixels = (
+            item
+            if isinstance(item, Refusal) or item.pixels
+            else Refusal(item.source, "It holds no pixels.", item.star.id)
+            for item in items
+        )
+        report = imports.import_curves(session, with_pixels, name=name)
+        print_import_report(session, report)
+    if not report.added + report.duplicates:
+        raise typer.Exit(1)
+    print_out("The signals of these stars are judged again as soon as a worker is free.")

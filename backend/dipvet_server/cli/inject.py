@@ -10,8 +10,20 @@ import typer
 
 from dipvet.errors import DipvetError
 from dipvet.settings import Settings
-from dipvet_server.cli import _searching as shared
-from dipvet_server.cli._reading import Columns, TimeFormat, read_options
+from dipvet_server.cli._options import (
+    Columns,
+    Jobs,
+    JsonFile,
+    MaxSignals,
+    MethodName,
+    Paths,
+    TemplatePath,
+    TimeFormat,
+    check_writable,
+    job_count,
+    read_options,
+)
+from dipvet_server.cli._terminal import progress_bar
 
 if TYPE_CHECKING:
     from dipvet.simulate.injection_recovery import RecoverySummary
@@ -19,33 +31,35 @@ if TYPE_CHECKING:
 _DSP_EDGES = (0, 6, 12, 24, float("inf"))
 
 
-def command(
-    paths: shared.Paths,
-    templates: shared.TemplatePath = None,
-    method: shared.MethodName = Settings.method,
+def inject(
+    paths: Paths,
+    templates: TemplatePath = None,
+    method: MethodName = Settings.method,
     per_star: Annotated[int, typer.Option(min=1, help="Injections into each star.")] = 3,
     seed: Annotated[int, typer.Option(min=0, help="The first injection's seed.")] = 0,
-    max_signals: shared.MaxSignals = Settings.max_signals,
+    max_signals: MaxSignals = Settings.max_signals,
     columns: Columns = None,
     time_format: TimeFormat = None,
-    jobs: shared.Jobs = None,
-    json_file: shared.JsonFile = None,
+    jobs: Jobs = None,
+    json_file: JsonFile = None,
 ) -> None:
-    """Inject transits into raw flux, search for them, and search each star upside down."""
+    """Measure completeness by injection and recovery, and false alarms on inverted light curves."""
     settings = Settings(method=method, max_signals=max_signals)
     options = read_options(columns, time_format)
-    shared.check_writable(json_file)
+    check_writable(json_file)
 
     from dipvet.analysis.batch import run_on_stars
     from dipvet.analysis.field import load_field
-    from dipvet.simulate.injection_recovery import run_trial, summarise
+    from dipvet.analysis.pool import run_on_stars
+    from dipvet.simulate.recovery import run_trial, summarise
+    from dipvet_server.cli._results import write_json
 
     field = load_field(paths, templates, settings, options)
     seeds = [*range(seed, seed + per_star), None]
     tasks = [(star_id, (settings, each)) for star_id in field.stars for each in seeds]
     trials, failures = [], list(map(str, field.refusals))
-    with shared.progress("Injecting", len(tasks)) as advance:
-        results = run_on_stars(run_trial, field, tasks, shared.job_count(jobs))
+    with progress_bar("Injecting", len(tasks)) as advance:
+        results = run_on_stars(run_trial, field, tasks, job_count(jobs))
         for (star_id, _), result in zip(tasks, results, strict=True):
             if isinstance(result, DipvetError):
                 failures.append(f"{star_id}: {result}")
@@ -55,7 +69,7 @@ def command(
     summary = summarise(trials)
     if json_file:
         document = {"settings": asdict(settings), "summary": asdict(summary), "errors": failures}
-        shared.write_json(json_file, document | {"trials": list(map(asdict, trials))})
+        write_json(json_file, document | {"trials": list(map(asdict, trials))})
     if summary.injected:
         _print_summary(summary)
     for failure in dict.fromkeys(failures):
@@ -73,10 +87,10 @@ def _print_summary(summary: "RecoverySummary") -> None:
     print("\nCompleteness (and number injected), by depth in ppm and period in days")
     print(" " * 14, *(f"{a:g}-{b:g}".rjust(10) for a, b in pairwise(summary.period_edges_days)))
     depths = pairwise(summary.depth_edges_ppm)
-    for (low, high), shares, counts in zip(
+    for (low, high), fractions, counts in zip(
         depths, summary.completeness, summary.injected_counts, strict=True
     ):
-        cells = (f"{s:.0%} ({n})" if n else "-" for s, n in zip(shares, counts, strict=True))
+        cells = (f"{s:.0%} ({n})" if n else "-" for s, n in zip(fractions, counts, strict=True))
         print(f"{low:.0f}-{high:.0f}".rjust(14), *(cell.rjust(10) for cell in cells))
     print("\nMedian recovered over injected, with (and without) reconstruction")
     for low, high in pairwise(_DSP_EDGES):
@@ -96,6 +110,6 @@ def _print_summary(summary: "RecoverySummary") -> None:
                 f"depth {depth:.2f} ({before:.2f})  duration {duration:.2f} "
                 f"({duration_before:.2f})  from {len(rows)}",
             )
-    honest = [f"{name} {s:.0%}" for name, s in summary.within_one_sigma.items() if s is not None]
-    if honest:
-        print("\nWithin one stated sigma of the truth:", ", ".join(honest))
+    coverage = [f"{name} {s:.0%}" for name, s in summary.within_one_sigma.items() if s is not None]
+    if coverage:
+        print("\nWithin 1σ of the injected value:", ", ".join(coverage))

@@ -7,10 +7,29 @@ import typer
 
 from dipvet.errors import DipvetError
 from dipvet.settings import Settings
-from dipvet_server.cli import _fitting as fitting
-from dipvet_server.cli import _searching as shared
-from dipvet_server.cli._data_folder import DataDir, use_data_dir
-from dipvet_server.cli._reading import Columns, Position, StarName, TimeFormat, read_options
+from dipvet_server.cli._options import (
+    Catalogs,
+    Columns,
+    DataDir,
+    Dilution,
+    DilutionError,
+    Fit,
+    Jobs,
+    JsonFile,
+    MethodName,
+    Position,
+    SamplesFile,
+    Seed,
+    StarName,
+    TemplatePath,
+    TimeFormat,
+    check_writable,
+    fit_settings,
+    job_count,
+    read_options,
+    use_data_dir,
+)
+from dipvet_server.cli._terminal import print_err, progress_bar
 
 if TYPE_CHECKING:
     from dipvet.analysis.batch import Target
@@ -20,14 +39,17 @@ _MAX_ABSENT_SHOWN = 20
 
 
 # The numbers stay text, since the digits given say how far each may have been rounded.
-def command(
+def vet(
     paths: Annotated[
         list[Path] | None, typer.Argument(help="Light-curve files, folders or archives.")
     ] = None,
     period: Annotated[str | None, typer.Option(metavar="DAYS", help="One signal's period.")] = None,
     epoch: Annotated[
         str | None,
-        typer.Option(metavar="BJD", help="Under 2,400,000 it counts from the mission's zero."),
+        typer.Option(
+            metavar="BJD",
+            help="A mid-transit time; under 2,400,000, the mission's offset is added.",
+        ),
     ] = None,
     duration: Annotated[
         str | None, typer.Option(metavar="HOURS", help="Without it, the duration is fitted.")
@@ -42,20 +64,20 @@ def command(
     fetch: Annotated[
         bool, typer.Option("--fetch", help="Get listed stars that have no light curve from MAST.")
     ] = False,
-    templates: shared.TemplatePath = None,
-    method: shared.MethodName = Settings.method,
+    templates: TemplatePath = None,
+    method: MethodName = Settings.method,
     columns: Columns = None,
     time_format: TimeFormat = None,
     star: StarName = None,
     position: Position = None,
-    catalog: shared.Catalogs = None,
-    jobs: shared.Jobs = None,
-    json_file: shared.JsonFile = None,
-    fit: fitting.Fit = False,
-    seed: fitting.Seed = None,
-    dilution: fitting.Dilution = None,
-    dilution_err: fitting.DilutionError = None,
-    samples: fitting.SamplesFile = None,
+    catalog: Catalogs = None,
+    jobs: Jobs = None,
+    json_file: JsonFile = None,
+    fit: Fit = False,
+    seed: Seed = None,
+    dilution: Dilution = None,
+    dilution_err: DilutionError = None,
+    samples: SamplesFile = None,
     data_dir: DataDir = None,
 ) -> None:
     """Measure and judge given ephemerides, with no search. Needs no server.
@@ -64,41 +86,41 @@ def command(
     """
     settings = Settings(method=method)
     options = read_options(columns, time_format, star, position)
-    wanted = fitting.fit_settings(fit, seed, dilution, dilution_err, samples)
-    shared.check_writable(json_file)
-    shared.check_writable(samples)
+    fitting = fit_settings(fit, seed, dilution, dilution_err, samples)
+    check_writable(json_file)
+    check_writable(samples)
     if not paths and not (fetch and ephemerides):
         raise DipvetError("Give the light curves, or --fetch to get the listed stars from MAST.")
-    listed = _read(ephemerides, period, epoch, duration)
+    listed = _given_ephemerides(ephemerides, period, epoch, duration)
 
     from dipvet.analysis.field import load_field
     from dipvet.analysis.listed import place_in_field, vet_field
-    from dipvet_server.cli._targets import report, tell
+    from dipvet_server.cli._results import report_fits, report_targets
 
     catalogs = [listed.catalogue, *(catalog or ())]
     field = load_field(paths or [], templates, settings, options, catalogs)
     placement = place_in_field(listed, field, options)
     if fetch and (missing := placement.absent_numbers()):
         use_data_dir(data_dir)
-        sources = [*(paths or []), *_fetched(missing)]
+        sources = [*(paths or []), *_fetch_files(missing)]
         field = load_field(sources, templates, settings, options, catalogs)
         placement = place_in_field(listed, field, options)
-    with shared.progress("Vetting", len(placement.given)) as advance:
+    with progress_bar("Vetting", len(placement.given)) as advance:
         targets = vet_field(
-            field, placement, listed.source, settings, shared.job_count(jobs), advance, fit=wanted
+            field, placement, listed.source, settings, job_count(jobs), advance, fit=fitting
         )
-    report(targets, settings, json_file)
-    fitting.report_fits(targets, samples)
+    report_targets(targets, settings, json_file)
+    report_fits(targets, samples)
     for note in listed.notes:
-        tell(f"{listed.source}: {note}")
+        print_err(f"{listed.source}: {note}")
     _print_remarks(targets)
     if placement.absent_numbers() and not fetch:
-        tell("--fetch gets the missing stars from MAST.")
+        print_err("--fetch gets the missing stars from MAST.")
     if any(target.error for target in targets):
         raise typer.Exit(1)
 
 
-def _read(
+def _given_ephemerides(
     table: Path | None, period: str | None, epoch: str | None, duration: str | None
 ) -> "EphemerisList":
     if table and (period or epoch or duration):
@@ -119,17 +141,16 @@ def _read(
     return listed
 
 
-def _fetched(stars: list[str]) -> list[Path]:
-    """The files in the cache. A star that MAST lacks is told of, and the others go on."""
+def _fetch_files(stars: list[str]) -> list[Path]:
+    """The files in the cache. A star that MAST lacks is reported and skipped."""
     from dipvet.mast.archive import open_archive
-    from dipvet.mast.client import MastUnreachable
-    from dipvet_server.cli._targets import tell
+    from dipvet.mast.connection import MastUnreachable
     from dipvet_server.config import get_config
 
     config, files = get_config(), []
     with (
         open_archive(config.mast_url, config.folder("mast")) as archive,
-        shared.progress("Fetching", len(stars)) as advance,
+        progress_bar("Fetching", len(stars)) as advance,
     ):
         try:
             for star in stars:
@@ -137,28 +158,30 @@ def _fetched(stars: list[str]) -> list[Path]:
                     if isinstance(file, Path):
                         files.append(file)
                     else:
-                        tell(str(file))
+                        print_err(str(file))
                 advance()
         except MastUnreachable as error:
-            tell(str(error))
+            print_err(str(error))
     return files
 
 
 def _print_remarks(targets: list["Target"]) -> None:
     """Why a given signal was not seen, each failure, and the totals."""
     from dipvet.catalogues.placing import NO_LIGHT_CURVE
-    from dipvet_server.cli._targets import count_candidates, tell
+    from dipvet_server.cli._results import count_candidates
 
     for target in targets:
         for signal, given in zip(target.signals, target.given, strict=True):
             for check in signal.checks:
                 if check.name == "strength" and check.outcome != "pass":
-                    tell(f"{given.name or f'{target.id} #{signal.rank}'}: {check.sentence}")
+                    print_err(f"{given.name or f'{target.id} #{signal.rank}'}: {check.sentence}")
     errors = [target.error for target in targets if target.error]
     absent = [error for error in errors if NO_LIGHT_CURVE in error]
     for error in [*(e for e in errors if NO_LIGHT_CURVE not in e), *absent[:_MAX_ABSENT_SHOWN]]:
-        tell(f"Not vetted: {error}")
+        print_err(f"Not vetted: {error}")
     if len(absent) > _MAX_ABSENT_SHOWN:
-        tell(f"... and {len(absent) - _MAX_ABSENT_SHOWN} more stars, which --json lists.")
+        print_err(f"... and {len(absent) - _MAX_ABSENT_SHOWN} more stars, which --json lists.")
     signals, stars = sum(len(t.signals) for t in targets), sum(not t.error for t in targets)
-    tell(f"Stars: {stars}. Ephemerides vetted: {signals}. Candidates: {count_candidates(targets)}.")
+    print_err(
+        f"Stars: {stars}. Ephemerides vetted: {signals}. Candidates: {count_candidates(targets)}."
+    )

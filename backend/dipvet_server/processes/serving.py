@@ -4,7 +4,6 @@ import gc
 import socket
 import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
@@ -20,15 +19,25 @@ from dipvet_server.db.faults import describe_fault
 from dipvet_server.db.migrate import migrate
 from dipvet_server.logs import configure_logging
 from dipvet_server.processes.address import published
-from dipvet_server.processes.children import exit_on_signals, repeated
-from dipvet_server.processes.embedded_broker import embedded_broker
-from dipvet_server.processes.workers import usable_cores, worker_group
+from dipvet_server.processes.children import (
+    embedded_broker,
+    exit_on_signals,
+    run_periodically,
+    usable_cores,
+    worker_group,
+)
 from dipvet_server.services.accounts.people import owner_link
 from dipvet_server.services.ingest.imports import fail_abandoned_imports
 from dipvet_server.services.ingest.uploads import remove_old_uploads
 
 
 class _Server(uvicorn.Server):
+    on_started: threading.Thread
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self.on_started.start()
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         feeds.end_all()
         await super().shutdown(sockets)
@@ -56,22 +65,24 @@ def serve(
         migrate()
         if workers != 0:
             stack.enter_context(worker_group(workers or usable_cores()))
-        stack.enter_context(repeated(_clear_up_imports, 60))
+        stack.enter_context(run_periodically(_clean_up_imports, 60))
         address = _address(host, listener.getsockname()[1])
         options = uvicorn.Config(
             create_app(),
             log_config=None,
             log_level="warning",
-            # It would write down the secrets in sign-in links.
+            # It would log the secrets in sign-in links.
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=2,
         )
         server = _Server(options)
-        # Or a request would now and then wait 50 ms for a sweep over everything that was imported.
+        server.on_started = threading.Thread(
+            target=_announce, args=(address, on_ready), daemon=True
+        )
+        # Or a request would now and then wait 50 ms while the collector scans every module.
         gc.freeze()
         stack.enter_context(published(address))
-        threading.Thread(target=_greet, args=(server, address, on_ready), daemon=True).start()
         server.run([listener])
 
 
@@ -96,9 +107,7 @@ def _address(host: str, port: int) -> str:
     return f"http://{name}:{port}"
 
 
-def _greet(server: uvicorn.Server, address: str, on_ready: Callable[[], None] | None) -> None:
-    while not server.started:
-        time.sleep(0.02)
+def _announce(address: str, on_ready: Callable[[], None] | None) -> None:
     config = get_config()
     print(f"dipvet is running at {address}", flush=True)
     try:
@@ -114,7 +123,7 @@ def _greet(server: uvicorn.Server, address: str, on_ready: Callable[[], None] | 
         print(f"dipvet: {error}", file=sys.stderr)
 
 
-def _clear_up_imports() -> None:
+def _clean_up_imports() -> None:
     remove_old_uploads()
     with suppress(DBAPIError), open_session() as session:
         fail_abandoned_imports(session)

@@ -1,7 +1,7 @@
 import anyio
 import pytest
 
-from dipvet_server.api.body_limits import MAX_BODY_BYTES
+from dipvet_server.api.security import MAX_BODY_BYTES
 
 PIECE = 1 << 16
 
@@ -42,7 +42,7 @@ def test_a_huge_body_is_refused_unread(new_team, states_length):
 
 def test_an_upload_is_not_read_before_its_role_is_checked(new_team):
     form = {"states_length": True, "kind": "multipart/form-data; boundary=b"}
-    for path in ("/imports", "/previews", "/catalogues"):
+    for path in ("/imports", "/previews", "/catalogues", "/lists"):
         status, _, read = send_400_megabytes(new_team, new_team.vetter, path, **form)
         assert (status, read) == (403, 0), path
 
@@ -50,3 +50,15 @@ def test_an_upload_is_not_read_before_its_role_is_checked(new_team):
 def test_a_lead_may_upload_more_than_a_body_holds(new_team):
     file = {"file": ("picture.png", b"\0\1" * MAX_BODY_BYTES)}
     assert new_team.lead.call("POST", "/previews", files=file)["source"] == "picture.png"
+
+
+def test_every_route_that_takes_a_form_has_the_limit_of_an_upload(new_team):
+    forms = [
+        path.removeprefix("/api/v1")
+        for path, methods in new_team.app.openapi()["paths"].items()
+        if "multipart/form-data" in str(methods.get("post", {}).get("requestBody"))
+    ]
+    assert forms
+    for path in forms:
+        reply = new_team.lead.client.post(path, headers={"Content-Length": str(1 << 40)})
+        assert (reply.status_code, "32 GiB" in reply.json()["error"]["message"]) == (413, True)

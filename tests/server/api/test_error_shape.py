@@ -4,7 +4,7 @@ import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy.exc import OperationalError
 
-from dipvet_server.api import overview
+from dipvet_server.api import status as status_routes
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_fault_has_that_shape_and_shows_no_internals(client, monkeypatch, faul
     def fail(*_arguments):
         raise fault
 
-    monkeypatch.setattr(overview, "overview", fail)
+    monkeypatch.setattr(status_routes, "overview", fail)
     lenient = TestClient(client.app, "http://127.0.0.1", raise_server_exceptions=False)
     reply = lenient.get("/api/v1/overview", headers=client.headers)
     assert reply.status_code == status

@@ -5,7 +5,7 @@ from sqlalchemy.exc import OperationalError
 
 from dipvet_server.api import feeds
 
-CROWD = 50
+LISTENERS = 50
 
 
 class Source:
@@ -36,14 +36,14 @@ async def heard(*streams):
     return {event and event.removeprefix("data: ").strip() for event in events}
 
 
-def test_a_crowd_shares_each_reading_until_the_last():
+def test_listeners_share_each_poll_until_the_last():
     async def scenario(source):
-        crowd = [source.listen() for _ in range(CROWD)]
-        assert await heard(*crowd) == {"first"}
+        streams = [source.listen() for _ in range(LISTENERS)]
+        assert await heard(*streams) == {"first"}
         for source.state in ("second", "last"):
             feeds.wake("key")
-            assert await heard(*crowd) == {source.state}
-        assert await heard(*crowd) == {None}
+            assert await heard(*streams) == {source.state}
+        assert await heard(*streams) == {None}
         assert source.readings <= 4
 
     run(scenario)

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 import pytest
 
 from dipvet.figures.star import FitFigureName, SignalFigureName, StarFigureName
-from dipvet_server.figures.by_name import RunFigureName
+from dipvet_server.figures import RunFigureName
 from tests.support.figures import assert_well_made
 
 

@@ -6,13 +6,13 @@ from dipvet_server import compiling
 SEARCH = """
 import os
 from numba import njit
-from dipvet_server.cli._searching import progress
+from dipvet_server.cli._terminal import progress_bar
 
 @njit(cache=True)
 def kernel():
     return 0
 
-with progress("Searching", 2) as advance:
+with progress_bar("Searching", 2) as advance:
     for _ in range(2):
         if not os.fork():
             kernel()

@@ -9,20 +9,20 @@ import pytest
 from fastapi import Request
 from pydantic import RootModel
 
-from dipvet_server.api import crowds
+from dipvet_server.api import coalescing
 
 
 def asking(accepted="gzip"):
     request = Request({"type": "http", "headers": [(b"accept-encoding", accepted.encode())]})
-    request.state.in_line_since = time.monotonic()
+    request.state.queued_at = time.monotonic()
     return request
 
 
-def test_those_in_line_share_work_and_who_comes_later_gets_newer():
+def test_queued_requests_share_a_result_and_a_later_one_gets_a_new_one():
     numbers, waiting = itertools.count(), [asking() for _ in range(20)]
 
     def ask(request):
-        return crowds.shared(request, "crowd", lambda: time.sleep(0.05) or next(numbers))
+        return coalescing.coalesce(request, "key", lambda: time.sleep(0.05) or next(numbers))
 
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(ask, waiting)) == {0}
@@ -32,33 +32,33 @@ def test_those_in_line_share_work_and_who_comes_later_gets_newer():
 def test_a_failure_is_not_shared():
     first, second = asking(), asking()
     with pytest.raises(ZeroDivisionError):
-        crowds.shared(first, "failing", lambda: 1 // 0)
-    assert crowds.shared(second, "failing", lambda: 2) == 2
+        coalescing.coalesce(first, "failing", lambda: 1 // 0)
+    assert coalescing.coalesce(second, "failing", lambda: 2) == 2
 
 
-def test_a_shared_reply_is_packed_only_for_those_who_can_unpack_it():
+def test_a_shared_reply_is_compressed_only_for_those_who_accept_it():
     packed, plain = (
-        crowds.shared_json(request, "reply", lambda: RootModel[int](2))
+        coalescing.coalesce_json(request, "reply", lambda: RootModel[int](2))
         for request in (asking(), asking("identity"))
     )
     assert (gzip.decompress(packed.body), packed.headers["Content-Encoding"]) == (b"2", "gzip")
     assert (plain.body, plain.headers.get("Content-Encoding")) == (b"2", None)
 
 
-def test_a_line_lets_a_few_through_at_a_time():
-    line, inside, counts = asynccontextmanager(crowds.Line(2)), set(), []
+def test_the_concurrency_limit_admits_a_few_at_a_time():
+    limit, inside, counts = asynccontextmanager(coalescing.ConcurrencyLimit(2)), set(), []
 
     async def request(number):
-        async with line(asking()):
+        async with limit(asking()):
             inside.add(number)
             await anyio.wait_all_tasks_blocked()
             counts.append(len(inside))
             inside.remove(number)
 
-    async def crowd():
+    async def burst():
         async with anyio.create_task_group() as group:
             for number in range(6):
                 group.start_soon(request, number)
 
-    anyio.run(crowd)
+    anyio.run(burst)
     assert (len(counts), max(counts)) == (6, 2)

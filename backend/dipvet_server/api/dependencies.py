@@ -1,45 +1,71 @@
-"""Who is asking. A route states its least role by the type of its user parameter."""
+"""What routes take from a request: the database session, the user, and ids in the path.
 
+A route declares its minimum role by the type of its user parameter, such as `user: Lead`.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import Depends, Request, Response
+from fastapi import Depends, Path, Request, Response
 from fastapi.security import HTTPBearer
 from sqlalchemy.orm import Session
 
 from dipvet_server.config import get_config
 from dipvet_server.db.engine import database_url, open_session
 from dipvet_server.db.models.accounts import Role, User
+from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.accounts.credentials import (
     COOKIE_LIFETIME,
     create_cookie,
     digest,
     holder_of,
 )
+from dipvet_server.services.candidates.signal_detail import open_signal
 from dipvet_server.services.errors import Forbidden
+from dipvet_server.services.shapes import MAX_ID
 
-# Only so that the schema names the way to sign in; `identify` reads the header.
+
+def _session() -> Iterator[Session]:
+    with open_session() as session:
+        yield session
+
+
+Db = Annotated[Session, Depends(_session)]
+Id = Annotated[int, Path(ge=1, le=MAX_ID)]
+
+
+# Only declares bearer tokens in the OpenAPI schema; `authenticate` reads the header.
 _bearer = HTTPBearer(auto_error=False, description="A token from `dipvet token`.")
 
 
 @dataclass(frozen=True)
-class LeastRole:
+class RequireRole:
     role: Role
 
     async def __call__(self, request: Request, _: Annotated[object, Depends(_bearer)]) -> User:
-        user: User = request.state.user  # the gate in `security` lets nobody else this far
-        self.require(user)
+        user: User = request.state.user  # set by the middleware in `security`
+        self.check(user)
         return user
 
-    def require(self, user: User) -> None:
+    def check(self, user: User) -> None:
         if not user.may_act_as(self.role):
             raise Forbidden(f"This needs the role {self.role}; yours is {user.role}.")
 
 
-Viewer = Annotated[User, Depends(LeastRole("viewer"))]
-Vetter = Annotated[User, Depends(LeastRole("vetter"))]
-Lead = Annotated[User, Depends(LeastRole("lead"))]
-Admin = Annotated[User, Depends(LeastRole("admin"))]
+Viewer = Annotated[User, Depends(RequireRole("viewer"))]
+Vetter = Annotated[User, Depends(RequireRole("vetter"))]
+Lead = Annotated[User, Depends(RequireRole("lead"))]
+Admin = Annotated[User, Depends(RequireRole("admin"))]
+
+
+def _signal_by_id(session: Db, user: Viewer, signal_id: Id) -> Signal:
+    return open_signal(session, str(signal_id), user).row
+
+
+# For fits and pixels, which take no triage token: calibration items have neither, so the reply
+# would tell a real item from a simulated one.
+SignalById = Annotated[Signal, Depends(_signal_by_id)]
 
 
 def cookie_name() -> str:
@@ -52,7 +78,7 @@ def bearer_token(request: Request) -> str | None:
     return token.strip() if scheme.lower() == "bearer" else None
 
 
-def identify(request: Request) -> User | None:
+def authenticate(request: Request) -> User | None:
     kind, secret = "token", bearer_token(request)
     if secret is None:
         kind, secret = "cookie", request.cookies.get(cookie_name())
@@ -62,7 +88,7 @@ def identify(request: Request) -> User | None:
         return holder_of(session, kind, secret)
 
 
-def sign_browser_in(request: Request, response: Response, session: Session, user: User) -> None:
+def set_session_cookie(request: Request, response: Response, session: Session, user: User) -> None:
     public_url = get_config().public_url or ""
     response.set_cookie(
         cookie_name(),
@@ -76,7 +102,7 @@ def sign_browser_in(request: Request, response: Response, session: Session, user
 
 
 def base_url(request: Request) -> str:
-    """The start of links that are passed to other people."""
+    """The base of links that are passed to other people."""
     return get_config().public_url or str(request.base_url)
 
 

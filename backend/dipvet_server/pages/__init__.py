@@ -1,1 +1,0 @@
-"""HTML pages: thin shells whose scripts talk to the API."""
