@@ -69,7 +69,9 @@ def test_upload_run_vet(open_page, site, field_folder, tmp_path):
     folder = shutil.copytree(field_folder, tmp_path / "field")
     (folder / "notes.txt").write_text("Observing notes")
     page.set_input_files("#folder", folder)
-    page.get_by_label("Look into").select_option(label=min(folder.glob("*.fits")).name)
+    page.get_by_role("combobox", name="Preview").select_option(
+        label=min(folder.glob("*.fits")).name
+    )
     expect(page.locator(".preview-plot .main-svg").first).to_be_visible()
     page.get_by_role("button", name="Read 13 files").click()
     expect(page.locator(".import-report .stat")).to_have_text(
@@ -118,7 +120,7 @@ def test_an_ambiguous_table_is_settled_and_its_words_stay_text(page, site):
     assert candidate["signal"]["period_days"] == pytest.approx(2.5, rel=0.001)
     assert "=1+1" in candidate["name"]
 
-    planted = page.locator("img, b:text-matches('^bold')")
+    markup = page.locator("img, b:text-matches('^bold')")
     open_candidate(page, candidate, f"id={candidate['id']}")
     page.get_by_label("Comment", exact=True).fill(MARKUP)
     page.get_by_label("Tags").fill(MARKUP)
@@ -126,7 +128,7 @@ def test_an_ambiguous_table_is_settled_and_its_words_stay_text(page, site):
     page.get_by_role("dialog").get_by_label("Close").click()
     page.keyboard.press("h")
     expect(page.locator(".pane")).to_contain_text(MARKUP)
-    expect(planted).to_have_count(0)
+    expect(markup).to_have_count(0)
     for url in (
         f"/runs/{run_id}",
         f"/signals/{candidate['signal']['id']}/report",
@@ -135,7 +137,7 @@ def test_an_ambiguous_table_is_settled_and_its_words_stay_text(page, site):
         page.goto(url)
         expect(page.locator("main")).to_contain_text(MARKUP)
         expect(page.locator("main")).to_contain_text(candidate["star"]["name"])
-        expect(planted).to_have_count(0)
+        expect(markup).to_have_count(0)
 
     page.get_by_role("button", name="Export").click()
     with page.expect_download() as download:

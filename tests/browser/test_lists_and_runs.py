@@ -68,7 +68,7 @@ def test_filters_and_order_live_in_the_url(page, site):
 
 def test_positions_are_read_in_degrees_and_in_hours(page):
     page.goto("/search")
-    parse = "async (words) => (await import('/static/js/lib/search-words.js')).searchParams(words)"
+    parse = "async (words) => (await import('/static/js/lib/format.js')).searchParams(words)"
     assert page.evaluate(parse, "70.15, −25.5") == {"ra": 70.15, "dec": -25.5}
     assert page.evaluate(parse, "04:40:36 -00:30:00") == {"ra": 70.15, "dec": -0.5}
     assert page.evaluate(parse, "247887989.01") == {"q": "247887989.01"}

@@ -140,7 +140,7 @@ def test_from_invitation_to_export(own_site, open_page, tmp_path):
     press(lead, "Lead the meeting")
     expect(second.get_by_text("Following owner")).to_be_visible()
 
-    # One wanders off and rejoins; the other loses the connection while the lead moves on.
+    # One browses alone and rejoins; the other loses the connection while the lead moves on.
     first.keyboard.press("ArrowRight")
     showing(first, disputed)
     expect(lead.get_by_text("vetter1 (elsewhere)")).to_be_visible()

@@ -100,8 +100,8 @@ def test_keys_and_a_click_on_a_peak_refold(page, site):
         """(area, period) => {
             const [low, high] = area.closest(".plot").layout.xaxis.range;
             const box = area.getBoundingClientRect();
-            const share = (Math.log10(period) - low) / (high - low);
-            return [box.left + share * box.width, box.top + 0.4 * box.height];
+            const fraction = (Math.log10(period) - low) / (high - low);
+            return [box.left + fraction * box.width, box.top + 0.4 * box.height];
         }""",
         2 * period,
     )
@@ -128,7 +128,7 @@ def test_every_diagnostic_is_one_key_away(page, site):
         "m": "Points in transit",
         "x": "Uncertainty",
         "r": "Search this star again",
-        "h": "Standing votes",
+        "h": "Current votes",
     }.items():
         page.keyboard.press(key)
         expect(pane).to_contain_text(words)
@@ -153,7 +153,7 @@ def test_a_rerun_stands_beside_the_original_and_can_be_adopted(page, site):
     page.get_by_role("button", name="Rerun", exact=True).click()
 
     original, rerun = page.locator(".result").nth(0), page.locator(".result").nth(1)
-    expect(rerun).to_contain_text("Fourier order: 9 · Masked intervals: 1")
+    expect(rerun).to_contain_text("Fourier order: 9 · Masked time ranges: 1")
     expect(original).to_contain_text("Current")
     expect(page.locator(".result .js-plotly-plot")).to_have_count(2)
     assert site.get(f"/candidates/{candidate['id']}")["signal"]["id"] == candidate["signal"]["id"]

@@ -5,7 +5,7 @@ import { $, el, empty, fill, stat, table } from "./lib/dom.js";
 import { count, plural } from "./lib/format.js";
 import { bindKeys } from "./lib/keys.js";
 import { progressBar, RUN_COLUMNS, runLink } from "./runs/progress.js";
-import { waitingPanel } from "./triage/waiting.js";
+import { waitingPanel } from "./triage/session.js";
 
 const POLL_MS = 3000;
 const WAITING = { verdict: "candidate", my_vote: "none", lost: false };
@@ -40,7 +40,7 @@ async function showWaiting(overview) {
   if (items.length) $("#vet").href = `/candidates/${items[0].id}?${query(WAITING)}`;
   fill(
     $("#waiting"),
-    items.length ? table(column.filled(COLUMNS, items), items) : nothingWaits(overview),
+    items.length ? table(column.nonEmptyColumns(COLUMNS, items), items) : nothingWaits(overview),
   );
 }
 

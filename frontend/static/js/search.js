@@ -2,9 +2,8 @@
 import * as column from "./candidates/columns.js";
 import { query } from "./lib/api.js";
 import { $, el } from "./lib/dom.js";
-import { number } from "./lib/format.js";
+import { number, searchParams } from "./lib/format.js";
 import { pagedTable } from "./lib/paged.js";
-import { searchParams } from "./lib/search-words.js";
 
 const params = searchParams(new URLSearchParams(location.search).get("q") ?? "");
 const nothing = (what) =>

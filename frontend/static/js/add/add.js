@@ -4,11 +4,24 @@ import { $, button, el, fill, onSubmit } from "../lib/dom.js";
 import { plural } from "../lib/format.js";
 import { toast } from "../lib/notify.js";
 import { readSettings, settingFields, settingsIn, thresholdFields } from "../lib/settings-form.js";
-import { fetchBox } from "./fetch.js";
 import { acceptFiles } from "./files.js";
 import { StagedList } from "./list.js";
 import { StagedFiles } from "./preview.js";
 import { followImport } from "./report.js";
+
+/** What is fetched from MAST becomes an import like any other. */
+function fetchBox(form, onImport) {
+  onSubmit(form, async (data) => {
+    onImport(
+      await post("/fetches", {
+        star: data.get("star"),
+        templates: Number(data.get("templates")),
+        pixels: data.has("pixels"),
+        short_cadence: data.has("short_cadence"),
+      }),
+    );
+  });
+}
 
 const form = $("#start");
 const staged = new StagedFiles($("#staged"), report);
@@ -40,7 +53,7 @@ async function report({ id, name }, files = []) {
   card.scrollIntoView({ block: "nearest" });
   const remedy = (entry) => {
     const file = files.find((each) => each.name === entry.source);
-    return file && button("Look into it", () => staged.show([file]), "small");
+    return file && button("Preview it", () => staged.show([file]), "small");
   };
   const finished = await followImport(body, id, remedy);
   if (!(finished.added + finished.duplicates)) return;

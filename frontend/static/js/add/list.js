@@ -9,7 +9,7 @@ import {
   thresholdFields,
 } from "../lib/settings-form.js";
 import { listRows } from "../runs/listed.js";
-import { readingNotes } from "./report.js";
+import { readerNotes } from "./report.js";
 
 export class StagedList {
   #form;
@@ -86,7 +86,7 @@ export class StagedList {
         stat(count(list.no_light_curve), "without a light curve"),
         stat(count(list.unusable), "cannot be used"),
       ),
-      list.notes.length > 0 && el(".small", readingNotes(list.notes)),
+      list.notes.length > 0 && el(".small", readerNotes(list.notes)),
       list.no_light_curve > 0 && this.#fetcher(list),
       await listRows(list, ["unusable", "no_light_curve", "ready"]),
     );

@@ -7,7 +7,7 @@ import { pagedTable } from "../lib/paged.js";
 const POLL_MS = 400;
 
 /** A reader's notes; what it had to infer stands out. */
-export const readingNotes = (notes) =>
+export const readerNotes = (notes) =>
   notes.map((note) =>
     note.startsWith("Assumed")
       ? el("span.assumed", icon("warn"), " ", note)
@@ -25,7 +25,7 @@ const READ_COLUMNS = [
   { title: "Points", numeric: true, cell: (entry) => count(entry.light_curve?.points) },
   {
     title: "How it was read",
-    cell: (entry) => el(".small", readingNotes(entry.light_curve?.notes ?? [])),
+    cell: (entry) => el(".small", readerNotes(entry.light_curve?.notes ?? [])),
   },
 ];
 

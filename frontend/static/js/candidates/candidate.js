@@ -4,10 +4,90 @@ import { $, el, fill, hasRole, icon } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { glossary } from "../lib/glossary.js";
 import { bindKeys } from "../lib/keys.js";
-import { openDialog, showRefusal } from "../lib/notify.js";
+import { openDialog, showLoadError } from "../lib/notify.js";
 import { myVote, saveVote, undoVote } from "../record/votes.js";
 import { Workbench } from "../workbench/workbench.js";
-import { FilterQueue, itemOf } from "./queue.js";
+
+const PAGE_SIZE = 200;
+const MAX_ROWS_TO_LOCATE = 2000;
+
+const itemOf = (row) => ({ key: row.signal.id, candidateId: row.id });
+
+/**
+ * The candidates of a filter in order, fetched as they are needed. One that has been seen stays in
+ * the queue even when a vote takes it out of the filter, so that going back always works.
+ */
+class FilterQueue {
+  #params;
+  #items = [];
+  #cursor = null;
+  #isComplete = false;
+  #loading = null;
+  #start;
+  #located;
+
+  /** `start` is the item opened first; if the filter does not list it, it goes in front. */
+  constructor(params, start) {
+    this.#params = params;
+    this.#start = start;
+  }
+
+  /** Resolves to {place, total}. */
+  async position(item) {
+    const index = await this.#indexOf(item);
+    return { place: index + 1, total: Math.max(this.total, this.#items.length) };
+  }
+
+  async next(item) {
+    const index = (await this.#indexOf(item)) + 1;
+    while (index >= this.#items.length && !this.#isComplete) await this.#loadPage();
+    return this.#items[index] ?? null;
+  }
+
+  peek(item) {
+    return this.next(item);
+  }
+
+  async previous(item) {
+    return this.#items[(await this.#indexOf(item)) - 1] ?? null;
+  }
+
+  async #indexOf(item) {
+    this.#located ??= this.#locate().catch((error) => {
+      this.#located = null;
+      throw error;
+    });
+    await this.#located;
+    return this.#items.indexOf(item);
+  }
+
+  async #locate() {
+    this.total = (await get("/candidates/count", this.#params)).count;
+    const find = () =>
+      this.#items.findIndex((item) => item.candidateId === this.#start.candidateId);
+    while (find() < 0 && !this.#isComplete && this.#items.length < MAX_ROWS_TO_LOCATE)
+      await this.#loadPage();
+    if (find() < 0) this.#items.unshift(this.#start);
+    else this.#items[find()] = this.#start;
+  }
+
+  #loadPage() {
+    this.#loading ??= this.#fetchPage().finally(() => {
+      this.#loading = null;
+    });
+    return this.#loading;
+  }
+
+  async #fetchPage() {
+    const params = new URLSearchParams([...this.#params, ["limit", PAGE_SIZE]]);
+    if (this.#cursor) params.set("cursor", this.#cursor);
+    const page = await get("/candidates", params);
+    const seen = new Set(this.#items.map((item) => item.candidateId));
+    this.#items.push(...page.items.filter((row) => !seen.has(row.id)).map(itemOf));
+    this.#cursor = page.next_cursor;
+    this.#isComplete = !page.next_cursor;
+  }
+}
 
 const node = $("#workbench");
 const search = location.search || `?${glossary.presets[0].filter}`;
@@ -63,7 +143,7 @@ const report = el(
   icon("print"),
   "Report",
 );
-const start = await firstItem().catch(showRefusal(node, "candidate"));
+const start = await firstItem().catch(showLoadError(node, "candidate"));
 if (start) {
   bindKeys("Leave", [
     { key: "p", label: "One-page report, to print", run: () => report.click() },

@@ -1,11 +1,45 @@
-// The columns of a table of candidates.
+// The columns of tables of candidates, and the table of one star's signals.
+
 import { fitBadges } from "../fits/values.js";
-import { isNew } from "../lib/catalogued.js";
-import { badge, el, icon } from "../lib/dom.js";
+import { get } from "../lib/api.js";
+import { badge, el, icon, svg, table } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
 import { explainedVerdict, glossary, metricColumn } from "../lib/glossary.js";
-import { changeBadges, knownBadge, voteBadge, voteLook } from "../lib/labels.js";
-import { sparkline } from "./sparkline.js";
+import { changeBadges, knownBadge, voteBadge, voteStyle } from "../lib/labels.js";
+
+const SPARK_WIDTH = 104;
+const SPARK_HEIGHT = 30;
+const SPARK_PAD = 3;
+
+// A signal can be called new only once there is a catalogue that might have listed it.
+const hasCatalogues = (await get("/catalogues")).items.length > 0;
+
+export const isNew = (row) => hasCatalogues && !row.known;
+
+/** `bins` is the folded flux about the transit, null where there are no data. */
+function sparkline(bins) {
+  const known = (bins ?? []).filter((value) => value !== null);
+  if (!known.length) return null;
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const x = (index) => SPARK_PAD + ((SPARK_WIDTH - 2 * SPARK_PAD) * index) / (bins.length - 1);
+  const y = (value) =>
+    SPARK_PAD + ((SPARK_HEIGHT - 2 * SPARK_PAD) * (high - value)) / (high - low || 1);
+  const points = bins.flatMap((value, index) =>
+    value === null ? [] : `${x(index).toFixed(1)},${y(value).toFixed(1)}`,
+  );
+  const line = svg("polyline", { points: points.join(" ") });
+  return svg(
+    "svg",
+    {
+      class: "sparkline",
+      width: SPARK_WIDTH,
+      height: SPARK_HEIGHT,
+      role: "img",
+      "aria-label": "Folded transit",
+    },
+    line,
+  );
+}
 
 const checkTitle = (name) => glossary.checks.find((check) => check.name === name)?.title ?? name;
 
@@ -68,12 +102,12 @@ function tally(votes) {
     Object.entries(votes)
       .filter(([, count]) => count)
       .map(([label, count]) => {
-        const look = voteLook(label);
+        const style = voteStyle(label);
         return el(
           "span",
-          { "data-tip": `${look.title}: ${count}` },
-          icon(look.icon),
-          el("span.visually-hidden", look.title),
+          { "data-tip": `${style.title}: ${count}` },
+          icon(style.icon),
+          el("span.visually-hidden", style.title),
           count,
         );
       }),
@@ -81,7 +115,7 @@ function tally(votes) {
 }
 
 /** Columns that would be empty in all these rows take no room. */
-export const filled = (columns, rows) =>
+export const nonEmptyColumns = (columns, rows) =>
   columns.filter(({ sparse }) => !sparse || rows.some(sparse));
 
 export const recordColumns = [
@@ -110,3 +144,23 @@ export const recordColumns = [
       ),
   },
 ];
+
+const METRICS = ["period_days", "depth_ppm", "duration_hours", "events", "mes", "snr", "score"];
+
+/** `current`, if given, is the signal on screen. Blind voting gets no links. */
+export function signalTable(signals, { current, blind } = {}) {
+  function name(signal) {
+    const text = signal.id ? signal.name : "Another signal";
+    if (signal === current) return el("b", "This signal");
+    return signal.id && !blind ? el("a", { href: `/signals/${signal.id}` }, text) : text;
+  }
+  return table(
+    [
+      { title: "Rank", cell: (signal) => signal.rank },
+      { title: "Signal", cell: name },
+      { title: "Verdict", cell: (signal) => signal.verdict && explainedVerdict(signal.verdict) },
+      ...METRICS.map(metricColumn),
+    ],
+    signals,
+  );
+}

@@ -1,15 +1,20 @@
 // The candidate list. The URL is its whole state, so any view can be bookmarked or sent on.
-import { fitDialog, watchFits } from "../fits/bulk.js";
+
 import { get } from "../lib/api.js";
 import { $, el, empty, fill } from "../lib/dom.js";
-import { count, plural } from "../lib/format.js";
+import { count, plural, searchParams } from "../lib/format.js";
 import { glossary } from "../lib/glossary.js";
 import { bindKeys } from "../lib/keys.js";
 import { countMarks } from "../lib/labels.js";
-import { searchParams } from "../lib/search-words.js";
-import { pixelsDialog } from "../pixels/bulk.js";
-import { asObject, bulkDialog, exportDialog } from "./actions.js";
-import { filterBar, replaced } from "./filter-bar.js";
+import {
+  bulkDialog,
+  exportDialog,
+  filterAsJson,
+  fitDialog,
+  pixelsDialog,
+  watchFits,
+} from "./actions.js";
+import { filterBar, withParams } from "./filters.js";
 import { firstDirection, Results, sortOf } from "./results.js";
 
 const PAGE_SIZE = 100;
@@ -23,7 +28,7 @@ let params;
 let total = 0;
 
 function onSort(sort) {
-  go(replaced(params, ["sort"], [["sort", sort]]));
+  go(withParams(params, ["sort"], [["sort", sort]]));
 }
 
 function go(next, how = "pushState") {
@@ -36,7 +41,7 @@ function go(next, how = "pushState") {
 function selection() {
   const ids = [...results.ticked].map((id) => ["id", id]);
   return ids.length
-    ? { params: replaced(params, ["id"], ids), total: ids.length }
+    ? { params: withParams(params, ["id"], ids), total: ids.length }
     : { params, total };
 }
 
@@ -52,7 +57,7 @@ function describeSelection() {
 }
 
 function showControls() {
-  const filter = String(replaced(params, ["sort"]));
+  const filter = String(withParams(params, ["sort"]));
   for (const [index, tab] of [...$("#presets").children].entries()) {
     tab.ariaPressed = String(PRESETS[index].filter === filter);
   }
@@ -70,7 +75,7 @@ async function load() {
   async function more(cursor) {
     const page = await get(
       "/candidates",
-      replaced(
+      withParams(
         mine,
         [],
         [
@@ -103,7 +108,7 @@ async function load() {
   const isCurrent = () => mine === params;
   // Rows that somebody has ticked meanwhile are not cleared under their hands.
   const onEnd = () => results.ticked.size || load();
-  if (total) watchFits($("#fits"), { params: mine, filter: asObject(mine), isCurrent, onEnd });
+  if (total) watchFits($("#fits"), { params: mine, filter: filterAsJson(mine), isCurrent, onEnd });
   else fill($("#fits"));
 }
 
@@ -131,7 +136,7 @@ function find(event) {
   // A half-typed position would search the wrong place, so positions wait for Enter.
   if (event.type === "input" && !("q" in wanted)) return;
   if (!("q" in wanted)) $("#find").value = "";
-  go(replaced(params, ["q", ...Object.keys(wanted)], Object.entries(wanted)), "replaceState");
+  go(withParams(params, ["q", ...Object.keys(wanted)], Object.entries(wanted)), "replaceState");
 }
 
 const vet = () => $(".candidate-link")?.click();
@@ -159,13 +164,13 @@ $("#sort").onchange = ({ target }) => onSort(firstDirection(target.value));
 $("#reverse").onclick = () => onSort(`-${sortOf(params)}`.replace("--", ""));
 $("#fetch-pixels")?.addEventListener("click", () => {
   const chosen = selection();
-  pixelsDialog(asObject(chosen.params), chosen.total, load);
+  pixelsDialog(filterAsJson(chosen.params), chosen.total, load);
 });
 $("#export").onclick = () => exportDialog(selection());
 $("#vet").onclick = vet;
 $("#fit")?.addEventListener("click", () => {
   const chosen = selection();
-  fitDialog(asObject(chosen.params), chosen.total, load);
+  fitDialog(filterAsJson(chosen.params), chosen.total, load);
 });
 for (const action of document.querySelectorAll("[data-bulk]")) {
   action.onclick = () => bulkDialog(action.dataset.bulk, selection(), load);

@@ -3,9 +3,9 @@ import { fitInBrief } from "../fits/values.js";
 import { get } from "../lib/api.js";
 import { $, el, fill } from "../lib/dom.js";
 import { dateTime } from "../lib/format.js";
-import { voteBadge, voteLook } from "../lib/labels.js";
-import { pixelSheet } from "../pixels/sheet.js";
+import { voteBadge, voteStyle } from "../lib/labels.js";
 import { testResults } from "../workbench/checks.js";
+import { pixelSheet } from "../workbench/difference-images.js";
 import { heading, metricStrip } from "../workbench/heading.js";
 import { Sheet } from "../workbench/sheet.js";
 
@@ -15,7 +15,7 @@ const run = await get(`/runs/${view.run_id}`);
 const { decision } = view.decision ? await get(`/candidates/${view.candidate_id}/history`) : {};
 const votes = Object.entries(view.votes ?? {})
   .filter(([, count]) => count)
-  .map(([label, count]) => `${voteLook(label).title} ${count}`);
+  .map(([label, count]) => `${voteStyle(label).title} ${count}`);
 
 document.title = view.name;
 fill($("#heading"), heading(view, {}));

@@ -1,4 +1,5 @@
 // The table of the candidate list: sortable headings, ticked rows, and more rows on request.
+
 import { fitColumn } from "../fits/values.js";
 import { button, el, fill, table } from "../lib/dom.js";
 import { glossary } from "../lib/glossary.js";
@@ -14,7 +15,7 @@ const METRICS = [
   "score",
 ];
 // In a narrow window these give way, first to last, so that the team's columns stay in sight.
-const SPARE = ["magnitude", "snr", "duration_hours", "planet_radius_earth"];
+const OPTIONAL_COLUMNS = ["magnitude", "snr", "duration_hours", "planet_radius_earth"];
 const ASCENDING_FIRST = [
   "name",
   "period_days",
@@ -70,7 +71,7 @@ export class Results {
     const more =
       onMore &&
       el("button", { type: "button", onclick: onMore, dataset: { keep: "more" } }, "Show more");
-    const shown = column.filled(columns, rows);
+    const shown = column.nonEmptyColumns(columns, rows);
     fill(this.#node, table(shown, rows), more && el(".more", more));
     this.#fit(shown, params);
     if (focused)
@@ -79,7 +80,7 @@ export class Results {
 
   #fit(columns, params) {
     const box = this.#node.querySelector(".table-scroll");
-    for (const name of SPARE.filter((each) => !isUsed(params, each))) {
+    for (const name of OPTIONAL_COLUMNS.filter((each) => !isUsed(params, each))) {
       if (box.scrollWidth <= box.clientWidth) return;
       const place = columns.findIndex((each) => each.sort === name) + 1;
       for (const cell of box.querySelectorAll(`tr > :nth-child(${place})`)) cell.hidden = true;

@@ -1,5 +1,5 @@
 // The candidate page's tabs for the limb-darkened fit. Opening one asks the workers for it.
-import { apiUrl, download, get, poll, post } from "../lib/api.js";
+import { apiUrl, download, get, isPending, poll, post } from "../lib/api.js";
 import {
   button,
   el,
@@ -12,15 +12,14 @@ import {
   onSubmit,
   table,
 } from "../lib/dom.js";
-import { figurePanel } from "../lib/figure-panel.js";
 import { dateTime, number } from "../lib/format.js";
+import { figurePanel } from "../lib/plots.js";
 import { convergence, valueTable, warnings } from "./values.js";
 
 const POLL_MS = 400;
-const isWaiting = ({ state }) => state === "queued" || state === "running";
 const stateInWords = ({ state }) => (state === "queued" ? "Waiting for a worker…" : "Fitting…");
 
-/** A tab that `draw`s the fit once there is one, and until then shows how far it has come. */
+/** A tab that `draw`s the fit once there is one, and until then shows its progress. */
 const fitTab = (draw) =>
   async function render(node, view, context) {
     const path = `/signals/${view.id}/fit`;
@@ -28,7 +27,7 @@ const fitTab = (draw) =>
     const start = (settings) => post(path, settings).then(again);
     let fit = await get(path);
     if (!fit.state && !fit.message && hasRole("vetter")) fit = await post(path, {});
-    if (isWaiting(fit)) return follow(node, path, fit, () => context.refresh(true).then(again));
+    if (isPending(fit)) return follow(node, path, fit, () => context.refresh(true).then(again));
     const failure = fit.state === "failed" && notice("bad", `The fit failed: ${fit.message}`);
     if (fit.values) return draw(fill(node, failure), view, fit, start);
     if (!fit.state)
@@ -46,8 +45,8 @@ function follow(node, path, first, onEnd) {
     const fit = await get(path);
     words.textContent = stateInWords(fit);
     bar.value = fit.progress;
-    if (!isWaiting(fit) && bar.isConnected) await onEnd();
-    return isWaiting(fit);
+    if (!isPending(fit) && bar.isConnected) await onEnd();
+    return isPending(fit);
   }, POLL_MS);
 }
 
@@ -58,10 +57,13 @@ function settingsForm({ dilution = 0, dilution_err = 0, seed = 0 }, start, actio
   const form = el(
     "form.fit-settings",
     field("Dilution", input("dilution", dilution, 0.99)),
-    field("Its error", input("dilution_err", dilution_err, 1)),
+    field("Dilution error", input("dilution_err", dilution_err, 1)),
     field("Seed", input("seed", seed, 2 ** 32 - 1, 1)),
     el("button", action),
-    el("p.muted", "Dilution is other stars' share of the light, from 0 to 0.99, that is left."),
+    el(
+      "p.muted",
+      "Dilution is the fraction of the flux from other stars, 0 to 0.99, that is not yet corrected for.",
+    ),
   );
   return onSubmit(form, (data) => start(Object.fromEntries(data)));
 }
@@ -87,7 +89,7 @@ export const posteriorTab = fitTab(async (node, view, fit, start) => {
 
 const TIME_COLUMNS = [
   { title: "Transit", numeric: true, cell: ({ cycle }) => cycle + 1 },
-  { title: "Middle (BJD)", numeric: true, cell: ({ time_bjd }) => number(time_bjd, 6) },
+  { title: "Mid-transit (BJD)", numeric: true, cell: ({ time_bjd }) => number(time_bjd, 6) },
   { title: "Error (min)", numeric: true, cell: ({ error_days }) => number(1440 * error_days) },
 ];
 

@@ -1,5 +1,5 @@
-// A limb-darkened fit's values as text, and what it warns of.
-import { badge, el, notice, table } from "../lib/dom.js";
+// A limb-darkened fit's values as text, and its warnings.
+import { badge, el, notice, table, withTip } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
 import { glossary, titleWithUnit } from "../lib/glossary.js";
 
@@ -17,13 +17,13 @@ const IN_BRIEF = [
   "temperature_k",
 ];
 
-/** The median and the distances up and down, to the second figure of the smaller. */
+/** The median and its upper and lower errors, rounded to two figures of the smaller error. */
 function rounded({ median, lower, upper }) {
-  const distances = [upper - median, median - lower];
-  const smaller = Math.min(...distances.filter((each) => each > 0));
+  const errors = [upper - median, median - lower];
+  const smaller = Math.min(...errors.filter((each) => each > 0));
   if (!Number.isFinite(smaller)) return [number(median), ""];
   const decimals = Math.min(10, Math.max(0, 1 - Math.floor(Math.log10(smaller))));
-  const [up, down] = distances.map((each) => number(each, decimals));
+  const [up, down] = errors.map((each) => number(each, decimals));
   return [number(median, decimals), up === down ? `± ${up}` : `+${up} −${down}`];
 }
 
@@ -39,7 +39,11 @@ export function valueTable(fit) {
   const row = (quantity, interval) => ({ ...quantity, text: rounded(interval) });
   const rows = quantitiesOf(fit).map((quantity) => row(quantity, fit.values[quantity.name]));
   if (fit.report.star_density) {
-    const own = { title: "…the star's own", unit: "ρ☉", description: "From its mass and radius." };
+    const own = {
+      title: "…from mass and radius",
+      unit: "ρ☉",
+      description: "The stellar density, independent of the transit.",
+    };
     const place = rows.findIndex(({ name }) => name === "stellar_density") + 1;
     rows.splice(place, 0, row(own, fit.report.star_density));
   }
@@ -67,15 +71,10 @@ export const convergence = ({ report }) =>
 
 /** What a vetter must know of the fit without opening it. */
 export function fitBadges({ fit }) {
-  const marked = (title, tone, symbol, tip) => {
-    const node = badge(title, tone, symbol);
-    node.dataset.tip = tip;
-    return node;
-  };
   const density = fit?.report.warnings.density;
   return [
-    density && marked("Density disagrees", "warn", "warn", density),
-    fit?.timing.varies && marked("Times vary", "accent", "wave", fit.timing.sentence),
+    density && withTip(badge("Density disagrees", "warn", "warn"), density),
+    fit?.timing.varies && withTip(badge("TTV", "accent", "wave"), fit.timing.sentence),
   ];
 }
 
@@ -85,8 +84,8 @@ export function fitInBrief({ fit }) {
   const entries = quantitiesOf(fit)
     .filter(({ name }) => IN_BRIEF.includes(name))
     .map(({ name, title, unit }) => {
-      const [median, spread] = rounded(fit.values[name]);
-      const value = [median, el("span.unit", `${spread} ${unit}`, unboundedMark(fit, name))];
+      const [median, uncertainty] = rounded(fit.values[name]);
+      const value = [median, el("span.unit", `${uncertainty} ${unit}`, unboundedMark(fit, name))];
       return el("div", el("dt", title), el("dd", value));
     });
   const remarks = [convergence(fit), ...Object.values(fit.report.warnings), fit.timing.sentence];
@@ -107,8 +106,8 @@ export function fitColumn(metric) {
     numeric: true,
     cell({ fit }) {
       if (!fit?.values[name]) return null;
-      const [median, spread] = rounded(fit.values[name]);
-      return [median, el("span.muted.small", ` ${spread}`, unboundedMark(fit, name))];
+      const [median, uncertainty] = rounded(fit.values[name]);
+      return [median, el("span.muted.small", ` ${uncertainty}`, unboundedMark(fit, name))];
     },
   };
 }

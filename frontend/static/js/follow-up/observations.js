@@ -13,7 +13,7 @@ const dayName = new Intl.DateTimeFormat("en-GB", {
   timeZone: "UTC",
 });
 
-export const spread = (minutes) =>
+export const timingError = (minutes) =>
   minutes == null
     ? null
     : minutes > 180
@@ -89,11 +89,11 @@ function columns(plan, { baselineHours, withNames }) {
     },
     {
       title: "Transit (UTC)",
-      tip: "Ingress to egress; below, the date of its middle and the error of one sigma.",
+      tip: "Ingress to egress; below, the date of mid-transit and its 1σ error.",
       cell: (row) =>
         twoLines(
           span(row.ingress_utc, row.egress_utc),
-          `${row.time_utc.slice(0, 10)} ${spread(row.error_minutes) ?? ""}`,
+          `${row.time_utc.slice(0, 10)} ${timingError(row.error_minutes) ?? ""}`,
         ),
     },
     {
@@ -104,21 +104,21 @@ function columns(plan, { baselineHours, withNames }) {
     {
       title: "Covered",
       numeric: true,
-      tip: "How much of the transit can be observed, and how much of the widened window.",
+      tip: "The observable fraction of the transit, and of the window that its timing error allows.",
       cell: (row) =>
         twoLines(percent(row.transit_covered), `window ${percent(row.window_covered)}`),
     },
     {
       title: "Baseline",
       numeric: true,
-      tip: "What can be observed before and after the window.",
+      tip: "The observable out-of-transit baseline before and after the window.",
       cell: (row) =>
         `${number(row.baseline_before_hours, 1)} + ${number(row.baseline_after_hours, 1)} h`,
     },
     {
       title: "Altitude",
       numeric: true,
-      tip: "At ingress, the middle and egress.",
+      tip: "At ingress, mid-transit and egress.",
       cell: (row) =>
         ["ingress", "middle", "egress"]
           .map((moment) => `${number(row[`altitude_${moment}_deg`], 0)}°`)
@@ -127,7 +127,7 @@ function columns(plan, { baselineHours, withNames }) {
     {
       title: "Moon",
       numeric: true,
-      tip: "How much of it is lit, and how far it is from the star, halfway through.",
+      tip: "Its illuminated fraction and its distance from the star, halfway through.",
       cell: (row) =>
         twoLines(
           `${percent(row.moon_illumination)} lit`,

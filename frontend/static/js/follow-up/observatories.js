@@ -9,8 +9,8 @@ const NEW = { min_altitude_deg: 30, max_sun_altitude_deg: -12 };
 const ANGLES = [
   ["latitude_deg", "Latitude (°)", -90, 90, "South is negative."],
   ["longitude_deg", "Longitude (°)", -180, 360, "West is negative: La Silla is at −70.73."],
-  ["min_altitude_deg", "Lowest altitude (°)", 0, 89, "30° is an airmass of 2."],
-  ["max_sun_altitude_deg", "Night: Sun below (°)", -30, 0, "−18 is full darkness."],
+  ["min_altitude_deg", "Minimum altitude (°)", 0, 89, "30° is an airmass of 2."],
+  ["max_sun_altitude_deg", "Night: Sun below (°)", -30, 0, "Astronomical twilight ends at −18."],
 ];
 
 const angle = (value, [positive, negative]) =>

@@ -2,15 +2,15 @@
 import { apiUrl, download, get, getAll } from "../lib/api.js";
 import { $, el, empty, field, fill, hasRole, icon, notice, select, table } from "../lib/dom.js";
 import { count, number, plural } from "../lib/format.js";
-import { observationTable, spread } from "./observations.js";
+import { observationTable, timingError } from "./observations.js";
 import { observatoryDialog, observatoryTable } from "./observatories.js";
 
-// Name, title, and the default, least and most that the API has.
+// Name, title, and the API's default, minimum and maximum.
 const NUMBERS = [
   ["days", "Days", 30, 1, 731],
-  ["sigmas", "Widen by (σ)", 2, 0, 10],
+  ["sigmas", "Window margin (σ)", 2, 0, 10],
   ["baseline_hours", "Baseline (h)", 1, 0, 12],
-  ["min_moon_distance_deg", "Moon beyond (°)", 0, 0, 180],
+  ["min_moon_distance_deg", "Moon distance ≥ (°)", 0, 0, 180],
 ];
 const COVERAGES = [
   ["1", "All of it"],
@@ -22,7 +22,7 @@ const OPTIONS = ["observatory_id", "after", "min_covered", ...NUMBERS.map(([name
 const params = new URLSearchParams(location.search);
 const filter = new URLSearchParams([...params].filter(([name]) => !OPTIONS.includes(name)));
 const form = $("#options");
-let turn = 0;
+let generation = 0;
 
 function describeFilter() {
   const decided = el("a", { href: "/candidates?decision=planet_candidate" }, "planet candidates");
@@ -31,12 +31,12 @@ function describeFilter() {
     $("#whose"),
     isFiltered
       ? [
-          "The coming transits of ",
+          "The upcoming transits of ",
           el("a", { href: `/candidates?${filter}` }, "the chosen candidates"),
           ". ",
           el("a", { href: "/follow-up" }, "Take all decided ones instead."),
         ]
-      : ["The coming transits of all that the team has decided are ", decided, "."],
+      : ["The upcoming transits of all that the team has decided are ", decided, "."],
   );
 }
 
@@ -60,7 +60,7 @@ function showOptions(sites) {
         value: day,
       }),
     ),
-    field("Of the transit", chooser("min_covered", COVERAGES, "0.5")),
+    field("Transit coverage", chooser("min_covered", COVERAGES, "0.5")),
     NUMBERS.map(([name, title, usual, min, max]) => {
       const step = name === "days" ? 1 : "any";
       const value = params.get(name) ?? usual;
@@ -82,8 +82,12 @@ const TARGET_COLUMNS = [
     numeric: true,
     cell: (target) => number(target.ephemeris?.period_days, 6),
   },
-  { title: "Error (1σ)", numeric: true, cell: (target) => spread(target.ephemeris?.error_minutes) },
-  { title: "Times from", cell: (target) => target.ephemeris?.source },
+  {
+    title: "Error (1σ)",
+    numeric: true,
+    cell: (target) => timingError(target.ephemeris?.error_minutes),
+  },
+  { title: "Ephemeris from", cell: (target) => target.ephemeris?.source },
   { title: "Observations", numeric: true, cell: (target) => count(target.observations) },
   { title: "Remarks", cell: (target) => [target.why_none, ...target.notes].join(" ").trim() },
 ];
@@ -125,13 +129,13 @@ function refusal(error) {
 }
 
 async function showPlan() {
-  const mine = ++turn;
+  const mine = ++generation;
   $("#plan").ariaBusy = "true";
   const [plan, problem] = await get("/plan", params).then(
     (reply) => [reply],
     (error) => [null, refusal(error)],
   );
-  if (mine !== turn) return;
+  if (mine !== generation) return;
   fill($("#plan"), problem ?? planContent(plan)).ariaBusy = null;
   fill(
     $("#exports"),

@@ -3,7 +3,7 @@ const ROOT = "/api/v1";
 const TIMEOUT_MS = 60_000;
 const UNREACHABLE = "The server cannot be reached. Check that dipvet is running, then try again.";
 
-export class ApiError extends Error {
+class ApiError extends Error {
   name = "ApiError";
 
   constructor(status, { code, message, details }) {
@@ -92,15 +92,23 @@ export async function upload(path, form, onProgress) {
   return readReply(request.status, request.responseText);
 }
 
-/** Repeat `step` while it returns true, riding out a restart of the server. */
+export const sleep = (ms, value) => new Promise((resolve) => setTimeout(resolve, ms, value));
+
+/** Whether the server is unreachable or failing, so that a retry may succeed. */
+export const isOutage = (error) => error.status === 0 || error.status >= 500;
+
+/** Whether a job has yet to finish. */
+export const isPending = ({ state }) => state === "queued" || state === "running";
+
+/** Repeat `step` while it returns true, and retry it through an outage. */
 export async function poll(step, intervalMs) {
   for (;;) {
     try {
       if (!(await step())) return;
     } catch (error) {
-      if (!(error.status === 0 || error.status >= 500)) throw error;
+      if (!isOutage(error)) throw error;
     }
-    await new Promise((resolve) => setTimeout(resolve, intervalMs));
+    await sleep(intervalMs);
   }
 }
 

@@ -48,6 +48,12 @@ export const icon = (name) =>
 export const badge = (text, tone = "", iconName = null) =>
   el(`span.badge.${tone ?? ""}`, iconName && icon(iconName), text);
 
+/** Give `node` a hover text, and return it. */
+export function withTip(node, text) {
+  node.dataset.tip = text;
+  return node;
+}
+
 export const button = (label, onclick, classes = "") =>
   el(`button.${classes}`, { type: "button", onclick }, label);
 
@@ -122,9 +128,9 @@ export function onSubmit(form, handler) {
   return form;
 }
 
-/** A bar as long as `share` of its container. */
-export function bar(share) {
+/** A bar as long as this fraction of its container. */
+export function bar(fraction) {
   const node = el("span.bar");
-  node.style.width = `${100 * Math.max(0, share)}%`;
+  node.style.width = `${100 * Math.max(0, fraction)}%`;
   return node;
 }

@@ -1,5 +1,7 @@
-// Numbers and times as text. A missing value is a dash.
+// Numbers, times and sky positions, to and from text. A missing value is a dash.
+
 const MISSING = "–";
+
 const relative = new Intl.RelativeTimeFormat("en", { numeric: "auto" });
 const calendar = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 const grouped = new Intl.NumberFormat("en");
@@ -24,7 +26,8 @@ export function withError(value, error, digits) {
 }
 
 export const count = (value) => (value == null ? MISSING : grouped.format(value));
-export const percent = (share) => (share == null ? MISSING : `${Math.round(share * 100)}%`);
+export const percent = (fraction) =>
+  fraction == null ? MISSING : `${Math.round(fraction * 100)}%`;
 export const plural = (value, word, many = `${word}s`) =>
   `${count(value)} ${value === 1 ? word : many}`;
 export const dateTime = (iso) => (iso ? calendar.format(new Date(iso)) : MISSING);
@@ -47,4 +50,23 @@ export function timeSpan(seconds) {
   if (seconds < 90) return `${Math.max(1, Math.round(seconds))} s`;
   const minutes = Math.round(seconds / 60);
   return minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+const DEGREES = /^(\d{1,3}(?:\.\d+)?)°?[\s,]+([+-]?\d{1,2}(?:\.\d+)?)°?$/;
+const SEXAGESIMAL =
+  /^(\d{1,2})[\s:h]+(\d{1,2})[\s:m]+([\d.]+)s?[\s,]+([+-]?)(\d{1,2})[\s:d°]+(\d{1,2})[\s:m'′]+([\d.]+)[s"″]?$/;
+
+const fromSexagesimal = (...parts) =>
+  parts.reduce((sum, part, place) => sum + part / 60 ** place, 0);
+
+/** {ra, dec} for "70.15 25.01" or "04:40:35.6 +25:00:36", and {q} for anything else. */
+export function searchParams(typed) {
+  const text = typed.trim().replaceAll("−", "-");
+  const degrees = text.match(DEGREES);
+  if (degrees) return { ra: Number(degrees[1]), dec: Number(degrees[2]) };
+  const parts = text.match(SEXAGESIMAL);
+  if (!parts) return { q: typed.trim() };
+  const ra = 15 * fromSexagesimal(...parts.slice(1, 4));
+  const dec = (parts[4] === "-" ? -1 : 1) * fromSexagesimal(...parts.slice(5, 8));
+  return { ra: Number(ra.toFixed(5)), dec: Number(dec.toFixed(5)) };
 }

@@ -1,10 +1,11 @@
-// The server's descriptions of metrics, tests and settings, and metrics as text that explains itself.
+// The server's descriptions of metrics, tests and settings, and metrics formatted with them.
+
 import { get } from "./api.js";
-import { el } from "./dom.js";
+import { el, withTip } from "./dom.js";
 import { number, withError } from "./format.js";
 import { verdictBadge } from "./labels.js";
 
-const DIGITS = {
+export const DIGITS = {
   period_days: 5,
   epoch_bjd: 4,
   depth_ppm: 0,
@@ -31,14 +32,14 @@ export const measurements = glossary.metrics.filter((entry) => !errorNames.has(e
 
 export const titleWithUnit = ({ title, unit }) => (unit ? `${title} (${unit})` : title);
 
-/** "11.0245 ± 0.0003 d", with the unit set apart. */
+/** "11.0245 ± 0.0003 d", with the unit in a span of its own. */
 export function metricValue(signal, name) {
   const { unit, error } = metric(name);
   if (signal[name] == null) return "–";
   const bound = name === "period_days" && signal.kind === "single" ? "≥ " : "";
   // The errors that tests use come with a signal, though no list sorts by them.
-  const spread = signal[error ?? name.replace(/_ppm$|$/, "_err$&")];
-  const [value, sigma] = withError(signal[name], spread, DIGITS[name]).split(" ± ");
+  const uncertainty = signal[error ?? name.replace(/_ppm$|$/, "_err$&")];
+  const [value, sigma] = withError(signal[name], uncertainty, DIGITS[name]).split(" ± ");
   return [bound, value, el("span.unit", sigma && ` ± ${sigma}`, unit && ` ${unit}`)];
 }
 
@@ -66,8 +67,6 @@ export const metricColumn = (name) => ({
 });
 
 export function explainedVerdict(name) {
-  const node = verdictBadge(name);
   const { description } = glossary.verdicts.find((verdict) => verdict.name === name);
-  node.dataset.tip = `The automatic verdict. ${description}`;
-  return node;
+  return withTip(verdictBadge(name), `The automatic verdict. ${description}`);
 }

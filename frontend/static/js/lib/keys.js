@@ -8,7 +8,7 @@ const groups = new Set();
 
 export const keyCap = (key) => el("kbd", { "aria-hidden": "true" }, KEY_NAMES[key] ?? key);
 
-/** Bind [{key, label, run, repeats}]; a binding without a label is not listed. Returns its undoing. */
+/** Bind [{key, label, run, repeats}]; a binding without a label is not listed. Returns `unbind`. */
 export function bindKeys(title, bindings) {
   const group = { title, bindings };
   groups.add(group);

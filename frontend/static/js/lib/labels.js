@@ -10,6 +10,8 @@ export const VOTES = [
   { value: "unsure", title: "Unsure", key: "5", icon: "question", tone: "warn" },
 ];
 
+export const VOTE_CHOICES = VOTES.map(({ value, title }) => [value, title]);
+
 const VERDICTS = {
   candidate: ["good", "check"],
   false_positive: ["bad", "cross"],
@@ -24,11 +26,11 @@ const STATES = {
   cancelled: ["warn", "cross"],
 };
 
-export const voteLook = (value) => VOTES.find((vote) => vote.value === value);
+export const voteStyle = (value) => VOTES.find((vote) => vote.value === value);
 
 export function voteBadge(value) {
-  const look = voteLook(value);
-  return badge(look?.title ?? words(value), look?.tone, look?.icon);
+  const style = voteStyle(value);
+  return badge(style?.title ?? words(value), style?.tone, style?.icon);
 }
 
 export const verdictBadge = (value) => badge(words(value), ...VERDICTS[value]);
@@ -36,9 +38,9 @@ export const stateBadge = (value) => badge(words(value), ...(STATES[value] ?? []
 
 /** A published false positive or binary is as much news to a vetter as a published planet. */
 export function knownBadge({ known, known_kind }, prefix = "") {
-  const isImpostor = known_kind === "false_positive" || known_kind === "binary";
+  const isNoPlanet = known_kind === "false_positive" || known_kind === "binary";
   // The name already carries the kind, as in "K2-0 b (false positive)".
-  return badge(prefix + known, ...(isImpostor ? ["warn", "binary"] : ["accent", "planet"]));
+  return badge(prefix + known, ...(isNoPlanet ? ["warn", "binary"] : ["accent", "planet"]));
 }
 
 /** What a later search did to a candidate. */
@@ -47,7 +49,7 @@ export const changeBadges = ({ is_lost, changed }) => [
   changed && !is_lost && badge("Signal changed", "warn", "refresh"),
 ];
 
-/** What a count of candidates takes in or leaves out, beside the live ones. */
+/** What a count of candidates includes or leaves out, beside the current ones. */
 export const countMarks = ({ lost, withheld_by }) => [
   lost > 0 && badge(`${count(lost)} of them not found again`, "warn", "warn"),
   withheld_by && badge(`Some stars are hidden while “${withheld_by}” votes`, "", "people"),

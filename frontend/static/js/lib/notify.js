@@ -1,4 +1,4 @@
-// Telling and asking: passing toasts, alarms that stay, and dialogs.
+// Toasts, error messages and dialogs.
 import { $, button, el, empty, fill, icon, notice } from "./dom.js";
 
 const TOAST_MS = 3500;
@@ -15,7 +15,7 @@ export function signInLink(error) {
   return error?.status === 401 && [" ", link];
 }
 
-export function alarm(error) {
+export function showError(error) {
   $(".alarm")?.remove();
   const node = notice("bad", error?.message ?? String(error), signInLink(error));
   node.classList.add("alarm");
@@ -49,7 +49,7 @@ export function confirmDialog({ title, text, action = "Continue", danger = false
 }
 
 /** A `catch` for loading a page: the server's refusal takes the place of what was to be shown. */
-export const showRefusal = (node, what) => (error) => {
+export const showLoadError = (node, what) => (error) => {
   if (error.name !== "ApiError") throw error;
   const advice =
     error.status === 404 ? " It may have been deleted." : " Reload the page to try again.";

@@ -2,16 +2,16 @@
 import { get } from "./api.js";
 import { button, el, fill, table } from "./dom.js";
 
-const turns = new WeakMap();
+const generations = new WeakMap();
 
 /** Fill `node` with the first page, or with `whenEmpty`. A later call for the same node wins. */
 export async function pagedTable(node, { path, params, columns, whenEmpty, limit = 25 }) {
-  const turn = {};
-  turns.set(node, turn);
+  const generation = {};
+  generations.set(node, generation);
   const rows = [];
   async function more(cursor) {
     const page = await get(path, { ...params, limit, cursor });
-    if (turns.get(node) !== turn) return;
+    if (generations.get(node) !== generation) return;
     rows.push(...page.items);
     const next = button("Show more", async () => {
       next.disabled = true;

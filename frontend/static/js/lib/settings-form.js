@@ -81,6 +81,6 @@ export function settingChanges(settings, base) {
   const masks = settings.masked_bjd?.length ?? 0;
   return [
     ...changed.map((entry) => `${entry.title}: ${settingText(entry, settings)}`),
-    ...(masks ? [`Masked intervals: ${masks}`] : []),
+    ...(masks ? [`Masked time ranges: ${masks}`] : []),
   ];
 }

@@ -1,11 +1,69 @@
-// A candidate's record, with forms for adding to it.
-import { get, post } from "../lib/api.js";
-import { badge, el, empty, fill, hasRole, notice, onSubmit } from "../lib/dom.js";
+// A candidate's history, with the forms that add a comment or decision, or join a duplicate.
+import { get, getAll, post } from "../lib/api.js";
+import {
+  badge,
+  button,
+  el,
+  empty,
+  field,
+  fill,
+  hasRole,
+  notice,
+  onSubmit,
+  select,
+} from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
 import { voteBadge } from "../lib/labels.js";
-import { decisionForm } from "./decision-form.js";
-import { joinButton } from "./joining.js";
-import { decisionCard, details, moment, priorityBadge, tallyBars } from "./looks.js";
+import { openDialog } from "../lib/notify.js";
+import {
+  decisionCard,
+  decisionForm,
+  priorityBadge,
+  reasonsAndTags,
+  tallyBars,
+  timeAgo,
+} from "./decisions.js";
+
+const JOIN_TITLE = "Join with another candidate";
+
+const describe = ({ name, signal, is_lost }) =>
+  `${name}, ${number(signal.period_days, 4)} d${is_lost ? ", not found again" : ""}`;
+
+/** A lead joins two candidates of a star that are the same signal. */
+async function openJoin(candidateId) {
+  const { id, star } = await get(`/candidates/${candidateId}`);
+  const rows = await getAll("/candidates", { star_id: star.id, sort: "name" });
+  const own = rows.find((row) => row.id === id);
+  // Two that the current analysis finds side by side are two signals.
+  const others = rows.filter((row) => row !== own && (row.is_lost || own.is_lost));
+  if (!others.length) {
+    const why = "Joining merges a candidate that was lost and found under a new name.";
+    return openDialog(JOIN_TITLE, el("p", `${why} This star has no such pair.`));
+  }
+  const choices = others.map((row) => [row.id, describe(row)]);
+  const form = el(
+    "form.stack",
+    field(`${describe(own)} is the same as`, select({ name: "other" }, choices)),
+    field("Reason", el("input", { name: "reason", required: true, autocomplete: "off" })),
+    el(
+      "p.muted",
+      "The older name stays, with the signals, votes and history of both. This cannot be undone.",
+    ),
+    el(".actions", el("button.primary", "Join")),
+  );
+  onSubmit(form, async (data) => {
+    const [kept, joined] = [id, Number(data.get("other"))].sort((a, b) => a - b);
+    await post(`/candidates/${kept}/join`, { candidate_id: joined, reason: data.get("reason") });
+    location.assign(`/candidates/${kept}`);
+  });
+  return openDialog(JOIN_TITLE, form);
+}
+
+const joinButton = (candidateId) =>
+  el(
+    "p",
+    button(`${JOIN_TITLE}…`, () => openJoin(candidateId), "small"),
+  );
 
 const VERBS = {
   vote: "voted",
@@ -43,14 +101,14 @@ const entryItem = (entry) =>
       VERBS[entry.kind],
       entry.label && voteBadge(entry.label),
       priorityBadge(entry.priority),
-      details(entry),
+      reasonsAndTags(entry),
       entry.owner && entry.owner.id !== entry.user.id && `of ${entry.owner.name}`,
       entry.joined_name &&
         (entry.kind === "join" ? el("b", entry.joined_name) : `on ${entry.joined_name}`),
       entry.status && entry.status !== "standing" && el("i.muted", `(${entry.status})`),
       entry.triage_id &&
         el("a.small", { href: `/triage/${entry.triage_id}` }, `in “${entry.triage_name}”`),
-      moment(entry.created_at),
+      timeAgo(entry.created_at),
     ),
     entry.text && el("p.said", entry.text),
     changeMark(entry),
@@ -90,7 +148,7 @@ export async function historyPanel(candidateId, { signalId, onDecided } = {}) {
       standing,
       history.is_blind
         ? notice("", "This candidate is in a blind vote, so you see only your own entries for now.")
-        : [el("h2", "Standing votes"), tallyBars(history.tally)],
+        : [el("h2", "Current votes"), tallyBars(history.tally)],
       history.decision && decisionCard(history.decision),
     );
     if (!hasRole("lead") || history.is_blind || deciding.querySelector(".is-edited")) return;

@@ -1,23 +1,74 @@
-// The page of one run, live while it works.
+// The page of one run, live while it works, with its dialogs for thresholds and injections.
 import { get, poll, post } from "../lib/api.js";
-import { $, button, el, facts, fill, hasRole, icon, notice } from "../lib/dom.js";
+import { $, button, el, facts, field, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
 import { dateTime, timeSpan } from "../lib/format.js";
 import { stateBadge } from "../lib/labels.js";
-import { showRefusal } from "../lib/notify.js";
-import { settingsIn, settingText } from "../lib/settings-form.js";
+import { openDialog, showLoadError } from "../lib/notify.js";
+import { readSettings, settingsIn, settingText, thresholdFields } from "../lib/settings-form.js";
 import { confirmAndDelete } from "./deletion.js";
-import { injectionDialog, rejudgeDialog } from "./dialogs.js";
-import { runFigures } from "./figures.js";
-import { bars } from "./funnel.js";
-import { showKnown } from "./known.js";
-import { showLimitChanges } from "./limit-changes.js";
 import { showListed } from "./listed.js";
 import { isActive, progressBar } from "./progress.js";
-import { showRecovery } from "./recovery.js";
-import { showFailures, showStars } from "./stars.js";
+import {
+  bars,
+  runFigures,
+  showFailures,
+  showKnown,
+  showLimitChanges,
+  showRecovery,
+  showStars,
+} from "./results.js";
 
 const PROGRESS_MS = 1000;
 const RESULTS_MS = 10_000;
+
+function rejudgeDialog(run, onStart) {
+  const form = el(
+    "form.stack",
+    el("p.muted", "Every signal of this run is judged again, with no new search. Votes are kept."),
+    thresholdFields(run.settings, true),
+    el(".actions", el("button.primary", "Judge again")),
+  );
+  const dialog = openDialog("Change the thresholds", form);
+  onSubmit(form, async () => {
+    await post(`/runs/${run.id}/rejudge`, readSettings(form));
+    dialog.close();
+    onStart();
+  });
+}
+
+function injectionDialog(run) {
+  const stars = run.progress.done;
+  const whole = (name, value, min) =>
+    el("input", { name, type: "number", min, value, required: true });
+  const form = el(
+    "form.stack",
+    el(
+      "p.muted",
+      "Simulated transits go into the raw flux of this run's stars and through the whole pipeline. None of them enters a list or an export.",
+    ),
+    el(
+      ".grid-3",
+      field(
+        "Injections",
+        whole("trials", Math.min(1000, 3 * stars), 1),
+        "Each costs about one star's search.",
+      ),
+      field(
+        "Inverted light curves",
+        whole("inverted", Math.min(300, stars), 0),
+        "Any detection in these is a false alarm.",
+      ),
+      field("Seed", whole("seed", 0, 0), "The same seed repeats the trials."),
+    ),
+    el(".actions", el("button.primary", "Start")),
+  );
+  openDialog("Measure completeness", form);
+  onSubmit(form, async (data) => {
+    const body = Object.fromEntries([...data].map(([name, value]) => [name, Number(value)]));
+    location.assign(`/runs/${(await post(`/runs/${run.id}/injections`, body)).id}`);
+  });
+}
+
 const path = `/runs/${$("#run").dataset.runId}`;
 const toStar = (id) => `/stars/${id}`;
 const toSignal = (id) => `/signals/${id}`;
@@ -102,8 +153,8 @@ function showSettings() {
   );
 }
 
-/** A session with calibration keeps single signals from its members while it votes. */
-const unlessSealed = (node) => (error) => {
+/** While a session with calibration votes, individual signals are embargoed for its members. */
+const showEmbargo = (node) => (error) => {
   if (error.code !== "sealed") throw error;
   fill(node, notice("", error.message));
 };
@@ -123,9 +174,9 @@ async function showResults() {
     run.kind === "injection"
       ? []
       : [
-          drawFigures(run.id).catch(unlessSealed($("#figures"))),
+          drawFigures(run.id).catch(showEmbargo($("#figures"))),
           showStars(run),
-          showKnown(run).catch(unlessSealed($("#known"))),
+          showKnown(run).catch(showEmbargo($("#known"))),
           showLimitChanges(run),
           showListed($("#listed"), run),
         ];
@@ -154,4 +205,4 @@ function watch() {
 
 $("#inject").onclick = () => injectionDialog(run);
 $("#find-star").oninput = () => showStars(run);
-await watch().catch(showRefusal($("#run"), "run"));
+await watch().catch(showLoadError($("#run"), "run"));

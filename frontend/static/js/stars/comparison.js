@@ -1,15 +1,14 @@
-// The results that different runs and reruns gave for one star.
-import { get } from "../lib/api.js";
+// A star's results from different runs side by side, and what adopting one would change.
+import { get, isPending } from "../lib/api.js";
 import { badge, button, el, empty, fill, hasRole, notice, table } from "../lib/dom.js";
 import { dateTime, number, plural } from "../lib/format.js";
 import { metric, metricValue } from "../lib/glossary.js";
 import { stateBadge, verdictBadge } from "../lib/labels.js";
+import { openDialog } from "../lib/notify.js";
 import { draw } from "../lib/plots.js";
 import { settingChanges } from "../lib/settings-form.js";
 
 const COMPARED = ["period_days", "depth_ppm", "duration_hours", "mes"];
-
-export const isWaiting = ({ state }) => state === "queued" || state === "running";
 
 const nameOf = (analysis) =>
   analysis.run_kind === "rerun"
@@ -20,7 +19,7 @@ const correctedIn = ({ signals, corrected_rank }) =>
   signals.find(({ rank }) => rank === corrected_rank);
 
 /** The signal that someone who adopts this analysis means to change. */
-export function meantIn(analysis, signal) {
+export function intendedSignal(analysis, signal) {
   const { shown, missing } = counterpart(analysis, signal);
   return correctedIn(analysis) ?? (signal && !missing ? shown : null);
 }
@@ -33,7 +32,7 @@ function counterpart({ signals }, signal) {
   return { shown: match ?? signals[0], missing: Boolean(signal) && !match };
 }
 
-function standing(analysis, adopt) {
+function statusOrAdoptButton(analysis, adopt) {
   if (analysis.state !== "done") return stateBadge(analysis.state);
   if (analysis.is_current) return badge("Current", "accent", "check");
   return hasRole("lead") && button("Adopt", () => adopt(analysis), "small");
@@ -47,11 +46,11 @@ async function resultCard(parent, analysis, base, { signal, adopt }) {
       el(
         ".card-head",
         el("h2", nameOf(analysis), isBase && el("span.muted", " · on screen")),
-        standing(analysis, adopt),
+        statusOrAdoptButton(analysis, adopt),
       ),
     ),
   );
-  if (isWaiting(analysis))
+  if (isPending(analysis))
     return card.append(empty("Working…", "The result appears here by itself."));
   if (analysis.state !== "done")
     return card.append(notice("bad", analysis.message ?? "It was cancelled."));
@@ -108,7 +107,7 @@ function historyTable(analyses, adopt) {
       { title: "Templates", numeric: true, cell: (analysis) => analysis.templates_used },
       { title: "CDPP (ppm)", numeric: true, cell: (analysis) => number(analysis.cdpp_ppm) },
       { title: "Signals", cell: periods },
-      { title: "State", cell: (analysis) => standing(analysis, adopt) },
+      { title: "State", cell: (analysis) => statusOrAdoptButton(analysis, adopt) },
     ],
     analyses,
   );
@@ -127,4 +126,57 @@ export async function comparison(node, { analyses, analysisId, signal, adopt }) 
   await Promise.all(
     [base, other].map((analysis) => resultCard(pair, analysis, base, { signal, adopt })),
   );
+}
+
+const EFFECTS = {
+  changed: ({ changes }) => badge(`Changes its ${changes.join(", ")}`, "warn", "warn"),
+  lost: () => badge("Is lost", "bad", "cross"),
+  new: () => badge("Is new", "accent", "plus"),
+  restored: () => badge("Is found again", "accent", "undo"),
+  same: () => badge("Stays", "", "check"),
+};
+
+const signalSummary = (signal) =>
+  signal &&
+  el(
+    ".row",
+    el(
+      "span.num.nowrap",
+      signal.kind === "single" ? "Single event" : `${number(signal.period_days, 4)} d`,
+      ` · ${number(signal.depth_ppm, 0)} ppm`,
+    ),
+    verdictBadge(signal.verdict),
+  );
+
+/** Resolves to whether to go on. Nothing is asked if only the `intended` signal's candidate changes. */
+export async function confirmAdoption(analysis, intended) {
+  const effects = await get(`/analyses/${analysis.id}/adoption`);
+  const isIntended = ({ after }) => intended && after?.id === intended.id;
+  const others = effects.filter((each) => each.effect !== "same" && !isIntended(each));
+  if (!others.length) return true;
+  const cancel = button("Cancel", () => dialog.close());
+  const dialog = openDialog(
+    `Adopting changes ${plural(others.length, intended ? "other candidate" : "candidate")}`,
+    table(
+      [
+        { title: "Candidate", cell: (each) => el("span.nowrap", each.name ?? "Not yet named") },
+        { title: "Effect", cell: (each) => EFFECTS[each.effect](each) },
+        { title: "Now", cell: (each) => signalSummary(each.before) },
+        { title: "After adopting", cell: (each) => signalSummary(each.after) },
+      ],
+      effects,
+    ),
+    el(
+      "p.muted",
+      "Votes and comments stay with their candidates. To change one signal alone, correct it on its Ephemeris tab.",
+    ),
+    el(
+      ".actions",
+      cancel,
+      button("Adopt anyway", () => dialog.close("yes"), "primary"),
+    ),
+  );
+  cancel.focus();
+  await new Promise((resolve) => dialog.addEventListener("close", resolve));
+  return dialog.returnValue === "yes";
 }

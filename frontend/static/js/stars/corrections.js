@@ -1,6 +1,8 @@
 // Fitting one signal again at a vetter's ephemeris, and adding a dip that the search missed.
+
 import { get, post } from "../lib/api.js";
 import { button, el, field, onSubmit } from "../lib/dom.js";
+import { DIGITS } from "../lib/glossary.js";
 import { draw } from "../lib/plots.js";
 
 const TITLES = {
@@ -8,10 +10,9 @@ const TITLES = {
   epoch_bjd: "Epoch (BJD)",
   duration_hours: "Duration (h)",
 };
-const DIGITS = { period_days: 5, epoch_bjd: 4, duration_hours: 2 };
 // One sigma of a click on a dip: the point hit may lie anywhere in a transit of some hours.
 const CLICK_ERROR_DAYS = 0.04;
-const REACH_PX = 5;
+const CLICK_RADIUS_PX = 5;
 
 const input = (name, props) => el("input", { name, type: "number", step: "any", min: 0, ...props });
 
@@ -63,7 +64,9 @@ function dipAt(plot, figure, { left, width }, clientX) {
   const daysPerPixel = (end - start) / width;
   const day = start + (clientX - left) * daysPerPixel;
   const { x, y } = figure.data.find((trace) => trace.meta.role === "data");
-  const near = [...x.keys()].filter((at) => Math.abs(x[at] - day) <= REACH_PX * daysPerPixel);
+  const near = [...x.keys()].filter(
+    (at) => Math.abs(x[at] - day) <= CLICK_RADIUS_PX * daysPerPixel,
+  );
   return near.length ? x[near.reduce((best, at) => (y[at] < y[best] ? at : best))] : day;
 }
 

@@ -1,12 +1,98 @@
-// Searching one star again or correcting one signal of it; the result stands beside the original.
-import { get, poll, post } from "../lib/api.js";
-import { el, fill, hasRole, notice, onSubmit } from "../lib/dom.js";
+// Searching one star again or correcting one signal of it; the result appears beside the original.
+
+import { get, isPending, poll, post } from "../lib/api.js";
+import { button, el, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
+import { number } from "../lib/format.js";
 import { toast } from "../lib/notify.js";
+import { draw } from "../lib/plots.js";
 import { readSettings, settingFields, settingsNamed } from "../lib/settings-form.js";
-import { confirmAdoption } from "./adoption.js";
-import { comparison, isWaiting, meantIn } from "./comparison.js";
+import { comparison, confirmAdoption, intendedSignal } from "./comparison.js";
 import { additionForm, correctionForm } from "./corrections.js";
-import { MaskEditor } from "./masks.js";
+
+const POLL_MS = 400;
+// A spectrum needs room around a peak for its noise to be measured.
+const PERIOD_RANGE_FACTOR = 1.2;
+
+/** Choosing time ranges to ignore, by dragging across the light curve or by typing their ends. */
+class MaskEditor {
+  #figure;
+  #offset;
+  #plot = el(".plot.mask-plot");
+  #list = el(".row");
+
+  /** `ranges` are [start, end] in BJD; `figure` is the star's time series. */
+  constructor(figure, ranges) {
+    this.#figure = figure;
+    this.#offset = figure.layout.meta.time_offset_bjd;
+    this.ranges = [...ranges];
+    const ends = ["Mask from", "Mask to"].map((label) =>
+      el("input.day", { type: "number", step: "any", "aria-label": label, placeholder: label }),
+    );
+    const add = button("Add", () => {
+      const missing = ends.find((input) => input.value === "");
+      if (missing) return missing.focus();
+      this.#add(ends.map((input) => input.valueAsNumber));
+      for (const input of ends) input.value = "";
+    });
+    const hint = el(
+      "span.muted.small",
+      "Drag across the light curve to mask a time range, or type its ends as on the axis.",
+    );
+    this.node = el("div", this.#plot, el(".row", ends, add, hint, this.#list));
+  }
+
+  /** Call once `node` is in the page. */
+  async start() {
+    await this.#draw();
+    this.#plot.on(
+      "plotly_selected",
+      (selection) => selection?.range && this.#add(selection.range.x),
+    );
+  }
+
+  #add(days) {
+    const [start, end] = days.toSorted((a, b) => a - b).map((day) => day + this.#offset);
+    if (start < end) this.ranges.push([start, end]);
+    this.#draw();
+  }
+
+  #draw() {
+    const days = this.ranges.map((range) => range.map((time) => time - this.#offset));
+    fill(
+      this.#list,
+      days.map(([start, end], index) => {
+        const text = `${number(start, 2)} to ${number(end, 2)}`;
+        const onclick = () => {
+          this.ranges.splice(index, 1);
+          this.#draw();
+        };
+        return el(
+          "button.chip",
+          { type: "button", "aria-label": `Unmask ${text}`, onclick },
+          text,
+          icon("cross"),
+        );
+      }),
+    );
+    const bands = days.map(([x0, x1]) => ({
+      type: "rect",
+      name: "other",
+      yref: "paper",
+      x0,
+      x1,
+      y0: 0,
+      y1: 1,
+      opacity: 0.3,
+      line: { width: 0 },
+    }));
+    const { data, layout } = this.#figure;
+    const shapes = [...(layout.shapes ?? []), ...bands];
+    return draw(this.#plot, {
+      data,
+      layout: { ...layout, shapes, selections: [], dragmode: "select", selectdirection: "h" },
+    });
+  }
+}
 
 const SETTINGS = [
   "fourier_order",
@@ -15,12 +101,12 @@ const SETTINGS = [
   "max_period_days",
   "method",
 ];
-const POLL_MS = 400;
-// A spectrum needs room around a peak for its noise to be measured.
-const NEAR = 1.2;
 
 async function rerunForm(original, period, onStart) {
-  const near = period && { min_period_days: period / NEAR, max_period_days: period * NEAR };
+  const near = period && {
+    min_period_days: period / PERIOD_RANGE_FACTOR,
+    max_period_days: period * PERIOD_RANGE_FACTOR,
+  };
   const series =
     original.state === "done" && (await get(`/analyses/${original.id}/figures/series`));
   const masks = series ? new MaskEditor(series, original.settings.masked_bjd) : null;
@@ -39,7 +125,7 @@ async function rerunForm(original, period, onStart) {
     ),
   );
   onSubmit(form, async () => {
-    const settings = { ...readSettings(form), ...(masks && { masked_bjd: masks.stretches }) };
+    const settings = { ...readSettings(form), ...(masks && { masked_bjd: masks.ranges }) };
     await onStart(
       await post(`/stars/${original.star.id}/reruns`, { analysis_id: original.id, settings }),
     );
@@ -80,7 +166,7 @@ async function panel(
   const mine = new Set();
 
   async function adopt(analysis) {
-    if (!(await confirmAdoption(analysis, meantIn(analysis, signal)))) return;
+    if (!(await confirmAdoption(analysis, intendedSignal(analysis, signal)))) return;
     const adopted = await post(`/analyses/${analysis.id}/adopt`);
     toast("Adopted. Votes and comments stay with their candidates.");
     await onAdopt(adopted);
@@ -96,13 +182,13 @@ async function panel(
     const analyses = (await get(`/stars/${starId}`)).analyses.filter(isShown);
     await comparison(results, { analyses, analysisId, signal, adopt });
     const waiting = analyses.find(
-      (analysis) => analysis.run_kind === "rerun" && isWaiting(analysis),
+      (analysis) => analysis.run_kind === "rerun" && isPending(analysis),
     );
     if (waiting) watch(waiting.id);
   }
 
   async function watch(id) {
-    await poll(async () => results.isConnected && isWaiting(await get(`/analyses/${id}`)), POLL_MS);
+    await poll(async () => results.isConnected && isPending(await get(`/analyses/${id}`)), POLL_MS);
     if (results.isConnected) await list();
   }
 

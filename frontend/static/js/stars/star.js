@@ -1,14 +1,13 @@
 // A star and one search of it, whether or not that found anything.
-import { readingNotes } from "../add/report.js";
+import { readerNotes } from "../add/report.js";
+import { signalTable } from "../candidates/columns.js";
 import { apiUrl, download, get } from "../lib/api.js";
 import { $, badge, el, empty, facts, fill, icon, notice, table } from "../lib/dom.js";
-import { figurePanel } from "../lib/figure-panel.js";
 import { count, number } from "../lib/format.js";
-import { showRefusal } from "../lib/notify.js";
-import { starFacts, starLinks } from "./facts.js";
-import { parameterTable } from "./parameters.js";
+import { showLoadError } from "../lib/notify.js";
+import { figurePanel } from "../lib/plots.js";
+import { parameterTable, starFacts, starLinks } from "./parameters.js";
 import { rerunPanel } from "./reruns.js";
-import { signalTable } from "./signal-table.js";
 
 const { starId, analysisId } = $("#star").dataset;
 const reload = () => location.reload();
@@ -18,7 +17,7 @@ const LIGHT_CURVE_COLUMNS = [
   { title: "Product", cell: (curve) => curve.product },
   { title: "File", cell: (curve) => curve.source },
   { title: "Points", numeric: true, cell: (curve) => count(curve.points) },
-  { title: "How it was read", cell: (curve) => el(".small", readingNotes(curve.notes)) },
+  { title: "How it was read", cell: (curve) => el(".small", readerNotes(curve.notes)) },
 ];
 
 async function showFigure(path, width = "") {
@@ -110,4 +109,4 @@ async function show() {
     });
 }
 
-await show().catch(showRefusal($("#star"), "star"));
+await show().catch(showLoadError($("#star"), "star"));

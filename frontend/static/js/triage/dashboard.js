@@ -3,9 +3,15 @@ import { get, post } from "../lib/api.js";
 import { $, button, el, hasRole, notice, onSubmit, stat } from "../lib/dom.js";
 import { count, plural } from "../lib/format.js";
 import { confirmDialog, openDialog, toast } from "../lib/notify.js";
-import { closeSession } from "./closing.js";
-import { redraw, watch } from "./live.js";
-import { memberChips, nextStep, sessionBadge, terms } from "./looks.js";
+import {
+  closeSession,
+  memberChips,
+  nextStep,
+  redraw,
+  sessionBadge,
+  sessionTerms,
+  watch,
+} from "./session.js";
 import { agreementCard, calibrationCard, memberTable } from "./statistics.js";
 
 const { id } = $("#session").dataset;
@@ -66,7 +72,7 @@ async function refresh() {
   const { triage } = board;
   const stage = [triage.state, triage.complete === triage.items, !triage.waiting, !triage.my_votes];
   const canGrow = hasRole("lead") && !triage.voting_ended_at;
-  $("#terms").textContent = terms(triage);
+  $("#terms").textContent = sessionTerms(triage);
   redraw($("#state"), triage, sessionBadge);
   redraw($("#actions"), stage, () => actions(triage));
   redraw($("#news"), triage.state, (state) => state === "preparing" && notice("", PREPARING));

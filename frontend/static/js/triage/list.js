@@ -1,7 +1,7 @@
 import { $, el, empty, hasRole } from "../lib/dom.js";
 import { ago, count } from "../lib/format.js";
 import { pagedTable } from "../lib/paged.js";
-import { meter, nextStep, sessionBadge } from "./looks.js";
+import { meter, nextStep, sessionBadge } from "./session.js";
 
 const columns = [
   { title: "Session", cell: (triage) => el("a", { href: `/triage/${triage.id}` }, triage.name) },

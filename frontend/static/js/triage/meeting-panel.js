@@ -1,10 +1,8 @@
 // Beside the plots in a meeting: the votes on one candidate, and its decision.
 import { el, fill, hasRole } from "../lib/dom.js";
 import { voteBadge } from "../lib/labels.js";
-import { decisionForm } from "../record/decision-form.js";
-import { decisionCard, details, tallyBars } from "../record/looks.js";
-import { redraw } from "./live.js";
-import { otherPeriods, whyOnAgenda } from "./looks.js";
+import { decisionCard, decisionForm, reasonsAndTags, tallyBars } from "../record/decisions.js";
+import { otherPeriods, redraw, whyOnAgenda } from "./session.js";
 
 const voteItem = (vote, period) =>
   el(
@@ -13,7 +11,7 @@ const voteItem = (vote, period) =>
       ".badges",
       el("b", vote.user.name),
       voteBadge(vote.label),
-      details(vote),
+      reasonsAndTags(vote),
       otherPeriods([vote], period),
     ),
     vote.comment && el("p.said", vote.comment),

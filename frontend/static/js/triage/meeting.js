@@ -1,22 +1,19 @@
-// The meeting: a leading browser moves everybody, and anybody may wander off and rejoin.
+// The meeting: a leading browser moves everybody, and anybody may browse alone and rejoin.
 import { getAll } from "../lib/api.js";
 import { $, badge, button, el, empty, fill, hasRole, notice, table } from "../lib/dom.js";
 import { count, plural } from "../lib/format.js";
 import { bindKeys, keyCap } from "../lib/keys.js";
 import { voteBadge } from "../lib/labels.js";
 import { openDialog, toast } from "../lib/notify.js";
-import { tallyBadges } from "../record/looks.js";
+import { tallyBadges } from "../record/decisions.js";
 import { Workbench } from "../workbench/workbench.js";
-import { closeSession } from "./closing.js";
-import { redraw } from "./live.js";
-import { whyOnAgenda } from "./looks.js";
-import { MeetingLine } from "./meeting-line.js";
 import { MeetingPanel } from "./meeting-panel.js";
-import { SharedView } from "./shared-view.js";
+import { MeetingConnection, ViewSync } from "./meeting-sync.js";
+import { closeSession, redraw, whyOnAgenda } from "./session.js";
 
 const { id } = $("#session").dataset;
 const myId = Number(document.body.dataset.userId);
-const line = new MeetingLine(id);
+const connection = new MeetingConnection(id);
 const panel = new MeetingPanel(Number(id), onDecided);
 
 let agenda = await readAgenda();
@@ -24,7 +21,7 @@ let decisions = null;
 /** Tokens: of the item under discussion, and of the one that this browser shows. */
 let current = null;
 let shown = null;
-let isWandering = false;
+let isDetached = false;
 /** As the server last said: null if nobody leads, undefined while that is not known. */
 let leader;
 
@@ -33,7 +30,7 @@ const place = (token) => agenda.findIndex((outcome) => outcome.token === token);
 const undecided = () => agenda.filter((outcome) => outcome.status === "undecided");
 const itemAt = (index) =>
   agenda[index] && { key: agenda[index].signal_id, token: agenda[index].token };
-const announce = line.attend(() => !isWandering);
+const announce = connection.attend(() => !isDetached);
 
 async function readAgenda() {
   const outcomes = await getAll(`/triage/${id}/outcomes`, { part: "agenda" });
@@ -45,13 +42,13 @@ async function choose(item) {
   if (!item) return null;
   if (isLeading()) await moveEverybody(item);
   shown = item.token;
-  setWandering(shown !== current);
+  setDetached(shown !== current);
   return item;
 }
 
 async function moveEverybody({ token }) {
   try {
-    await line.moveTo(token);
+    await connection.moveTo(token);
     current = token;
   } catch (error) {
     // The lead was taken a moment ago, so this person moves alone.
@@ -72,16 +69,16 @@ async function open(index) {
   if (item) await bench.show(item);
 }
 
-function setWandering(value) {
-  if (isWandering === value) return;
-  isWandering = value;
+function setDetached(value) {
+  if (isDetached === value) return;
+  isDetached = value;
   announce();
   describeLead();
 }
 
 async function follow() {
   const item = itemAt(Math.max(0, place(current)));
-  if (isWandering || !item || shown === item.token) return;
+  if (isDetached || !item || shown === item.token) return;
   shown = item.token;
   try {
     await bench.show(item);
@@ -92,8 +89,8 @@ async function follow() {
 }
 
 function rejoin() {
-  setWandering(false);
-  sharedView?.rejoin();
+  setDetached(false);
+  viewSync?.rejoin();
   return follow();
 }
 
@@ -128,8 +125,8 @@ function leaderBadge() {
 
 function describeLead() {
   $("#lead")?.setAttribute("aria-pressed", isLeading());
-  redraw($("#following"), { isWandering, leader }, () =>
-    isWandering
+  redraw($("#following"), { isDetached, leader }, () =>
+    isDetached
       ? [
           badge("On your own", "warn", "search"),
           button(["Rejoin", keyCap("j")], rejoin, "small.primary"),
@@ -177,7 +174,7 @@ function onState(state) {
     });
   }
   follow();
-  if (!isWandering) sharedView?.update(state, isLeading());
+  if (!isDetached) viewSync?.update(state, isLeading());
 }
 
 const step = (by) => (item) => choose(itemAt(place(item.token) + by));
@@ -188,7 +185,7 @@ const bench = agenda.length
       onShow: describe,
     })
   : null;
-const sharedView = bench && new SharedView(bench, line);
+const viewSync = bench && new ViewSync(bench, connection);
 if (!bench) {
   const summary = el("a", { href: `/triage/${id}/summary` }, "See the summary.");
   fill(
@@ -208,7 +205,7 @@ bindKeys("Meeting", [
 if (hasRole("lead")) {
   $("#lead").onclick = async () => {
     const isTaking = !isLeading();
-    await line.setLeading(isTaking);
+    await connection.setLeading(isTaking);
     setLeader(isTaking ? { id: myId } : null);
     if (isTaking) await choose(itemAt(place(shown)));
   };
@@ -218,4 +215,4 @@ if (hasRole("lead")) {
   };
 }
 describeLead();
-line.listen(onState);
+connection.listen(onState);

@@ -3,7 +3,7 @@ import { get, post } from "../lib/api.js";
 import { $, badge, el, fill, onSubmit } from "../lib/dom.js";
 import { plural, words } from "../lib/format.js";
 import { countMarks } from "../lib/labels.js";
-import { memberChips } from "./looks.js";
+import { memberChips } from "./session.js";
 
 const USUAL_VOTES = 3;
 const form = $("#new-session");
@@ -18,14 +18,14 @@ const memberIds = () => new FormData(form).getAll("member").map(Number);
 
 function update() {
   const members = memberIds().length;
-  const planted = injected.valueAsNumber + inverted.valueAsNumber || 0;
+  const calibrationItems = injected.valueAsNumber + inverted.valueAsNumber || 0;
   $("#members input").setCustomValidity(members ? "" : "Choose at least one member.");
   votes.max = Math.max(members, 1);
-  blind.disabled = planted > 0;
-  blind.checked ||= planted > 0;
-  const share = Math.ceil(((total + planted) * votes.valueAsNumber) / members);
-  $("#workload").textContent = Number.isFinite(share)
-    ? `About ${plural(share, "vote")} from each of ${plural(members, "member")}.`
+  blind.disabled = calibrationItems > 0;
+  blind.checked ||= calibrationItems > 0;
+  const perMember = Math.ceil(((total + calibrationItems) * votes.valueAsNumber) / members);
+  $("#workload").textContent = Number.isFinite(perMember)
+    ? `About ${plural(perMember, "vote")} from each of ${plural(members, "member")}.`
     : "";
 }
 

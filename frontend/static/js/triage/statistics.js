@@ -1,22 +1,22 @@
 // Members, agreement and calibration, for the dashboard and the summary.
 import { badge, el, stat, table } from "../lib/dom.js";
 import { ago, count, dateTime, number, percent, plural, words } from "../lib/format.js";
-import { tallyBadges, tallyBars } from "../record/looks.js";
-import { meter } from "./looks.js";
+import { tallyBadges, tallyBars } from "../record/decisions.js";
+import { meter } from "./session.js";
 
 const STATISTICS = { fleiss_kappa: "Fleiss' κ", krippendorff_alpha: "Krippendorff's α" };
 
 export function memberTable({ triage, members }) {
-  const share = Math.ceil((triage.items * triage.votes_needed) / members.length);
+  const evenSplit = Math.ceil((triage.items * triage.votes_needed) / members.length);
   const when = triage.voting_ended_at ? dateTime : ago;
   const name = (member) => [member.name, " ", !member.is_active && badge("Deactivated", "warn")];
   return table(
     [
       { title: "Member", cell: name },
       {
-        title: "Votes, of an even share",
-        tip: "Nothing is assigned in advance, so the quick may do more than their share.",
-        cell: (member) => meter(member.votes, share, `Votes of ${member.name}`),
+        title: "Votes, of an even split",
+        tip: "Nothing is assigned in advance, so a quick member may cast more.",
+        cell: (member) => meter(member.votes, evenSplit, `Votes of ${member.name}`),
       },
       { title: "Skipped", numeric: true, cell: (member) => count(member.skipped) },
       {
@@ -82,10 +82,10 @@ export function calibrationCard({ calibration, members }) {
     el(
       ".stats",
       rateStat(calibration.completeness, "Completeness", "injected planets"),
-      rateStat(calibration.false_alarm_rate, "False alarms", "inverted curves"),
+      rateStat(calibration.false_alarm_rate, "False alarms", "inverted light curves"),
     ),
-    el("p.muted.small", "The share that a majority called a planet, with its 68% interval."),
+    el("p.muted.small", "The fraction that a majority called a planet, with its 68% interval."),
     table(perMember, members),
-    el("details", el("summary", "Each planted item"), table(perItem, calibration.items)),
+    el("details", el("summary", "Each calibration item"), table(perItem, calibration.items)),
   ];
 }

@@ -3,8 +3,8 @@ import { download, get, getAll } from "../lib/api.js";
 import { $, badge, el, fill, stat, table } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
 import { VOTES, voteBadge } from "../lib/labels.js";
-import { priorityBadge, tallyBadges } from "../record/looks.js";
-import { otherPeriods, terms } from "./looks.js";
+import { priorityBadge, tallyBadges } from "../record/decisions.js";
+import { otherPeriods, sessionTerms } from "./session.js";
 import { agreementCard, calibrationCard, memberTable } from "./statistics.js";
 
 const path = `/triage/${$("#session").dataset.id}`;
@@ -56,7 +56,7 @@ const totals = VOTES.map(({ value, title }) => [
 totals.push([agenda.filter(isOpen).length, "undecided"], [hidden.length, "hidden"]);
 
 const list = (shown, rows) => (rows.length ? table(shown, rows) : el("p.muted", "None."));
-$("#terms").textContent = terms(board.triage);
+$("#terms").textContent = sessionTerms(board.triage);
 fill(
   $("#totals"),
   el(

@@ -5,8 +5,7 @@ import { count } from "../lib/format.js";
 import { bindKeys } from "../lib/keys.js";
 import { sendVote, undoVote } from "../record/votes.js";
 import { Workbench } from "../workbench/workbench.js";
-import { redraw, watch } from "./live.js";
-import { nextStep } from "./looks.js";
+import { nextStep, redraw, watch } from "./session.js";
 
 const path = `/triage/${$("#session").dataset.id}`;
 const node = $("#workbench");

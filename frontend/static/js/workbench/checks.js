@@ -1,5 +1,5 @@
 // The automatic tests and the survey cuts of a signal.
-import { badge, el, empty, icon, table } from "../lib/dom.js";
+import { badge, el, empty, icon, notice, table } from "../lib/dom.js";
 import { number, percent, words } from "../lib/format.js";
 
 const OUTCOMES = {
@@ -17,13 +17,17 @@ const CUT_OUTCOMES = {
 const SIGNS = { "at least": "≥", "at most": "≤", above: ">", below: "<" };
 const CUTS_SET_NO_VERDICT = "The paper's cuts serve as a filter, and set no verdict.";
 
-export function outcomeBadge(outcome, looks = OUTCOMES) {
-  const look = looks[outcome];
-  return badge(look.title, look.tone, look.icon);
+export function outcomeBadge(outcome, styles = OUTCOMES) {
+  const style = styles[outcome];
+  return badge(style.title, style.tone, style.icon);
 }
 
-/** The local depth's test, if it measured the events and they are too noisy to tell either way. */
-export const unseenEvents = ({ checks, local_depth_ppm, mes }) =>
+export function checkNotice({ title, outcome, sentence }) {
+  return notice(OUTCOMES[outcome].tone, el("b", `${title}: `), sentence);
+}
+
+/** The local depth's test, if the locally detrended flux is too noisy to show the fitted depth. */
+export const inconclusiveLocalDepth = ({ checks, local_depth_ppm, mes }) =>
   local_depth_ppm != null &&
   // Where the fit has no dip either, nothing is hidden.
   mes >= 3 &&
@@ -31,7 +35,7 @@ export const unseenEvents = ({ checks, local_depth_ppm, mes }) =>
 
 const trimmed = (text) => text.replace(/(\.\d+?)0+$/, "$1");
 
-/** A share reads as per cent, as it does in the tests' sentences. */
+/** A fraction (unit `share`) reads as per cent, as it does in the tests' sentences. */
 function withUnit(amount, unit, shorten = String) {
   if (unit === "share") return percent(amount).replace("-", "−");
   const text = shorten(number(amount));
@@ -54,19 +58,19 @@ function rule({ quantity, threshold, passes, unit }) {
 
 function checkRow(check, explain) {
   const { title, outcome, sentence, meaning } = check;
-  const look = OUTCOMES[outcome];
+  const style = OUTCOMES[outcome];
   const skipped = outcome === "not_evaluated";
   const consequence = `A failure means ${words(meaning).toLowerCase()}.`;
   return el(
     `li.${outcome}`,
     {
-      "data-tip": `${title}: ${look.title.toLowerCase()}. ${sentence}\n${rule(check)}${consequence}`,
+      "data-tip": `${title}: ${style.title.toLowerCase()}. ${sentence}\n${rule(check)}${consequence}`,
     },
-    icon(look.icon),
+    icon(style.icon),
     el(
       "span.check-title",
       title,
-      el("span.visually-hidden", `: ${look.title}.`),
+      el("span.visually-hidden", `: ${style.title}.`),
       " ",
       el("span.quantity", skipped ? "Not evaluated" : check.quantity),
     ),
@@ -77,12 +81,12 @@ function checkRow(check, explain) {
 }
 
 function cutRow(cut) {
-  const look = CUT_OUTCOMES[cut.outcome];
+  const style = CUT_OUTCOMES[cut.outcome];
   return el(
     "li",
-    { "data-tip": `${look.title}. ${cut.sentence}\n${CUTS_SET_NO_VERDICT}` },
-    icon(look.icon),
-    el("span.check-title", cut.title, el("span.visually-hidden", `: ${look.title}`)),
+    { "data-tip": `${style.title}. ${cut.sentence}\n${CUTS_SET_NO_VERDICT}` },
+    icon(style.icon),
+    el("span.check-title", cut.title, el("span.visually-hidden", `: ${style.title}`)),
     el("span.num", value(cut)),
     el("span.num.muted", limit(cut)),
   );
@@ -110,7 +114,10 @@ export function testResults(view) {
     );
   }
   // More sentences than this would push the cuts out of sight; each is still a hover away.
-  const explained = [unseenEvents(view), ...checks.filter((check) => check.outcome === "fail")]
+  const explained = [
+    inconclusiveLocalDepth(view),
+    ...checks.filter((check) => check.outcome === "fail"),
+  ]
     .filter(Boolean)
     .slice(0, 2);
   return [
@@ -134,11 +141,11 @@ export function testResults(view) {
   ];
 }
 
-const rows = (title, checks, looks) =>
+const rows = (title, checks, styles) =>
   table(
     [
       { title, cell: (check) => check.title },
-      { title: "Outcome", cell: (check) => outcomeBadge(check.outcome, looks) },
+      { title: "Outcome", cell: (check) => outcomeBadge(check.outcome, styles) },
       { title: "Quantity", cell: (check) => check.quantity },
       { title: "Value", numeric: true, cell: (check) => el("span.nowrap", value(check)) },
       { title: "To pass", numeric: true, cell: (check) => el("span.nowrap", limit(check)) },

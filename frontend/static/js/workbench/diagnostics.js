@@ -1,8 +1,8 @@
 // The tabs over the plots: each deeper diagnostic is one key away, and the same key comes back.
 import { $, el, empty, fill, hasRole } from "../lib/dom.js";
 import { bindKeys, keyCap } from "../lib/keys.js";
+import { applyZoom, readZoom } from "../lib/plots.js";
 import { GROUPS } from "./tabs.js";
-import { applyZoom, readZoom } from "./zoom.js";
 
 const OVERVIEW = { key: "v", title: "Overview", label: "The main plots (also Esc)" };
 const TABS = GROUPS.flatMap((group) => group.tabs);
@@ -60,7 +60,7 @@ export class Diagnostics {
       el(".stage", overview.node, this.#pane),
       overview.controls,
     );
-    bindKeys("Look closer", [
+    bindKeys("Diagnostics", [
       ...tabs.map((tab) => ({
         ...tab,
         run: () => this.#show(tab === this.#open ? OVERVIEW : tab),
@@ -98,7 +98,7 @@ export class Diagnostics {
   }
 
   /** What a meeting's followers need to see the same; null while a tab loads. */
-  get viewpoint() {
+  get viewState() {
     if ($("[aria-busy]", this.#pane)) return null;
     const plots = this.#plots();
     return {
@@ -110,10 +110,10 @@ export class Diagnostics {
     };
   }
 
-  async lookFrom({ tab: key, page, period_days, flux, zoom }) {
+  async restoreViewState({ tab: key, page, period_days, flux, zoom }) {
     await this.#overview.foldAt(period_days, flux);
     const tab = [...this.#buttons.keys()].find((each) => each.key === key) ?? OVERVIEW;
-    if (tab !== this.#open || page !== this.viewpoint?.page) await this.#show(tab, { page });
+    if (tab !== this.#open || page !== this.viewState?.page) await this.#show(tab, { page });
     await applyZoom(this.#plots(), zoom);
   }
 

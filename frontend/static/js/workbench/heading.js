@@ -1,12 +1,13 @@
 // The top of the workbench: which signal this is, its star and its ephemeris.
+
+import { isNew } from "../candidates/columns.js";
 import { fitBadges } from "../fits/values.js";
-import { isNew } from "../lib/catalogued.js";
-import { badge, el } from "../lib/dom.js";
+import { badge, el, withTip } from "../lib/dom.js";
 import { explainedVerdict, metric, metricTip, metricValue } from "../lib/glossary.js";
 import { changeBadges, knownBadge, voteBadge } from "../lib/labels.js";
-import { priorityBadge } from "../record/looks.js";
-import { starFacts, starLinks } from "../stars/facts.js";
-import { unseenEvents } from "./checks.js";
+import { priorityBadge } from "../record/decisions.js";
+import { starFacts, starLinks } from "../stars/parameters.js";
+import { inconclusiveLocalDepth } from "./checks.js";
 import { givenNote, originBadge } from "./origin.js";
 
 const STRIP = [
@@ -23,7 +24,7 @@ const STRIP = [
   "score",
 ];
 
-function standing(view) {
+function statusBadges(view) {
   return [
     view.candidate_id && (view.known ? knownBadge(view, "Known: ") : isNew(view) && badge("New")),
     originBadge(view),
@@ -36,12 +37,9 @@ function standing(view) {
   ];
 }
 
-function unseenBadge(view) {
-  const check = unseenEvents(view);
-  if (!check) return null;
-  const node = badge("Events not visible", "warn", "wave");
-  node.dataset.tip = check.sentence;
-  return node;
+function inconclusiveDepthBadge(view) {
+  const check = inconclusiveLocalDepth(view);
+  return check && withTip(badge("Events not visible", "warn", "wave"), check.sentence);
 }
 
 export function heading(view, { blind, onEdit }) {
@@ -52,8 +50,8 @@ export function heading(view, { blind, onEdit }) {
       el("h1", view.name),
       verdict,
       view.kind === "single" && badge("Single event", "warn"),
-      unseenBadge(view),
-      !blind && standing(view),
+      inconclusiveDepthBadge(view),
+      !blind && statusBadges(view),
     ),
     el(
       ".star-line",

@@ -1,15 +1,17 @@
 // Where a signal came from, the values that were given beside those measured, and correcting it.
-import { badge, el, fill, notice, table } from "../lib/dom.js";
+
+import { badge, el, fill, notice, table, withTip } from "../lib/dom.js";
 import { number, withError } from "../lib/format.js";
-import { metric, metricValue } from "../lib/glossary.js";
+import { DIGITS, metric, metricValue } from "../lib/glossary.js";
 import { parameterTable } from "../stars/parameters.js";
 import { correctionPanel } from "../stars/reruns.js";
 
+// The values that can be given, each with the key of its error.
 const COMPARED = {
-  period_days: { digits: 5, error: "period_err_days" },
-  epoch_bjd: { digits: 4, error: "epoch_err_days" },
-  duration_hours: { digits: 2, error: "duration_err_hours" },
-  depth_ppm: { digits: 0 },
+  period_days: "period_err_days",
+  epoch_bjd: "epoch_err_days",
+  duration_hours: "duration_err_hours",
+  depth_ppm: null,
 };
 
 function sentence({ kind, given, list_name }) {
@@ -30,8 +32,7 @@ export function originBadge({ provenance }) {
     added: "Added by hand",
   }[kind];
   const node = badge(text, given.remark ? "warn" : "", given.remark && "warn");
-  node.dataset.tip = [sentence(provenance), given.remark].filter(Boolean).join("\n");
-  return node;
+  return withTip(node, [sentence(provenance), given.remark].filter(Boolean).join("\n"));
 }
 
 /** The given epoch is shown for the same transit as the measured one. */
@@ -43,28 +44,27 @@ function givenValue({ provenance }, name) {
 /** For the strip of metrics, beside a title. */
 export function givenNote(view, name) {
   const value = givenValue(view, name);
-  return value != null && el("span.given", ` · given ${number(value, COMPARED[name].digits)}`);
+  return value != null && el("span.given", ` · given ${number(value, DIGITS[name])}`);
 }
 
 function givenTable(view) {
   const { given } = view.provenance;
-  const asGiven = (name) =>
-    withError(given[name], given[COMPARED[name].error], COMPARED[name].digits);
+  const asGiven = (name) => withError(given[name], given[COMPARED[name]], DIGITS[name]);
   function difference(name) {
     const value = givenValue(view, name);
     if (value == null) return null;
     if (name === "epoch_bjd") return `${number((view[name] - value) * 1440, 1)} min`;
-    return `${number(view[name] - value, COMPARED[name].digits)} ${metric(name).unit}`;
+    return `${number(view[name] - value, DIGITS[name])} ${metric(name).unit}`;
   }
   return table(
     [
-      { title: "Of the signal", cell: (name) => el("span.nowrap", metric(name).title) },
+      { title: "Parameter", cell: (name) => el("span.nowrap", metric(name).title) },
       { title: "Given", numeric: true, tip: "Its error includes the rounding.", cell: asGiven },
       { title: "Measured", numeric: true, cell: (name) => metricValue(view, name) },
       {
         title: "Difference",
         numeric: true,
-        tip: "Of epochs, at the same transit.",
+        tip: "Epochs are compared at the same transit.",
         cell: difference,
       },
     ],

@@ -10,7 +10,7 @@ const SAME_PERIOD = 1e-9;
 export class Overview {
   /** The trial {period_days} that the plots are folded at, or null for the fitted one. */
   trial = null;
-  /** Whose flux the plots show: "evidence", or the "model". */
+  /** The API's `view`: "evidence" is the locally detrended flux, "model" the model-detrended. */
   flux = "evidence";
   /** Called after the fold changed. */
   onRefold = null;
@@ -21,11 +21,11 @@ export class Overview {
   );
   #input = el("input", { name: "period", type: "number", step: "any", min: 0.01, required: true });
   #note = el(".refold-note", { role: "status" });
-  #modelButton = button(["Model's view", keyCap("z")], () => this.#switchFlux(), "small");
+  #modelButton = button(["Model-detrended", keyCap("z")], () => this.#switchFlux(), "small");
   #view = null;
   #fitted = null;
   #period = null;
-  #turn = 0;
+  #generation = 0;
   #searchNear;
 
   constructor(searchNear) {
@@ -48,15 +48,19 @@ export class Overview {
       { key: "[", label: "Fold at half the period", run: halve },
       { key: "]", label: "Fold at twice the period", run: double },
       { key: "0", label: "Back to the fitted period", run: () => this.#reset() },
-      { key: "z", label: "The model's view, and back", run: () => this.#switchFlux() },
+      {
+        key: "z",
+        label: "Model-detrended or locally detrended flux",
+        run: () => this.#switchFlux(),
+      },
     ]);
   }
 
   async show(view, figures) {
-    this.#turn++;
+    this.#generation++;
     this.#view = view;
     this.#fitted = figures;
-    // Every candidate opens as evidence, whatever the last one was left as.
+    // Every candidate opens with the locally detrended flux, whatever the last one showed.
     this.#describe(null, "evidence");
     if (this.#sheets[1].figures === figures) this.#sheets.reverse();
     for (const [index, sheet] of this.#sheets.entries()) {
@@ -93,7 +97,7 @@ export class Overview {
 
   async #fold(asked, flux) {
     if (!this.#view) return;
-    const turn = ++this.#turn;
+    const generation = ++this.#generation;
     let figures = this.#fitted;
     try {
       if (asked || flux === "model")
@@ -102,9 +106,9 @@ export class Overview {
       this.#describe(this.trial, this.flux);
       throw error;
     }
-    if (turn !== this.#turn) return;
+    if (generation !== this.#generation) return;
     await this.#sheets[0].draw(figures);
-    if (turn !== this.#turn) return;
+    if (generation !== this.#generation) return;
     this.#describe(asked && { period_days: figures.period_days }, flux);
     await this.onRefold?.();
   }
@@ -125,8 +129,7 @@ export class Overview {
     const ratio = number(this.#period / this.#view.period_days, 3);
     fill(
       this.#note,
-      isModel &&
-        el("span", el("b", "Not evidence."), " The model can draw a dip that is not there."),
+      isModel && el("span", el("b", "Model-dependent."), " Its detrending can create a false dip."),
       trial && [
         el(
           "span",

@@ -1,4 +1,5 @@
 // The first screen's plots of one signal.
+import { sleep } from "../lib/api.js";
 import { el } from "../lib/dom.js";
 import { draw } from "../lib/plots.js";
 
@@ -10,10 +11,8 @@ const WITH_LEGEND = ["series", "spectrum"];
 const NARROW = PANELS.slice(4);
 const TITLE_ROW_PX = 30;
 // On a narrower sheet their labels would run out of their panels.
-const ROOMY_SHEET_PX = 950;
+const MIN_WIDE_SHEET_PX = 950;
 const PEAK_REACH_PX = 6;
-
-const nextTask = () => new Promise((resolve) => setTimeout(resolve));
 
 /** The period of the highest peak within a few pixels, since peaks are narrower than a pointer. */
 function peakNear({ data, layout, clientWidth }, period) {
@@ -63,7 +62,7 @@ export class Sheet {
   async drawWhenIdle(figures) {
     this.#begin(figures);
     for (;;) {
-      await nextTask();
+      await sleep(0);
       if (this.figures !== figures || !this.#pending.length) return;
       await this.#drawPanel();
     }
@@ -88,7 +87,7 @@ export class Sheet {
       ...figure.layout,
       margin: hasLegend ? { ...margin, t: TITLE_ROW_PX } : margin,
     };
-    if (NARROW.includes(name) && this.node.clientWidth < ROOMY_SHEET_PX)
+    if (NARROW.includes(name) && this.node.clientWidth < MIN_WIDE_SHEET_PX)
       layout.annotations = layout.annotations?.map(onTwoLines);
     if (name !== "spectrum") return draw(plot, { ...figure, layout });
     const onClick = ({ x }) => this.#onPeak?.(peakNear(plot, x));

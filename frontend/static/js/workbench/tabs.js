@@ -1,23 +1,19 @@
-// What each diagnostic tab shows. `folded` ones follow a trial period and the model's view;
+// What each diagnostic tab shows. `folded` ones follow a trial period and the choice of flux;
 // those that `reveal` the star or other people's work are left out of blind voting.
+
+import { signalTable } from "../candidates/columns.js";
 import { posteriorTab, timesTab } from "../fits/tabs.js";
 import { get } from "../lib/api.js";
-import { bar, button, el, empty, facts, fill, notice, table } from "../lib/dom.js";
-import { figurePanel } from "../lib/figure-panel.js";
+import { bar, button, el, empty, facts, fill, table } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
 import { measurements, metricTip, metricValue } from "../lib/glossary.js";
-import { pixelsTab } from "../pixels/tab.js";
+import { figurePanel } from "../lib/plots.js";
 import { historyPanel } from "../record/history.js";
 import { rerunPanel } from "../stars/reruns.js";
-import { signalTable } from "../stars/signal-table.js";
-import { checkTable, outcomeBadge } from "./checks.js";
+import { checkNotice, checkTable, outcomeBadge } from "./checks.js";
+import { pixelsTab } from "./difference-images.js";
 import { ephemerisTab } from "./origin.js";
 import { transitTable } from "./transits.js";
-
-function finding({ title, outcome, sentence }) {
-  const tone = { pass: "good", fail: "bad" }[outcome] ?? "";
-  return notice(tone, el("b", `${title}: `), sentence);
-}
 
 /** A figure, under the findings of the tests whose names match `related`. */
 const figureTab = (name, related) =>
@@ -37,7 +33,7 @@ const figureTab = (name, related) =>
     const pager =
       pages > 1 &&
       el(".row", `Page ${shown} of ${pages}`, turn("Later", shown + 1), turn("Earlier", shown - 1));
-    fill(node, findings.map(finding), pager);
+    fill(node, findings.map(checkNotice), pager);
     if (page) node.focus();
     await figurePanel(node, figure);
   };
@@ -137,7 +133,7 @@ export const GROUPS = [
       {
         key: "o",
         title: "Odd/even",
-        label: "Odd beside even transits",
+        label: "Odd and even transits",
         folded: true,
         render: figureTab("odd_even", /odd/),
       },
@@ -151,7 +147,7 @@ export const GROUPS = [
       {
         key: "e",
         title: "Events",
-        label: "Each event alone",
+        label: "Individual events",
         folded: true,
         render: figureTab("events", /event|coverage|local_depth/),
       },
@@ -181,8 +177,8 @@ export const GROUPS = [
     tabs: [
       {
         key: "d",
-        title: "Flux decomposed",
-        label: "The raw flux in its parts",
+        title: "Decomposition",
+        label: "Raw flux as systematics, variability and residual",
         render: figureTab("decomposition"),
       },
       {
@@ -230,14 +226,14 @@ export const GROUPS = [
       {
         key: "k",
         title: "Limb-darkened fit",
-        label: "Fit radius, impact and density, with errors",
+        label: "Posterior of radius, impact parameter and density",
         reveals: true,
         render: posteriorTab,
       },
       {
         key: "y",
-        title: "Early or late",
-        label: "Each transit's own time",
+        title: "Timing (TTV)",
+        label: "Transit timing variations (O−C)",
         reveals: true,
         render: timesTab,
       },
@@ -247,7 +243,7 @@ export const GROUPS = [
     title: "Numbers",
     tabs: [
       { key: "m", title: "Metrics", label: "Every metric and test", render: allMetrics },
-      { key: "x", title: "Next transits", label: "Coming transit times", render: transitTable },
+      { key: "x", title: "Next transits", label: "Upcoming transit times", render: transitTable },
     ],
   },
   {

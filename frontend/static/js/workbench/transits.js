@@ -1,5 +1,5 @@
-// Coming transits, for planning follow-up.
-import { observationTable, spread } from "../follow-up/observations.js";
+// Upcoming transits, for planning follow-up.
+import { observationTable, timingError } from "../follow-up/observations.js";
 import { get, query } from "../lib/api.js";
 import { el, fill, notice, table } from "../lib/dom.js";
 import { number } from "../lib/format.js";
@@ -11,14 +11,14 @@ const utc = (iso) => iso?.slice(0, 16).replace("T", " ");
 const COLUMNS = [
   { title: "Transit", numeric: true, cell: (transit) => transit.number },
   { title: "Ingress (UTC)", cell: (transit) => utc(transit.ingress_utc) },
-  { title: "Middle (UTC)", cell: (transit) => el("b", utc(transit.time_utc)) },
+  { title: "Mid-transit (UTC)", cell: (transit) => el("b", utc(transit.time_utc)) },
   { title: "Egress (UTC)", cell: (transit) => utc(transit.egress_utc) },
   {
     title: "Uncertainty (1σ)",
     numeric: true,
-    cell: ({ error_minutes }) => spread(error_minutes),
+    cell: ({ error_minutes }) => timingError(error_minutes),
   },
-  { title: "Middle (BJD)", numeric: true, cell: (transit) => number(transit.time_bjd, 4) },
+  { title: "Mid-transit (BJD)", numeric: true, cell: (transit) => number(transit.time_bjd, 4) },
 ];
 
 /** What the team's observatories can see of it. */
@@ -40,14 +40,14 @@ async function observable(view, after) {
 export async function transitTable(node, view, { blind }) {
   const listing = el(".stack");
   const source = el("span.muted");
-  let turn = 0;
+  let generation = 0;
   async function list(after) {
-    const mine = ++turn;
+    const mine = ++generation;
     const [{ transits, ephemeris, note }, plan] = await Promise.all([
       get(`/signals/${view.key}/transits`, { after, count: COUNT }),
       !blind && view.candidate_id && observable(view, after),
     ]);
-    if (mine !== turn) return;
+    if (mine !== generation) return;
     fill(source, ephemeris && ["Times from ", el("b", ephemeris.source), "."]);
     fill(
       listing,

@@ -1,15 +1,42 @@
 // The screen on which one signal is judged. Its owner supplies the queue and how a vote is saved.
+import { get } from "../lib/api.js";
 import { $, el, empty, fill, icon } from "../lib/dom.js";
 import { bindKeys } from "../lib/keys.js";
-import { voteLook } from "../lib/labels.js";
+import { voteStyle } from "../lib/labels.js";
 import { toast } from "../lib/notify.js";
+import { Outbox } from "../record/votes.js";
 import { testResults } from "./checks.js";
 import { Diagnostics } from "./diagnostics.js";
 import { heading, metricStrip } from "./heading.js";
-import { Outbox } from "./outbox.js";
 import { Overview } from "./overview.js";
-import { ViewCache } from "./views.js";
 import { VoteForm } from "./vote-form.js";
+
+const MAX_CACHED_SIGNALS = 6;
+
+/** An LRU cache of signals, each with the figures of its first screen. */
+class ViewCache {
+  #entries = new Map();
+
+  /** Resolves to [signal, figures]. */
+  get(key) {
+    const path = `/signals/${encodeURIComponent(key)}`;
+    const entry = this.#entries.get(key) ?? Promise.all([get(path), get(`${path}/figures`)]);
+    entry.catch(() => this.forget(key));
+    // A Map keeps its order of insertion, so the first key is the one unused for longest.
+    this.forget(key);
+    this.#entries.set(key, entry);
+    if (this.#entries.size > MAX_CACHED_SIGNALS) this.forget(this.#entries.keys().next().value);
+    return entry;
+  }
+
+  forget(key) {
+    this.#entries.delete(key);
+  }
+
+  clear() {
+    this.#entries.clear();
+  }
+}
 
 const stepButton = (label, key, symbol, onclick) =>
   el(
@@ -35,7 +62,7 @@ export class Workbench {
   #moves = Promise.resolve();
   /** The item that has had its vote, until the next one is shown. */
   #leaving = null;
-  #turn = 0;
+  #generation = 0;
   #busy = 0;
 
   /**
@@ -64,7 +91,7 @@ export class Workbench {
       },
     ]);
     if (!options.panel) {
-      const undo = options.undo && (() => this.#inTurn(() => this.#undo()));
+      const undo = options.undo && (() => this.#enqueueMove(() => this.#undo()));
       this.#form = new VoteForm((vote) => this.#vote(vote), undo);
     }
     const steps = [
@@ -93,7 +120,7 @@ export class Workbench {
 
   /** Show an item. Resolves, and sets data-shown, once its plots are drawn. */
   async show(item) {
-    const turn = ++this.#turn;
+    const generation = ++this.#generation;
     let view;
     let figures;
     try {
@@ -103,25 +130,25 @@ export class Workbench {
         fill($(".bench-message", this.#node), empty("This signal cannot be shown", error.message));
       throw error;
     }
-    if (turn !== this.#turn) return;
+    if (generation !== this.#generation) return;
     this.item = item;
     this.#node.dataset.state = "ready";
     this.#describe(view);
     this.#form?.open(item.key, this.#options.myVote?.(item, view));
     this.#diagnostics.close();
     await this.#overview.show(view, figures);
-    if (turn !== this.#turn) return;
+    if (generation !== this.#generation) return;
     this.#node.dataset.shown = item.key;
     this.#options.onShow?.(item, view);
-    this.#preloadNext(item, turn);
+    this.#preloadNext(item, generation);
   }
 
   /** Fetch an item and draw it out of sight, so that showing it is instant. */
   async preload(item) {
-    const turn = this.#turn;
+    const generation = this.#generation;
     // A failure here is reported if and when the item is really shown.
     const [, figures] = await this.#views.get(item.key).catch(() => []);
-    if (figures && turn === this.#turn) await this.#overview.prepare(figures);
+    if (figures && generation === this.#generation) await this.#overview.prepare(figures);
   }
 
   /** Read the signal on screen again, after something changed it. */
@@ -153,19 +180,19 @@ export class Workbench {
     fill($(".bench-tests", this.#node), testResults(view));
   }
 
-  async #preloadNext(item, turn) {
+  async #preloadNext(item, generation) {
     const next = await Promise.resolve(this.#options.queue?.peek?.(item)).catch(() => null);
-    if (next && turn === this.#turn) await this.preload(next);
+    if (next && generation === this.#generation) await this.preload(next);
   }
 
   /** The tab, fold and zoom on screen; null while something is being loaded. */
-  get viewpoint() {
+  get viewState() {
     const isDrawn = this.#node.dataset.shown === String(this.item?.key);
-    return isDrawn ? this.#diagnostics.viewpoint : null;
+    return isDrawn ? this.#diagnostics.viewState : null;
   }
 
-  lookFrom(viewpoint) {
-    return this.#diagnostics.lookFrom(viewpoint);
+  restoreViewState(viewState) {
+    return this.#diagnostics.restoreViewState(viewState);
   }
 
   async #whileBusy(work) {
@@ -180,14 +207,14 @@ export class Workbench {
   }
 
   /** Moves are made one after the other, and none is dropped. */
-  #inTurn(move) {
+  #enqueueMove(move) {
     const made = this.#moves.then(() => this.item && move());
     this.#moves = made.catch(() => null);
     return this.#whileBusy(made);
   }
 
   #step(direction) {
-    return this.#inTurn(async () => {
+    return this.#enqueueMove(async () => {
       await this.#outbox.settled();
       // Whoever steps away from a warning that they have seen gives that vote up.
       this.#outbox.unsaved = this.#outbox.unsaved.filter((each) => !each.isReported);
@@ -204,7 +231,7 @@ export class Workbench {
     const saving = this.#whileBusy(this.#save(item, view, { ...choice, signal_id: view.id }));
     if (this.#leaving === item) return;
     this.#leaving = item;
-    this.#inTurn(() => this.#moveOn(item, saving)).finally(() => {
+    this.#enqueueMove(() => this.#moveOn(item, saving)).finally(() => {
       if (this.#leaving === item) this.#leaving = null;
     });
   }
@@ -213,8 +240,8 @@ export class Workbench {
     const isSaved = await this.#outbox.add(item, view, vote);
     if (isSaved) {
       this.#views.forget(item.key);
-      this.#form.saved(item.key, vote, `${view.name}: ${voteLook(vote.label).title}`);
-    } else this.#inTurn(() => this.#backToUnsaved());
+      this.#form.saved(item.key, vote, `${view.name}: ${voteStyle(vote.label).title}`);
+    } else this.#enqueueMove(() => this.#backToUnsaved());
     return isSaved;
   }
 

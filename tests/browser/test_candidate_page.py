@@ -69,15 +69,15 @@ def test_plots_banners_and_tables_print_the_apis_numbers(page, site):
             assert_reads(row.locator("td").nth(1).text_content(), signal, quantity)
 
 
-def test_the_models_view_is_one_key_away_says_so_and_does_not_stick(page, site):
+def test_the_model_detrended_flux_is_one_key_away_says_so_and_does_not_stick(page, site):
     first, second = candidates_of(site)[:2]
     open_candidate(page, first)
-    warning = page.locator(".refold").get_by_text("Not evidence.")
-    evidence = drawn(page, "transit", "data.find((trace) => trace.error_y).y")
+    warning = page.locator(".refold").get_by_text("Model-dependent.")
+    local_flux = drawn(page, "transit", "data.find((trace) => trace.error_y).y")
     page.keyboard.press("z")
     expect(warning).to_be_visible()
     expect(page.get_by_role("heading", name="Transit, the model's")).to_be_visible()
-    assert drawn(page, "transit", "data.find((trace) => trace.error_y).y") != evidence
+    assert drawn(page, "transit", "data.find((trace) => trace.error_y).y") != local_flux
     page.keyboard.press("o")
     expect(page.locator(".pane-body h2")).to_have_text("Odd and even, the model's")
     assert_accessible(page)
@@ -103,8 +103,8 @@ def test_a_test_reads_without_the_manual_and_an_unmet_cut_is_no_failure(page, si
             expect(rows.nth(index).locator(".num").last).to_contain_text(SIGNS[check["passes"]])
     cuts = page.locator(".cuts li")
     expect(cuts.filter(has_text="Not met").first).to_be_visible()
-    looks = "(rows) => rows.map((row) => getComputedStyle(row)).map((s) => s.color + s.background)"
-    assert len(set(cuts.evaluate_all(looks))) == 1
+    styles = "(rows) => rows.map((row) => getComputedStyle(row)).map((s) => s.color + s.background)"
+    assert len(set(cuts.evaluate_all(styles))) == 1
 
 
 def test_a_group_of_tabs_opens_by_mouse(page, site):

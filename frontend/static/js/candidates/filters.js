@@ -1,9 +1,11 @@
-// Every filter of the candidate list: its keys in the URL, its controls, and its state in words.
+// The filters of the candidate list: their URL keys and controls, and the bar that shows them.
+
 import { get, getAll } from "../lib/api.js";
-import { el, field } from "../lib/dom.js";
+import { $, button, el, field, fill, icon, onSubmit } from "../lib/dom.js";
 import { words } from "../lib/format.js";
 import { glossary, titleWithUnit } from "../lib/glossary.js";
-import { VOTES } from "../lib/labels.js";
+import { VOTE_CHOICES } from "../lib/labels.js";
+import { openDialog } from "../lib/notify.js";
 
 function choice(key, title, options, { many = true, joiner = " or " } = {}) {
   const titles = new Map(options.map(([value, text]) => [String(value), text]));
@@ -81,7 +83,7 @@ const cone = {
 };
 
 /** The filters in named groups. */
-export async function filterKinds() {
+async function filterKinds() {
   const [runs, fields, lists, tags] = await Promise.all([
     getAll("/runs", { kind: "search" }),
     getAll("/fields"),
@@ -91,8 +93,7 @@ export async function filterKinds() {
   const one = { many: false };
   const all = { joiner: " and " };
   const named = (rows) => rows.map((row) => [row.id, row.name]);
-  const labels = VOTES.map((vote) => [vote.value, vote.title]);
-  const labelsOrNone = [...labels, ["none", "None yet"]];
+  const labelsOrNone = [...VOTE_CHOICES, ["none", "None yet"]];
   const checks = glossary.checks.map((check) => [
     check.name,
     check.is_cut ? `${check.title} (cut)` : check.title,
@@ -110,22 +111,14 @@ export async function filterKinds() {
         "Verdict",
         glossary.verdicts.map((verdict) => [verdict.name, verdict.title]),
       ),
-      choice(
-        "paper_cuts",
-        "The paper's cuts",
-        [
-          [true, "All passed"],
-          [false, "Some failed"],
-        ],
-        one,
-      ),
+      either("paper_cuts", "The paper's cuts", "All passed", "Some failed"),
       choice("failed", "Failed", checks, all),
       choice("passed", "Passed", checks, all),
       choice("not_evaluated", "Not evaluated", checks, all),
     ],
     People: [
       choice("my_vote", "My vote", labelsOrNone),
-      choice("vote", "Anyone's vote", labels),
+      choice("vote", "Anyone's vote", VOTE_CHOICES),
       choice("decision", "Decision", labelsOrNone),
       choice(
         "priority",
@@ -138,26 +131,10 @@ export async function filterKinds() {
         tags.map((tag) => [tag.name, tag.name]),
         all,
       ),
-      choice(
-        "changed",
-        "Signal since it was judged",
-        [
-          [true, "Changed"],
-          [false, "Unchanged"],
-        ],
-        one,
-      ),
+      either("changed", "Signal since it was judged", "Changed", "Unchanged"),
     ],
     Origin: [
-      choice(
-        "known",
-        "In the catalogues",
-        [
-          [true, "Known"],
-          [false, "New"],
-        ],
-        one,
-      ),
+      either("known", "In the catalogues", "Known", "New"),
       choice("run_id", "Run", named(runs), one),
       choice("list_id", "List of ephemerides", named(lists), one),
       choice("field_id", "Field", named(fields), one),
@@ -183,10 +160,91 @@ export async function filterKinds() {
     ],
     "Limb-darkened fit": [
       either("fitted", "Fit", "Done", "None yet"),
-      either("times_vary", "Transit times", "Vary", "Do not vary"),
-      either("density_conflict", "Density and the star's", "Disagree", "Agree"),
+      either("times_vary", "Transit timing variations", "Detected", "Not detected"),
+      either("density_conflict", "Fitted and catalogue density", "Disagree", "Agree"),
       ...glossary.fit_metrics.map(range),
     ],
     Metrics: [...glossary.metrics, magnitude].map(range),
+  };
+}
+
+/** A copy of `params` without `keys`, and with those of `pairs` that have a value. */
+export function withParams(params, keys, pairs = []) {
+  const kept = [...params].filter(([key]) => !keys.includes(key));
+  return new URLSearchParams([...kept, ...[...pairs].filter(([, value]) => value !== "")]);
+}
+
+/** Resolves to a function that shows given URL parameters in `node`. */
+export async function filterBar(node, onChange) {
+  const groups = await filterKinds();
+  const kinds = Object.values(groups).flat();
+  const knownKeys = new Set(["q", "sort", ...kinds.flatMap((kind) => kind.keys)]);
+  let current;
+
+  function edit(kind) {
+    const form = el(
+      "form.stack",
+      kind.controls(current),
+      el(".actions", el("button.primary", "Apply")),
+    );
+    const dialog = openDialog(kind.title, form);
+    onSubmit(form, (data) => {
+      dialog.close();
+      add.focus();
+      onChange(withParams(current, kind.keys, data));
+    });
+  }
+
+  function choose() {
+    const entry = (kind) =>
+      button(
+        kind.title,
+        () => {
+          dialog.close();
+          edit(kind);
+        },
+        "chip",
+      );
+    const sections = Object.entries(groups).map(([title, members]) =>
+      el("section.stack", el("h3", title), el(".row", members.map(entry))),
+    );
+    const dialog = openDialog("Filter on", sections);
+    $(".chip", dialog).focus();
+  }
+
+  function pill(kind) {
+    const text = [el("span.muted", kind.title), " ", el("b", kind.describe(current))];
+    const onclick = () => {
+      add.focus();
+      onChange(withParams(current, kind.keys));
+    };
+    return el(
+      "span.pill",
+      kind.controls ? button(el("span", text), () => edit(kind)) : el("span", text),
+      el(
+        "button",
+        { type: "button", "aria-label": `Remove the filter on ${kind.title}`, onclick },
+        icon("cross"),
+      ),
+    );
+  }
+
+  const pills = el("span.pills");
+  const add = button([icon("plus"), "Filter"], choose, "small.add-filter");
+  fill(node, pills, add);
+  return (params) => {
+    current = params;
+    // Links from other pages may carry keys that have no control here; they must still show.
+    const others = [...new Set(params.keys())]
+      .filter((key) => !knownKeys.has(key))
+      .map((key) => ({
+        title: words(key),
+        keys: [key],
+        describe: () => params.getAll(key).join(", "),
+      }));
+    fill(
+      pills,
+      [...kinds, ...others].filter((kind) => kind.keys.some((key) => params.has(key))).map(pill),
+    );
   };
 }
