@@ -57,7 +57,7 @@ function settingsForm({ dilution = 0, dilution_err = 0, seed = 0 }, start, actio
   const form = el(
     "form.fit-settings",
     field("Dilution", input("dilution", dilution, 0.99)),
-    field("Dilution error", input("dilution_err", dilution_err, 1)),
+    field("Error (1σ)", input("dilution_err", dilution_err, 1)),
     field("Seed", input("seed", seed, 2 ** 32 - 1, 1)),
     el("button", action),
     el(

@@ -40,9 +40,9 @@ export function valueTable(fit) {
   const rows = quantitiesOf(fit).map((quantity) => row(quantity, fit.values[quantity.name]));
   if (fit.report.star_density) {
     const own = {
-      title: "…from mass and radius",
+      title: "…catalogue",
       unit: "ρ☉",
-      description: "The stellar density, independent of the transit.",
+      description: "From the star's mass and radius.",
     };
     const place = rows.findIndex(({ name }) => name === "stellar_density") + 1;
     rows.splice(place, 0, row(own, fit.report.star_density));

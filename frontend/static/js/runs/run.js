@@ -161,7 +161,7 @@ const showEmbargo = (node) => (error) => {
 
 async function showResults() {
   const summary = await get(`${path}/summary`);
-  fill($("#funnel"), bars(summary.funnel));
+  fill($("#funnel"), bars(summary.funnel)).ariaBusy = null;
   fill(
     $("#rejections"),
     summary.rejections.length

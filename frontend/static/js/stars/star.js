@@ -93,6 +93,7 @@ async function show() {
   fill($("#light-curves"), table(LIGHT_CURVE_COLUMNS, star.light_curves));
   $("#search").parentNode.hidden = !done;
   $("#reruns").hidden = !analysis;
+  $("#signals").ariaBusy = null;
   if (done) await showResult(analysis);
   else {
     fill($("#signals"), whyNoResult(analysis));

@@ -129,7 +129,7 @@ export class Overview {
     const ratio = number(this.#period / this.#view.period_days, 3);
     fill(
       this.#note,
-      isModel && el("span", el("b", "Model-dependent."), " Its detrending can create a false dip."),
+      isModel && el("span", el("b", "Model-dependent."), " It can show a false dip."),
       trial && [
         el(
           "span",
