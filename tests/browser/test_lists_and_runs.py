@@ -158,7 +158,7 @@ def test_a_run_is_judged_again_measured_and_deleted(page, site):
 
     page.get_by_role("button", name="Inject transits").click()
     page.get_by_label("Injections").fill("3")
-    page.get_by_label("Inverted curves").fill("1")
+    page.get_by_label("Inverted light curves").fill("1")
     page.get_by_role("button", name="Start").click()
     expect(page).not_to_have_url(re.compile("/runs/1$"))
     expect(page.locator("#recovery .stat").first).to_have_text("3transits injected")

@@ -235,7 +235,7 @@ def test_calibration_on_the_workers_and_a_lost_reply(own_site, open_page):
     press(page, "Close the session")
     press(page, "Close it")
 
-    expect(page.get_by_text("False alarms: 1 of 1 inverted curves")).to_be_visible()
+    expect(page.get_by_text("False alarms: 1 of 1 inverted light curves")).to_be_visible()
     expect(page.get_by_role("link", name=re.compile("^Simulated"))).to_have_text([row["name"]])
     assert_accessible(page)
     [session, *_] = site.get("/triage")["items"]

@@ -73,7 +73,10 @@ def coalesce(request: Request, key: Hashable, compute: Callable[[], Result]) -> 
 
 
 def coalesce_json(request: Request, key: Hashable, compute: Callable[[], BaseModel]) -> Response:
-    """The same for a whole reply, which is also compressed only once."""
+    """The same for a whole reply, which is also compressed only once.
+
+    The gzip middleware would take 3 ms for each request of a K2 signal's figures.
+    """
     compressed = coalesce(
         request, key, lambda: gzip.compress(compute().model_dump_json().encode(), GZIP_LEVEL)
     )

@@ -24,7 +24,7 @@ const MAX_PRINTED_ROWS = 8;
 
 // The likeliest contaminants come first.
 const STANDINGS = {
-  source: ["Matches the centroid", "bad", "cross"],
+  source: ["At the source", "bad", "cross"],
   possible: ["Possible source", "warn", "warn"],
   cleared: ["Cleared", "good", "check"],
   too_faint: ["Too faint", "", "dash"],
@@ -66,7 +66,7 @@ const COLUMNS = [
     cell: eclipse,
   },
   {
-    title: "Centroid offset (σ)",
+    title: "From the source (σ)",
     tip: "Its distance from the difference image's centroid. A star beyond the Source test's limit is cleared.",
     numeric: true,
     cell: (star) => number(star.from_source_sigma, 1),
