@@ -20,10 +20,10 @@ from dipvet.settings import Settings
 from dipvet.simulate.field import simulate_field
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.migrate import migrate
-from dipvet_server.services.accounts import people
+from dipvet_server.services.accounts import users
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import lifecycle
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.api import owner_client
 from tests.support.databases import using_database
 from tests.support.isolation import isolate
@@ -67,12 +67,12 @@ FILTERS = [
 def fill(signals: int) -> None:
     migrate()
     with open_session() as session:
-        voters = [people.ensure_owner(session)]
-        voters += [people.create_user(session, f"vetter{n}", "vetter") for n in (1, 2)]
+        voters = [users.ensure_owner(session)]
+        voters += [users.create_user(session, f"vetter{n}", "vetter") for n in (1, 2)]
         curves = (star.curve for star in simulate_field(12, seed=1))
         stored = imports.import_curves(session, curves, name="Simulated")
         lifecycle.search_import(session, stored.id, Settings())
-        work_off()
+        run_waiting_jobs()
         add_signals(session, signals, voters)
         if session.get_bind().dialect.name == "postgresql":
             session.commit()

@@ -14,16 +14,15 @@ from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role, as_text, values
 from dipvet.figures.folding import Fold
 from dipvet.figures.star import OVERVIEW, SearchedStar
-from dipvet.figures.thinning import cloud
+from dipvet.figures.thinning import thin_scatter
 from dipvet.results.signals import Verdict
-from dipvet.simulate.recovery import RecoverySummary
+from dipvet.simulate.injection_recovery import RecoverySummary
 from dipvet_server.db.models.runs import Run
 from dipvet_server.services.errors import NotFound
-from dipvet_server.services.runs import points
-from dipvet_server.services.runs.injections import injection_summary
-from dipvet_server.services.runs.points import SignalPoint, StarPoint
-from dipvet_server.services.runs.summary import injection_run_of
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.runs import views
+from dipvet_server.services.runs.injections import injection_run_of, injection_summary
+from dipvet_server.services.runs.views import SignalPoint, StarPoint
+from dipvet_server.services.schemas import Schema
 
 _MAX_SVG_POINTS = 5000
 _MAX_PER_VERDICT = 1500
@@ -46,7 +45,7 @@ RunFigureName = Literal[
 ]
 
 
-class MainFigures(Shape):
+class MainFigures(Schema):
     period_days: float = Field(description="The period that was folded at.")
     epoch_bjd: float
     spectrum: Figure
@@ -69,14 +68,14 @@ def main_figures(star: SearchedStar, rank: int, fold: Fold) -> MainFigures:
 def run_figure(name: RunFigureName, session: Session, run: Run) -> Figure:
     match name:
         case "cdpp":
-            return cdpp_against_magnitude(points.searched_stars(session, run))
+            return cdpp_against_magnitude(views.searched_stars(session, run))
         case "templates":
-            templates = points.template_stars(session, run)
-            return template_map(points.searched_stars(session, run), templates)
+            templates = views.template_stars(session, run)
+            return template_map(views.searched_stars(session, run), templates)
         case "period_depth":
-            return period_against_depth(points.found_signals(session, run))
+            return period_against_depth(views.found_signals(session, run))
         case "durations":
-            return observed_against_expected_duration(points.found_signals(session, run))
+            return observed_against_expected_duration(views.found_signals(session, run))
     try:
         injections = injection_run_of(session, run)
     except NotFound as error:
@@ -289,7 +288,7 @@ def _recovery_ratios(quantity: str, dsp: Any, after: Any, before: Any) -> Figure
     for role, name, symbol, ratios in groups:
         y = np.array(ratios, dtype=float)[usable]
         median = f": median {np.nanmedian(y):.2f}" if np.isfinite(y).any() else ""
-        kept = cloud(x, y, 2000)
+        kept = thin_scatter(x, y, 2000)
         data.append(
             canvas.points(
                 role,

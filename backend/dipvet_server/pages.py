@@ -23,7 +23,7 @@ from dipvet_server.api.dependencies import (
     set_session_cookie,
 )
 from dipvet_server.resources import frontend_dir
-from dipvet_server.services.accounts import signing_in
+from dipvet_server.services.accounts import users
 from dipvet_server.services.accounts.passwords import MIN_LENGTH
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.errors import NotFound
@@ -191,7 +191,7 @@ def enter(secret: str, request: Request, db: Db) -> Response:
     """The one-time sign-in link that the terminal prints."""
     home = RedirectResponse("/", 303)
     try:
-        set_session_cookie(request, home, db, signing_in.by_link(db, secret))
+        set_session_cookie(request, home, db, users.sign_in_by_link(db, secret))
     except NotFound as error:
         if authenticate(request) is None:
             return render(request, "accounts/sign-in.html", status_code=404, problem=str(error))

@@ -8,7 +8,7 @@ from dipvet.settings import Settings
 from dipvet_server.db.engine import open_session
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import lifecycle
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.browser.checks import assert_accessible
 from tests.browser.chromium import sign_in
 from tests.browser.workbench import candidates_of, open_candidate
@@ -24,7 +24,7 @@ def test_fetched_pixels_put_the_dip_on_a_neighbour(open_page, sqlite_database, d
     with open_session() as session:
         stored = imports.import_curves(session, [without_pixels(curve_of(FIRST))], name="KIC 7")
         lifecycle.search_import(session, stored.id, Settings(max_signals=1))
-    work_off()
+    run_waiting_jobs()
     with (
         MastStandIn() as mast,
         serving(data_dir, "--workers", "1", env={"DIPVET_MAST_URL": mast.url}) as site,

@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 from dipvet_server.app import create_app
 from dipvet_server.db.engine import open_session
 from dipvet_server.services.accounts.credentials import create_token
-from dipvet_server.services.accounts.people import ensure_owner
+from dipvet_server.services.accounts.users import ensure_owner
 
 
 def owner_client():

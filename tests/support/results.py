@@ -9,7 +9,7 @@ from dipvet.analysis.star import analyse_star
 from dipvet.settings import Settings
 from dipvet.simulate.field import simulate_field
 from dipvet_server.db.models.runs import Analysis
-from dipvet_server.services.signals.results import store_result
+from dipvet_server.services.signals.storage import store_result
 
 
 @cache

@@ -19,16 +19,11 @@ from dipvet_server.api.dependencies import (
 )
 from dipvet_server.api.responses import page
 from dipvet_server.db.models.accounts import Role
-from dipvet_server.services.accounts import (
-    credentials,
-    one_time_links,
-    passwords,
-    people,
-    signing_in,
-)
+from dipvet_server.services.accounts import credentials, passwords, users
 from dipvet_server.services.accounts.credentials import end_cookie
+from dipvet_server.services.accounts.users import get_user
 from dipvet_server.services.paging import Page, PageQuery
-from dipvet_server.services.shapes import Input, Shape, Utc
+from dipvet_server.services.schemas import Input, Schema, Utc
 
 router = APIRouter(tags=["accounts"])
 
@@ -36,7 +31,7 @@ router = APIRouter(tags=["accounts"])
 Password = Annotated[str, Field(max_length=passwords.MAX_LENGTH)]
 
 
-class Account(Shape):
+class Account(Schema):
     id: int
     name: str
     role: Role
@@ -46,7 +41,7 @@ class Account(Shape):
 
 
 class NewName(Input):
-    name: str = Field(min_length=1, max_length=people.MAX_NAME_LENGTH)
+    name: str = Field(min_length=1, max_length=users.MAX_NAME_LENGTH)
 
 
 class NewPassword(Input):
@@ -55,7 +50,7 @@ class NewPassword(Input):
     revoke_tokens: bool = Field(False, description="Also revoke all your API tokens.")
 
 
-class Token(Shape):
+class Token(Schema):
     id: int
     name: str
     created_at: Utc
@@ -74,7 +69,7 @@ def me(user: Viewer) -> Account:
 @router.patch("/me")
 def rename(body: NewName, db: Db, user: Viewer) -> Account:
     """Refused once you have voted, commented or decided, except to name `owner`."""
-    return Account.model_validate(people.rename(db, user, body.name))
+    return Account.model_validate(users.rename(db, user, body.name))
 
 
 @router.put("/me/password", status_code=204)
@@ -83,7 +78,7 @@ def change_password(
 ) -> None:
     """Set a password, and sign all other browsers out."""
     address = client_address(request)
-    signing_in.change_password(db, user, body.current, body.new, address, body.revoke_tokens)
+    users.change_password(db, user, body.current, body.new, address, body.revoke_tokens)
     if bearer_token(request) is None:
         set_session_cookie(request, response, db, user)
 
@@ -119,7 +114,7 @@ class Joining(LinkSecret):
     password: Password
 
 
-class LinkPurpose(Shape):
+class LinkPurpose(Schema):
     kind: Literal["invitation", "reset"]
     role: Role | None
     name: str | None
@@ -128,7 +123,7 @@ class LinkPurpose(Shape):
 @router.post("/sign-in")
 def sign_in(body: SignIn, request: Request, response: Response, db: Db) -> Account:
     """Set the cookie of a signed-in browser."""
-    user = signing_in.by_password(db, body.name, body.password, client_address(request))
+    user = users.sign_in_by_password(db, body.name, body.password, client_address(request))
     set_session_cookie(request, response, db, user)
     return Account.model_validate(user)
 
@@ -142,7 +137,7 @@ def sign_out(request: Request, response: Response, db: Db, _: Viewer) -> None:
 @router.post("/join/check")
 def check_link(body: LinkSecret, db: Db) -> LinkPurpose:
     """Say what an invitation or reset link is for, without using it up."""
-    link, user = signing_in.describe_link(db, body.secret)
+    link, user = users.describe_link(db, body.secret)
     if user is None:
         return LinkPurpose(kind="invitation", role=link.role, name=None)
     return LinkPurpose(kind="reset", role=user.role, name=user.name)
@@ -151,7 +146,7 @@ def check_link(body: LinkSecret, db: Db) -> LinkPurpose:
 @router.post("/join")
 def join(body: Joining, request: Request, response: Response, db: Db) -> Account:
     """Use an invitation or reset link: choose a password and sign in."""
-    user = signing_in.join(db, body.secret, body.name, body.password)
+    user = users.join(db, body.secret, body.name, body.password)
     set_session_cookie(request, response, db, user)
     return Account.model_validate(user)
 
@@ -166,14 +161,14 @@ class NewInvitation(Input):
     note: str = Field("", max_length=200, description="Whom it is for, as a reminder.")
 
 
-class Invitation(Shape):
+class Invitation(Schema):
     id: int
     role: Role
     note: str
     expires_at: Utc
 
 
-class IssuedLink(Shape):
+class IssuedLink(Schema):
     id: int
     url: str = Field(description="Works once, and is shown only now.")
     expires_at: Utc
@@ -183,35 +178,35 @@ class IssuedLink(Shape):
 def list_users(
     query: Annotated[PageQuery, Query()], request: Request, db: Db, _: Lead
 ) -> Page[Account]:
-    users, cursor = people.list_users(db, query)
-    return page(request, map(Account.model_validate, users), cursor)
+    found, cursor = users.list_users(db, query)
+    return page(request, map(Account.model_validate, found), cursor)
 
 
 @router.patch("/users/{user_id}")
 def change_user(user_id: Id, body: AccountChange, db: Db, _: Admin) -> Account:
-    return Account.model_validate(people.change_user(db, user_id, body.role, body.is_active))
+    return Account.model_validate(users.change_user(db, user_id, body.role, body.is_active))
 
 
 @router.post("/users/{user_id}/password-reset", status_code=201)
 def reset_password(user_id: Id, request: Request, db: Db, admin: Admin) -> IssuedLink:
     """Make a link with which this person chooses a new password."""
-    user = people.get_user(db, user_id)
-    link, url = one_time_links.reset_link(db, user, base_url(request), admin)
+    user = get_user(db, user_id)
+    link, url = credentials.reset_link(db, user, base_url(request), admin)
     return IssuedLink(id=link.id, url=url, expires_at=link.expires_at)
 
 
 @router.get("/invitations")
 def list_invitations(db: Db, _: Admin) -> list[Invitation]:
     """The invitations that can still be used."""
-    return [Invitation.model_validate(link) for link in one_time_links.open_invitations(db)]
+    return [Invitation.model_validate(link) for link in credentials.open_invitations(db)]
 
 
 @router.post("/invitations", status_code=201)
 def invite(body: NewInvitation, request: Request, db: Db, admin: Admin) -> IssuedLink:
-    link, url = one_time_links.invite(db, admin, body.role, body.note, base_url(request))
+    link, url = credentials.invite(db, admin, body.role, body.note, base_url(request))
     return IssuedLink(id=link.id, url=url, expires_at=link.expires_at)
 
 
 @router.delete("/invitations/{invitation_id}", status_code=204)
 def withdraw_invitation(invitation_id: Id, db: Db, _: Admin) -> None:
-    one_time_links.withdraw_invitation(db, invitation_id)
+    credentials.withdraw_invitation(db, invitation_id)

@@ -8,19 +8,20 @@ from dipvet.figures.star import StarFigureName
 from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
 from dipvet_server.api.responses import download, returns
 from dipvet_server.services.errors import Invalid
-from dipvet_server.services.exports.light_curve import export_light_curve
+from dipvet_server.services.exports import export_light_curve
 from dipvet_server.services.runs import reruns
-from dipvet_server.services.runs.adoption import CandidateEffect, adoption_effects
-from dipvet_server.services.runs.analysis_views import (
-    AnalysisDetail,
-    analysis_details,
-    find_analysis,
+from dipvet_server.services.runs.analyses import AnalysisDetail, analysis_details, find_analysis
+from dipvet_server.services.runs.reruns import (
+    Addition,
+    CandidateEffect,
+    Correction,
+    add_signal,
+    adoption_effects,
+    correct_signal,
 )
-from dipvet_server.services.runs.corrections import Addition, Correction, add_signal, correct_signal
-from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.runs.settings_changes import SettingsChanges, apply_changes
-from dipvet_server.services.shapes import Input, RowId
-from dipvet_server.services.signals.star_arrays import SeriesData, load_star_arrays, series_data
+from dipvet_server.services.runs.settings import SettingsChanges, apply_changes, settings_of
+from dipvet_server.services.schemas import Input, RowId
+from dipvet_server.services.signals.arrays import SeriesData, load_star_arrays, series_data
 
 router = APIRouter(tags=["analyses"])
 

@@ -6,14 +6,14 @@ from fastapi import APIRouter, Body, Query, Request, Response
 
 from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
 from dipvet_server.api.responses import download, page, returns
-from dipvet_server.services.candidates import bulk_actions, listing
+from dipvet_server.services import exports
+from dipvet_server.services.candidates import bulk, listing
+from dipvet_server.services.candidates.detail import CandidateView, view_candidate
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.listing import CandidateQuery, CandidateRow, Count
-from dipvet_server.services.candidates.signal_detail import CandidateView, view_candidate
-from dipvet_server.services.exports import tables
 from dipvet_server.services.paging import Page
-from dipvet_server.services.record import decisions, history, joining, votes
-from dipvet_server.services.record.shapes import (
+from dipvet_server.services.record import history, joining, votes
+from dipvet_server.services.record.schemas import (
     History,
     NewComment,
     NewDecision,
@@ -24,12 +24,12 @@ from dipvet_server.services.record.shapes import (
     SignedDecision,
 )
 from dipvet_server.services.record.tags import TagCount, TagName, tags_in_use
-from dipvet_server.services.shapes import Input, Shape
+from dipvet_server.services.schemas import Input, Schema
 
 router = APIRouter(tags=["candidates"])
 
 
-class Changed(Shape):
+class Changed(Schema):
     changed: int
 
 
@@ -37,7 +37,7 @@ class OneTag(Input):
     name: TagName
 
 
-class Tags(Shape):
+class Tags(Schema):
     tags: list[str]
 
 
@@ -57,11 +57,9 @@ def count_candidates(
 
 
 @router.post("/candidates/bulk")
-def act_on_many(
-    session: Db, user: Vetter, body: Annotated[bulk_actions.BulkAction, Body()]
-) -> Changed:
+def act_on_many(session: Db, user: Vetter, body: Annotated[bulk.BulkAction, Body()]) -> Changed:
     """Vote on, tag or untag all that a filter selects, up to 5000; all change or none does."""
-    return Changed(changed=bulk_actions.apply_to_many(session, body, user))
+    return Changed(changed=bulk.apply_to_many(session, body, user))
 
 
 @router.get("/candidates/{candidate_id}")
@@ -72,14 +70,14 @@ def read_candidate(session: Db, user: Viewer, candidate_id: Id) -> CandidateView
 
 @router.post("/candidates/{candidate_id}/tags")
 def add_tag(session: Db, user: Vetter, candidate_id: Id, body: OneTag) -> Tags:
-    return Tags(tags=bulk_actions.set_tag(session, candidate_id, body.name, True, user))
+    return Tags(tags=bulk.set_tag(session, candidate_id, body.name, True, user))
 
 
 @router.delete("/candidates/{candidate_id}/tags")
 def remove_tag(
     session: Db, user: Vetter, candidate_id: Id, query: Annotated[OneTag, Query()]
 ) -> Tags:
-    return Tags(tags=bulk_actions.set_tag(session, candidate_id, query.name, False, user))
+    return Tags(tags=bulk.set_tag(session, candidate_id, query.name, False, user))
 
 
 @router.get("/tags")
@@ -88,17 +86,17 @@ def list_tags(session: Db, user: Viewer) -> list[TagCount]:
     return tags_in_use(session, user)
 
 
-@router.get("/exports/candidates", **returns(*(kind for kind, _ in tables.FORMATS.values())))
+@router.get("/exports/candidates", **returns(*(kind for kind, _ in exports.FORMATS.values())))
 def export_candidates(
-    session: Db, user: Viewer, query: Annotated[tables.ExportQuery, Query()]
+    session: Db, user: Viewer, query: Annotated[exports.ExportQuery, Query()]
 ) -> Response:
     """Every candidate that passes the filter, with the votes and decisions that you may see."""
-    export = tables.export_candidates(session, query, user)
+    export = exports.export_candidates(session, query, user)
     session.close()  # or its connection would stay taken for as long as the download lasts
     return download(export.file_name, export.media_type, export.chunks)
 
 
-class MyVote(Shape):
+class MyVote(Schema):
     vote: OwnVote | None
 
 
@@ -131,7 +129,7 @@ def decide(candidate_id: Id, body: NewDecision, db: Db, user: Lead) -> SignedDec
     Unless `replaces` names the current decision, the reply is 409 `decision_conflict`, with that
     decision in `details.standing`.
     """
-    return SignedDecision.model_validate(decisions.decide(db, user, candidate_id, body))
+    return SignedDecision.model_validate(votes.decide(db, user, candidate_id, body))
 
 
 @router.post("/candidates/{candidate_id}/join", status_code=204)

@@ -15,15 +15,11 @@ from dipvet_server.config import get_config
 from dipvet_server.db.engine import database_url, open_session
 from dipvet_server.db.models.accounts import Role, User
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.services.accounts.credentials import (
-    COOKIE_LIFETIME,
-    create_cookie,
-    digest,
-    holder_of,
-)
-from dipvet_server.services.candidates.signal_detail import open_signal
+from dipvet_server.services.accounts import credentials
+from dipvet_server.services.accounts.credentials import COOKIE_LIFETIME, create_cookie, digest
+from dipvet_server.services.candidates.detail import open_signal
 from dipvet_server.services.errors import Forbidden
-from dipvet_server.services.shapes import MAX_ID
+from dipvet_server.services.schemas import MAX_ID
 
 
 def _session() -> Iterator[Session]:
@@ -85,7 +81,7 @@ def authenticate(request: Request) -> User | None:
     if not secret:
         return None
     with open_session() as session:
-        return holder_of(session, kind, secret)
+        return credentials.authenticate(session, kind, secret)
 
 
 def set_session_cookie(request: Request, response: Response, session: Session, user: User) -> None:

@@ -6,11 +6,18 @@ from fastapi import APIRouter, Query, Response
 
 from dipvet_server.api.dependencies import Db, SignalById, Vetter, Viewer
 from dipvet_server.api.responses import download, returns
-from dipvet_server.services.candidates import bulk_fits
+from dipvet_server.services import fits
+from dipvet_server.services.candidates import bulk
 from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.fits import requests
-from dipvet_server.services.fits.requests import FitProgress, FitRequest, Queued
-from dipvet_server.services.fits.views import FitView, samples_as_csv, times_as_csv, view_fit
+from dipvet_server.services.fits import (
+    FitProgress,
+    FitRequest,
+    FitView,
+    Queued,
+    samples_as_csv,
+    times_as_csv,
+    view_fit,
+)
 
 router = APIRouter(tags=["fits"])
 
@@ -26,13 +33,13 @@ def start_fit(
     session: Db, _user: Vetter, signal: SignalById, body: FitRequest | None = None
 ) -> FitView:
     """Queue a fit ahead of batch work. An earlier fit is kept until this one is done."""
-    requests.request_fit(session, signal, body or FitRequest.model_validate({}))
+    fits.request_fit(session, signal, body or FitRequest.model_validate({}))
     return view_fit(session, signal)
 
 
 @router.post("/signals/{signal_id}/fit/cancel")
 def cancel_fit(session: Db, _user: Vetter, signal: SignalById) -> FitView:
-    requests.cancel_fits(session, [signal.id])
+    fits.cancel_fits(session, [signal.id])
     return view_fit(session, signal)
 
 
@@ -51,9 +58,9 @@ def export_times(session: Db, signal: SignalById) -> Response:
 
 
 @router.post("/fits", status_code=202)
-def start_fits(session: Db, user: Vetter, body: bulk_fits.BulkFit) -> Queued:
+def start_fits(session: Db, user: Vetter, body: bulk.BulkFit) -> Queued:
     """Queue a fit for each candidate that a filter selects, up to 5000."""
-    return bulk_fits.fit_many(session, body, user)
+    return bulk.fit_many(session, body, user)
 
 
 @router.get("/fits/progress")
@@ -61,10 +68,10 @@ def read_progress(
     session: Db, user: Viewer, chosen: Annotated[CandidateFilter, Query()]
 ) -> FitProgress:
     """How many fits of these candidates are in each state."""
-    return bulk_fits.progress_of_many(session, chosen, user)
+    return bulk.progress_of_many(session, chosen, user)
 
 
 @router.post("/fits/cancel")
 def cancel_fits(session: Db, user: Vetter, body: CandidateFilter) -> FitProgress:
     """Cancel the unfinished fits of the candidates that this filter selects."""
-    return bulk_fits.cancel_many(session, body, user)
+    return bulk.cancel_many(session, body, user)

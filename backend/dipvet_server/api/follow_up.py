@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query, Request, Response
 
 from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.responses import download, page, returns
-from dipvet_server.services.follow_up import observatories, plan_files
+from dipvet_server.services.follow_up import observatories, plans
 from dipvet_server.services.follow_up.observatories import NewObservatory, ObservatoryView
 from dipvet_server.services.follow_up.plans import Plan, PlanQuery, make_plan
-from dipvet_server.services.paging import Page, PageQuery, by_place
+from dipvet_server.services.paging import Page, PageQuery, page_by_index
 
 router = APIRouter(tags=["follow-up"])
 
@@ -19,7 +19,7 @@ def list_observatories(
     request: Request, session: Db, _user: Viewer, query: Annotated[PageQuery, Query()]
 ) -> Page[ObservatoryView]:
     """By name."""
-    return page(request, *by_place(observatories.list_observatories(session), query))
+    return page(request, *page_by_index(observatories.list_observatories(session), query))
 
 
 @router.post("/observatories", status_code=201)
@@ -48,10 +48,10 @@ def read_plan(session: Db, user: Viewer, query: Annotated[PlanQuery, Query()]) -
     return make_plan(session, query, user)
 
 
-@router.get("/exports/plan", **returns(*plan_files.MEDIA_TYPES.values()))
+@router.get("/exports/plan", **returns(*plans.MEDIA_TYPES.values()))
 def export_plan(
-    session: Db, user: Viewer, query: Annotated[plan_files.PlanExportQuery, Query()]
+    session: Db, user: Viewer, query: Annotated[plans.PlanExportQuery, Query()]
 ) -> Response:
     """That plan as CSV or as an iCalendar file."""
-    export = plan_files.export_plan(session, query, user)
+    export = plans.export_plan(session, query, user)
     return download(export.file_name, export.media_type, export.chunks)

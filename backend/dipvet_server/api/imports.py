@@ -7,7 +7,6 @@ from fastapi import APIRouter, Form, Query, Request, UploadFile
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
 
-from dipvet.readers.angles import parse_position
 from dipvet.readers.options import (
     BRIGHTNESS_ROLES,
     LIST_ROLES,
@@ -18,19 +17,20 @@ from dipvet.readers.options import (
     parse_columns,
 )
 from dipvet.readers.preview import preview_file
+from dipvet.readers.tables.cells import parse_position
 from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.multipart import Upload
 from dipvet_server.api.responses import page
-from dipvet_server.db.models.imports import Import
-from dipvet_server.services.ingest import apart, catalogues, import_views, uploads
+from dipvet_server.db.models.stars import Import
+from dipvet_server.services.errors import find
+from dipvet_server.services.ingest import catalogues, imports, sandbox, uploads
 from dipvet_server.services.ingest.catalogues import CatalogueImport, CatalogueView
-from dipvet_server.services.ingest.fetch import FetchRequest, start_fetch
-from dipvet_server.services.ingest.import_views import EntryQuery, EntryView, ImportView
-from dipvet_server.services.ingest.single_upload import saved_alone
-from dipvet_server.services.lookup import find
+from dipvet_server.services.ingest.imports import EntryQuery, EntryView, ImportView
+from dipvet_server.services.ingest.mast import FetchRequest, start_fetch
+from dipvet_server.services.ingest.uploads import temporary_upload
 from dipvet_server.services.paging import Page, PageQuery
 from dipvet_server.services.runs import views
-from dipvet_server.services.shapes import Input, PageText, Shape
+from dipvet_server.services.schemas import Input, PageText, Schema
 
 router = APIRouter(tags=["imports"])
 
@@ -80,7 +80,7 @@ def list_imports(
     request: Request, session: Db, _user: Viewer, query: Annotated[PageQuery, Query()]
 ) -> Page[ImportView]:
     """Newest first."""
-    return page(request, *import_views.list_imports(session, query))
+    return page(request, *imports.list_imports(session, query))
 
 
 @router.get("/imports/{import_id}", response_model=ImportView)
@@ -97,7 +97,7 @@ def list_entries(
     query: Annotated[EntryQuery, Query()],
 ) -> Page[EntryView]:
     """Each light curve that was read, and each file that was refused with its reason."""
-    return page(request, *import_views.list_entries(session, import_id, query))
+    return page(request, *imports.list_entries(session, import_id, query))
 
 
 @router.get("/fields")
@@ -114,7 +114,7 @@ def fetch_star(session: Db, _user: Lead, request: FetchRequest) -> Any:
     return start_fetch(session, request)
 
 
-class PreviewView(Shape):
+class PreviewView(Schema):
     source: str
     product: str | None
     columns: list[str]
@@ -148,8 +148,8 @@ def preview(
     options = ReadOptions(
         parse_columns(columns), time_format, star, parse_position(position) if position else None
     )
-    with saved_alone(file.filename or "upload", file.file) as path:
-        return PreviewView.model_validate(apart.call(preview_file, path, options))
+    with temporary_upload(file.filename or "upload", file.file) as path:
+        return PreviewView.model_validate(sandbox.call(preview_file, path, options))
 
 
 @router.post("/catalogues", status_code=201)

@@ -8,16 +8,16 @@ from pydantic import Field
 from dipvet.settings import Settings
 from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.responses import page
-from dipvet_server.services.ingest import apart, lists
-from dipvet_server.services.ingest.fetch import Neighbours, fetch_listed
-from dipvet_server.services.ingest.import_views import ImportView
+from dipvet_server.services.ingest import lists, sandbox
+from dipvet_server.services.ingest.imports import ImportView
 from dipvet_server.services.ingest.lists import ListDetail, ListView, RowQuery, RowView
-from dipvet_server.services.ingest.single_upload import saved_alone
+from dipvet_server.services.ingest.mast import Neighbours, fetch_listed
+from dipvet_server.services.ingest.uploads import temporary_upload
 from dipvet_server.services.paging import Page, PageQuery
-from dipvet_server.services.record.seal import withheld_stars
-from dipvet_server.services.runs.settings_changes import SettingsChanges, apply_changes
+from dipvet_server.services.record.embargo import withheld_stars
+from dipvet_server.services.runs.settings import SettingsChanges, apply_changes
 from dipvet_server.services.runs.views import RunView, view_run
-from dipvet_server.services.shapes import Input
+from dipvet_server.services.schemas import Input
 
 router = APIRouter(prefix="/lists", tags=["lists"])
 
@@ -30,8 +30,8 @@ class NewVetting(Input):
 @router.post("", status_code=201)
 def upload_list(_user: Lead, file: UploadFile) -> ListDetail:
     """Store a list, recognised by its columns. An unusable row does not stop the others."""
-    with saved_alone(file.filename or "upload", file.file) as path:
-        return apart.call_with_session(lists.import_list, path)
+    with temporary_upload(file.filename or "upload", file.file) as path:
+        return sandbox.call_with_session(lists.import_list, path)
 
 
 @router.get("")

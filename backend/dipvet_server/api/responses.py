@@ -18,7 +18,7 @@ from starlette.middleware.body_limit import MAX_BODY_SIZE_SCOPE_KEY
 from dipvet.errors import DipvetError
 from dipvet_server.services.errors import Invalid, ServiceError, TooLarge, Unavailable
 from dipvet_server.services.paging import Page
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.schemas import Schema
 
 log = logging.getLogger(__name__)
 
@@ -46,13 +46,13 @@ def returns(*media_types: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": content}}}
 
 
-class Problem(Shape):
+class Problem(Schema):
     code: str = Field(description="Fixed word for programs, such as `not_found`.")
     message: str = Field(description="What went wrong, for people.")
     details: dict[str, Any] | None
 
 
-class ErrorReply(Shape):
+class ErrorReply(Schema):
     """The body of every failure."""
 
     error: Problem

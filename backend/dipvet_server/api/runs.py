@@ -7,24 +7,32 @@ from pydantic import Field
 
 from dipvet.figures.canvas import Figure
 from dipvet.settings import Settings
-from dipvet.simulate.recovery import RecoverySummary
+from dipvet.simulate.injection_recovery import RecoverySummary
 from dipvet_server.api.dependencies import Admin, Db, Id, Lead, Viewer
 from dipvet_server.api.responses import page
 from dipvet_server.figures import RunFigureName, run_figure
 from dipvet_server.services.catalogues.report import KnownReport, known_report
 from dipvet_server.services.paging import Page
-from dipvet_server.services.record.seal import withheld_stars
-from dipvet_server.services.runs import analysis_views, deletion, injections, lifecycle, views
-from dipvet_server.services.runs.limit_changes import LimitChangeView, limit_changes
-from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.runs.settings_changes import (
+from dipvet_server.services.record.embargo import withheld_stars
+from dipvet_server.services.runs import analyses, deletion, injections, lifecycle, views
+from dipvet_server.services.runs.injections import injection_run_of
+from dipvet_server.services.runs.settings import (
     JudgingChanges,
+    LimitChangeView,
     SettingsChanges,
     apply_changes,
+    limit_changes,
+    settings_of,
 )
-from dipvet_server.services.runs.summary import RunSummary, injection_run_of, summarise_run
-from dipvet_server.services.runs.views import RunQuery, RunView, find_run, view_run
-from dipvet_server.services.shapes import MAX_ID, Input, RowId
+from dipvet_server.services.runs.views import (
+    RunQuery,
+    RunSummary,
+    RunView,
+    find_run,
+    summarise_run,
+    view_run,
+)
+from dipvet_server.services.schemas import MAX_ID, Input, RowId
 from dipvet_server.services.signals.views import AnalysisView
 
 router = APIRouter(tags=["runs"])
@@ -136,11 +144,11 @@ def list_analyses(
     session: Db,
     user: Viewer,
     run_id: Id,
-    query: Annotated[analysis_views.AnalysisQuery, Query()],
+    query: Annotated[analyses.AnalysisQuery, Query()],
 ) -> Page[AnalysisView]:
     """One per star. `state=failed` lists the failures, each with its stage and reason."""
     run, withheld = find_run(session, run_id), withheld_stars(user.id)
-    return page(request, *analysis_views.list_analyses(session, run, query, withheld))
+    return page(request, *analyses.list_analyses(session, run, query, withheld))
 
 
 @router.get("/runs/{run_id}/figures/{name}")

@@ -23,8 +23,8 @@ from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import User
 from dipvet_server.services.errors import Forbidden, Invalid, TooLarge
-from dipvet_server.services.record.seal import refuse_if_withheld
-from dipvet_server.services.shapes import MAX_ID
+from dipvet_server.services.record.embargo import refuse_if_withheld
+from dipvet_server.services.schemas import MAX_ID
 
 _HEALTH_PATHS = ("/api/v1/health", "/api/v1/ready")
 _PUBLIC_PATHS = (

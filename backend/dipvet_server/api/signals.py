@@ -11,20 +11,20 @@ from dipvet.figures.star import SignalFigureName
 from dipvet_server.api import coalescing
 from dipvet_server.api.dependencies import Db, Id, Lead, SignalById, Viewer
 from dipvet_server.figures import MainFigures, main_figures
-from dipvet_server.services.candidates import signal_pixels
-from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.candidates.signal_detail import (
-    Opened,
+from dipvet_server.services.candidates import source_location
+from dipvet_server.services.candidates.detail import (
+    OpenedSignal,
     SignalView,
     open_signal,
     star_to_draw,
-    unmarked_view,
-    with_marks,
+    view_without_annotations,
+    with_annotations,
 )
-from dipvet_server.services.follow_up.transits import TransitQuery, Transits, coming_transits
-from dipvet_server.services.ingest import later_pixels
-from dipvet_server.services.ingest.import_views import ImportView
-from dipvet_server.services.signals.star_arrays import (
+from dipvet_server.services.candidates.filter import CandidateFilter
+from dipvet_server.services.follow_up.forecasts import TransitQuery, Transits, coming_transits
+from dipvet_server.services.ingest import mast
+from dipvet_server.services.ingest.imports import ImportView
+from dipvet_server.services.signals.arrays import (
     FoldData,
     FoldQuery,
     SpectrumData,
@@ -46,11 +46,11 @@ Key = Annotated[
 ]
 
 
-def _signal_by_key(session: Db, user: Viewer, key: Key) -> Opened:
+def _signal_by_key(session: Db, user: Viewer, key: Key) -> OpenedSignal:
     return open_signal(session, key, user)
 
 
-SignalByKey = Annotated[Opened, Depends(_signal_by_key)]
+SignalByKey = Annotated[OpenedSignal, Depends(_signal_by_key)]
 
 
 class FigureQuery(FoldQuery):
@@ -64,8 +64,8 @@ class FigureQuery(FoldQuery):
 def read_signal(request: Request, session: Db, user: Viewer, key: Key) -> SignalView:
     """Metrics, tests, stability, the star, its other signals, and this one in other runs."""
     signal = open_signal(session, key, user)
-    unmarked = coalescing.coalesce(request, key, lambda: unmarked_view(session, signal))
-    return with_marks(session, unmarked, user)
+    unmarked = coalescing.coalesce(request, key, lambda: view_without_annotations(session, signal))
+    return with_annotations(session, unmarked, user)
 
 
 @router.get(
@@ -124,26 +124,26 @@ Season = Annotated[
 
 
 @router.get("/signals/{signal_id}/pixels")
-def read_pixels(session: Db, signal: SignalById) -> signal_pixels.PixelsView:
+def read_pixels(session: Db, signal: SignalById) -> source_location.PixelsView:
     """The difference image's centroid offset, by season and stacked, and the neighbours."""
-    return signal_pixels.view_pixels(session, signal)
+    return source_location.view_pixels(session, signal)
 
 
 @router.get("/signals/{signal_id}/pixels/figures")
 def read_pixel_figures(
     session: Db, signal: SignalById, season: Season = None
-) -> signal_pixels.PixelFigures:
+) -> source_location.PixelFigures:
     """The mean image, the difference image, and each pixel's folded light curve."""
-    return signal_pixels.draw_pixels(session, signal, season)
+    return source_location.draw_pixels(session, signal, season)
 
 
 @router.post("/stars/{star_id}/pixel-fetches", status_code=202, response_model=ImportView)
 def fetch_for_star(session: Db, _user: Lead, star_id: Id) -> Any:
     """Get its pixels and neighbours from MAST. The workers then judge its signals again."""
-    return later_pixels.start_pixel_fetch(session, [later_pixels.host_of(session, star_id)])
+    return mast.start_pixel_fetch(session, [mast.host_of(session, star_id)])
 
 
 @router.post("/pixel-fetches", status_code=202, response_model=ImportView)
 def fetch_for_candidates(session: Db, user: Lead, chosen: CandidateFilter) -> Any:
     """The same for the stars of the candidates that a filter selects, up to 1000."""
-    return later_pixels.start_pixel_fetch(session, later_pixels.hosts_of(session, chosen, user))
+    return mast.start_pixel_fetch(session, mast.hosts_of(session, chosen, user))

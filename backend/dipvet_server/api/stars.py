@@ -11,11 +11,11 @@ from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.responses import page
 from dipvet_server.services.ingest import star_edits
 from dipvet_server.services.paging import Page
-from dipvet_server.services.runs import analysis_views
-from dipvet_server.services.runs.analysis_views import StarDetail, StarQuery
-from dipvet_server.services.shapes import Input
-from dipvet_server.services.signals.star_arrays import CurveData, as_columns, load_curve
-from dipvet_server.services.signals.views import StarView
+from dipvet_server.services.runs import analyses
+from dipvet_server.services.runs.analyses import StarDetail, StarQuery
+from dipvet_server.services.schemas import Input
+from dipvet_server.services.signals.arrays import CurveData, as_columns, load_curve
+from dipvet_server.services.stars.views import StarView
 
 router = APIRouter(tags=["stars"])
 
@@ -38,20 +38,20 @@ def list_stars(
     request: Request, session: Db, _user: Viewer, query: Annotated[StarQuery, Query()]
 ) -> Page[StarView]:
     """Search by name, field or cone."""
-    return page(request, *analysis_views.list_stars(session, query))
+    return page(request, *analyses.list_stars(session, query))
 
 
 @router.get("/stars/{star_id}")
 def read_star(session: Db, _user: Viewer, star_id: Id) -> StarDetail:
     """The star with its light curves and its results in every run."""
-    return analysis_views.star_detail(session, star_id)
+    return analyses.star_detail(session, star_id)
 
 
 @router.patch("/stars/{star_id}")
 def edit_star(session: Db, user: Lead, star_id: Id, body: StarChanges) -> StarDetail:
     """Planet radii, expected durations, tests, verdicts and known names follow at once."""
     star_edits.edit_star(session, star_id, by=user.name, **body.model_dump(exclude_unset=True))
-    return analysis_views.star_detail(session, star_id)
+    return analyses.star_detail(session, star_id)
 
 
 @router.get("/light-curves/{light_curve_id}")

@@ -9,17 +9,17 @@ from dipvet_server.api.dependencies import Db, Viewer
 from dipvet_server.queue.broker import live_workers
 from dipvet_server.services.health import require_ready
 from dipvet_server.services.overview import Overview, overview
-from dipvet_server.services.shapes import Shape
+from dipvet_server.services.schemas import Schema
 from dipvet_server.services.signals.glossary import Glossary, glossary
 
 router = APIRouter(tags=["status"])
 
 
-class Health(Shape):
+class Health(Schema):
     status: Literal["ok"]
 
 
-class Workers(Shape):
+class Workers(Schema):
     alive: int = Field(description="Worker processes heard from in the last ten seconds.")
 
 

@@ -15,15 +15,14 @@ from dipvet_server.api.responses import download, page, returns
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.triage import TriageState
 from dipvet_server.services.paging import Page, PageQuery
-from dipvet_server.services.record.shapes import Ballot, OwnVote
-from dipvet_server.services.shapes import Input
-from dipvet_server.services.triage import meeting, queue, sessions, views
+from dipvet_server.services.record.schemas import Ballot, OwnVote
+from dipvet_server.services.schemas import Input
+from dipvet_server.services.triage import meeting, queue, sessions
 from dipvet_server.services.triage.dashboard import Dashboard, dashboard
 from dipvet_server.services.triage.meeting import LeaderView, MeetingState
-from dipvet_server.services.triage.outcomes import Outcome, OutcomeQuery, list_outcomes
-from dipvet_server.services.triage.sessions import MemberIds, NewTriage, get_triage
-from dipvet_server.services.triage.summary import summary_csv
-from dipvet_server.services.triage.views import QueueStep, TriageView
+from dipvet_server.services.triage.outcomes import Outcome, OutcomeQuery, list_outcomes, summary_csv
+from dipvet_server.services.triage.queue import QueueStep
+from dipvet_server.services.triage.sessions import MemberIds, NewTriage, TriageView, get_triage
 
 router = APIRouter(prefix="/triage", tags=["triage"])
 
@@ -44,18 +43,18 @@ class Position(Input):
 def list_sessions(
     query: Annotated[TriageQuery, Query()], request: Request, db: Db, user: Viewer
 ) -> Page[TriageView]:
-    return page(request, *views.list_triages(db, user, query, query.state))
+    return page(request, *sessions.list_triages(db, user, query, query.state))
 
 
 @router.post("", status_code=201)
 def create_session(body: NewTriage, db: Db, lead: Lead) -> TriageView:
     """Freeze the candidates of a filter into a queue, and open it for voting."""
-    return views.triage_view(db, lead, sessions.create_triage(db, lead, body))
+    return sessions.triage_view(db, lead, sessions.create_triage(db, lead, body))
 
 
 @router.get("/{triage_id}")
 def read_session(triage_id: Id, db: Db, user: Viewer) -> TriageView:
-    return views.triage_view(db, user, get_triage(db, triage_id))
+    return sessions.triage_view(db, user, get_triage(db, triage_id))
 
 
 @router.get("/{triage_id}/dashboard")
@@ -78,7 +77,7 @@ def take_next(triage_id: Id, body: Position, db: Db, user: Vetter) -> QueueStep:
     """
     triage = get_triage(db, triage_id)
     member = queue.membership(db, triage, user)
-    return views.queue_step(db, triage, member, queue.next_item(db, triage, member, body.token))
+    return queue.queue_step(db, triage, member, queue.next_item(db, triage, member, body.token))
 
 
 @router.get("/{triage_id}/previous")
@@ -87,7 +86,7 @@ def go_back(triage_id: Id, query: Annotated[Position, Query()], db: Db, user: Ve
     triage = get_triage(db, triage_id)
     member = queue.membership(db, triage, user)
     item = queue.previous_item(db, triage, member, query.token)
-    return views.queue_step(db, triage, member, item)
+    return queue.queue_step(db, triage, member, item)
 
 
 @router.post("/{triage_id}/items/{token}/votes", status_code=201)

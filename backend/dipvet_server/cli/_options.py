@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dipvet.errors import DipvetError
-from dipvet.readers.angles import parse_position
 from dipvet.readers.options import ROLES, TIME_FORMATS, ReadOptions, parse_columns
+from dipvet.readers.tables.cells import parse_position
 from dipvet.settings import Method
 
 if TYPE_CHECKING:

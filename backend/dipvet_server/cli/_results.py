@@ -6,12 +6,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from dipvet.analysis.batch import Target, signal_rows
 from dipvet.analysis.fitting import NOT_FITTED
-from dipvet.analysis.targets import Target, signal_rows
 from dipvet.astronomy.stellar import conflicts, estimates_used
 from dipvet.display import TextTable
 from dipvet.errors import DipvetError
-from dipvet.exports.samples import write_samples
+from dipvet.exports.tables import write_samples
 from dipvet.lightcurve import Star
 from dipvet.results.signals import signal_table
 from dipvet.settings import Settings

@@ -23,16 +23,14 @@ from dipvet.readers.options import ReadOptions
 from dipvet.settings import Settings
 from dipvet_server.cli._terminal import plural, print_out
 from dipvet_server.db.engine import open_session
-from dipvet_server.db.models.imports import Import
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Run
+from dipvet_server.db.models.stars import Import
 from dipvet_server.queue import broker
-from dipvet_server.services.errors import NotFound
-from dipvet_server.services.ingest.import_views import remarks
-from dipvet_server.services.ingest.imports import import_paths
-from dipvet_server.services.lookup import find
-from dipvet_server.services.runs import progress
+from dipvet_server.services.errors import NotFound, find
+from dipvet_server.services.ingest.imports import entry_notes, import_paths
+from dipvet_server.services.runs import views
 from dipvet_server.services.runs.lifecycle import search_import
-from dipvet_server.services.runs.outcome import failed_stars, found_candidates
+from dipvet_server.services.runs.views import failed_stars, found_candidates
 
 _MAX_LINES = 20
 _STATE_TITLES = {
@@ -78,7 +76,7 @@ def print_import_report(session: Session, report: Import) -> None:
         f"{report.duplicates} already stored, {report.refused} refused."
     )
     refused, assumed = [], []
-    for source, reason, notes in remarks(session, report.id):
+    for source, reason, notes in entry_notes(session, report.id):
         if reason:
             refused.append(f"Refused {source}: {reason}")
         assumed += [f"{source}: {note}" for note in notes if note.startswith("Assumed")]
@@ -86,7 +84,7 @@ def print_import_report(session: Session, report: Import) -> None:
     _print_list(assumed)
 
 
-def follow_run(run_id: int) -> progress.Progress | None:
+def follow_run(run_id: int) -> views.Progress | None:
     """Show a progress bar. Returns the final state, or None if no worker is left to reach it."""
     columns = (
         TextColumn("{task.description}"),
@@ -120,7 +118,7 @@ def follow_run(run_id: int) -> progress.Progress | None:
     return None
 
 
-def print_outcome(run_id: int, end: progress.Progress) -> None:
+def print_outcome(run_id: int, end: views.Progress) -> None:
     with open_session() as session:
         failures, best = failed_stars(session, run_id), found_candidates(session, run_id)
     print_out(
@@ -136,10 +134,10 @@ def print_outcome(run_id: int, end: progress.Progress) -> None:
     )
 
 
-def _read_progress(run_id: int) -> progress.Progress:
+def _read_progress(run_id: int) -> views.Progress:
     with open_session() as session:
         try:
-            return progress.run_progress(session, find(session, Run, run_id))
+            return views.run_progress(session, find(session, Run, run_id))
         except NotFound:
             raise DipvetError(f"Run {run_id} was deleted.") from None
 

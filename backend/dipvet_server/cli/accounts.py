@@ -22,8 +22,8 @@ def sign_in(
     from dipvet_server.config import get_config
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
-    from dipvet_server.services.accounts.one_time_links import reset_link, sign_in_link
-    from dipvet_server.services.accounts.people import user_or_owner
+    from dipvet_server.services.accounts.credentials import reset_link, sign_in_link
+    from dipvet_server.services.accounts.users import user_or_owner
 
     use_data_dir(data_dir)
     migrate()
@@ -51,7 +51,7 @@ def token(
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
     from dipvet_server.services.accounts.credentials import create_token
-    from dipvet_server.services.accounts.people import user_or_owner
+    from dipvet_server.services.accounts.users import user_or_owner
 
     use_data_dir(data_dir)
     migrate()

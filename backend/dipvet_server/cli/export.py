@@ -44,9 +44,14 @@ def export(
     """Write candidates with their votes and decisions, an observing plan, or a light curve."""
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.read_only import opened_for_reading
-    from dipvet_server.services.exports.light_curve import current_analysis_id, export_light_curve
-    from dipvet_server.services.exports.tables import FORMATS, ExportQuery, export_candidates
-    from dipvet_server.services.follow_up.plan_files import PlanExportQuery, export_plan
+    from dipvet_server.services.exports import (
+        FORMATS,
+        ExportQuery,
+        current_analysis_id,
+        export_candidates,
+        export_light_curve,
+    )
+    from dipvet_server.services.follow_up.plans import PlanExportQuery, export_plan
 
     ending = file.suffix.lower()
     if (ending == ".fits") != bool(star):

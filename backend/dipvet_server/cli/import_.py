@@ -20,6 +20,7 @@ from dipvet_server.cli._options import (
     use_data_dir,
 )
 from dipvet_server.cli._terminal import print_out
+from dipvet_server.services.ingest import mast
 
 
 def import_files(
@@ -89,20 +90,20 @@ def add_pixels(
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
     from dipvet_server.services.candidates.filter import CandidateFilter
-    from dipvet_server.services.ingest import imports, later_pixels
+    from dipvet_server.services.ingest import imports
 
     use_data_dir(data_dir)
     migrate()
     with open_session() as session:
-        items: later_pixels.Items
+        items: imports.ReadItems
         if paths:
             options = read_options(None, None, star, None)
             name = ", ".join(path.resolve().name for path in paths[:3])
             items = (item for path in paths for item in read_path(path, options))
         else:
             candidates = CandidateFilter.model_validate({"verdict": ["candidate"]})
-            hosts = later_pixels.hosts_of(session, candidates, None)
-            name, items = later_pixels.import_name(hosts), later_pixels.fetched_pixels(hosts)
+            hosts = mast.hosts_of(session, candidates, None)
+            name, items = mast.import_name(hosts), mast.fetched_pixels(hosts)
             print_out(f"Fetching {name}.")
         with_pixels = (
             item

@@ -50,8 +50,7 @@ def inject(
 
     from dipvet.analysis.batch import run_on_stars
     from dipvet.analysis.field import load_field
-    from dipvet.analysis.pool import run_on_stars
-    from dipvet.simulate.recovery import run_trial, summarise
+    from dipvet.simulate.injection_recovery import run_trial, summarise
     from dipvet_server.cli._results import write_json
 
     field = load_field(paths, templates, settings, options)

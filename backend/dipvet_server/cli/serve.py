@@ -19,6 +19,7 @@ from dipvet_server.cli._options import (
     read_options,
     use_data_dir,
 )
+from dipvet_server.services.catalogues.entries import store_neighbours
 
 _DEMO_SEED = 1
 
@@ -76,14 +77,13 @@ def _search_simulated_field(stars: int) -> None:
     from dipvet.simulate.field import simulate_field
     from dipvet_server.db.engine import open_session
     from dipvet_server.processes.address import running_address
-    from dipvet_server.services.catalogues.sky import add_around
     from dipvet_server.services.ingest.imports import import_curves
     from dipvet_server.services.runs.lifecycle import search_import
 
     def curves() -> Iterator[LightCurve]:
         for star in simulate_field(stars, _DEMO_SEED, pixels=True):
             if star.neighbours:
-                add_around(session, star.neighbours)
+                store_neighbours(session, star.neighbours)
             yield star.curve
 
     with open_session() as session:

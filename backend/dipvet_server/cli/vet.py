@@ -144,7 +144,7 @@ def _given_ephemerides(
 def _fetch_files(stars: list[str]) -> list[Path]:
     """The files in the cache. A star that MAST lacks is reported and skipped."""
     from dipvet.mast.archive import open_archive
-    from dipvet.mast.connection import MastUnreachable
+    from dipvet.mast.client import MastUnreachable
     from dipvet_server.config import get_config
 
     config, files = get_config(), []

@@ -22,12 +22,11 @@ from sqlalchemy.exc import DBAPIError
 
 from dipvet.errors import DipvetError
 from dipvet_server.config import get_config
-from dipvet_server.db.engine import open_session
-from dipvet_server.db.faults import describe_fault
+from dipvet_server.db.engine import describe_fault, open_session
 from dipvet_server.processes import guard
 from dipvet_server.processes.address import running_address
 from dipvet_server.queue import broker
-from dipvet_server.queue.sweep import hand_back, sweep
+from dipvet_server.queue.sweep import requeue_jobs, sweep
 
 log = logging.getLogger(__name__)
 
@@ -67,10 +66,10 @@ def worker_group(count: int) -> Iterator[None]:
         with supervised("group of workers", command), run_periodically(sweep_jobs, _SWEEP_SECONDS):
             yield
     finally:
-        broker.announce(group, 0)
+        broker.send_heartbeat(group, 0)
         # If this fails, the next group to run finds the jobs abandoned.
         with suppress(DBAPIError), open_session() as session:
-            hand_back(session, group)
+            requeue_jobs(session, group)
 
 
 @contextmanager

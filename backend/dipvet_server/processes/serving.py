@@ -14,8 +14,7 @@ from dipvet.errors import DipvetError
 from dipvet_server.api import feeds
 from dipvet_server.app import create_app
 from dipvet_server.config import get_config
-from dipvet_server.db.engine import dispose_engines, open_session
-from dipvet_server.db.faults import describe_fault
+from dipvet_server.db.engine import describe_fault, dispose_engines, open_session
 from dipvet_server.db.migrate import migrate
 from dipvet_server.logs import configure_logging
 from dipvet_server.processes.address import published
@@ -26,7 +25,7 @@ from dipvet_server.processes.children import (
     usable_cores,
     worker_group,
 )
-from dipvet_server.services.accounts.people import owner_link
+from dipvet_server.services.accounts.users import owner_link
 from dipvet_server.services.ingest.imports import fail_abandoned_imports
 from dipvet_server.services.ingest.uploads import remove_old_uploads
 

@@ -18,12 +18,11 @@ from sqlalchemy.orm import Session
 from dipvet import lightcurve
 from dipvet.catalogues.matching import best_match, by_standing
 from dipvet.exports import exofop, tables
-from dipvet.exports.fit_columns import FIT_COLUMNS, fit_cells
 from dipvet.exports.latex import write_latex
 from dipvet.exports.light_curve import light_curve_fits
-from dipvet.exports.tables import Column
+from dipvet.exports.tables import FIT_COLUMNS, Column, fit_cells
 from dipvet.lightcurve import Mission
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import utc_now

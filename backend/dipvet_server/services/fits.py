@@ -11,12 +11,12 @@ from sqlalchemy import Select, bindparam, delete, func, select
 from sqlalchemy.orm import Session, undefer
 
 from dipvet.characterise.planet import with_star
-from dipvet.exports.samples import write_samples, write_times
+from dipvet.exports.tables import write_samples, write_times
 from dipvet.figures.star import SearchedStar
 from dipvet.results import signals as results
 from dipvet.results.fits import (
-    LARGEST_SEED,
     MAX_DILUTION,
+    MAX_SEED,
     Fit,
     FitReport,
     Posterior,
@@ -55,7 +55,7 @@ _OF_ANALYSIS = (
 
 
 class FitRequest(Input):
-    seed: int = Field(0, ge=0, le=LARGEST_SEED, description="The same seed gives the same samples.")
+    seed: int = Field(0, ge=0, le=MAX_SEED, description="The same seed gives the same samples.")
     dilution: float = Field(
         0,
         ge=0,

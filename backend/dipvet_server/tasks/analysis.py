@@ -47,16 +47,16 @@ def work(job: Analysis) -> None:
         return
     curves, truth = _inject_or_invert(job, curves)
     if job.given:
-        result = vet_beside(curves, templates, settings, [item.target for item in items])
+        result = vet_with_fixed(curves, templates, settings, [item.target for item in items])
     else:
         result = analyse_star(curves, templates, settings)
         items = origins.merge_with_search(result, items)
         if len(items) > len(result.signals):
-            vetted = vet_beside(curves, templates, settings, [item.target for item in items])
+            vetted = vet_with_fixed(curves, templates, settings, [item.target for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Transits are injected into the flux only, so the pixels apply only to real runs.
     pixel_ids = transaction(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
-    result = located(result, stored_pixels(pixel_ids), settings)
+    result = with_centroid_analyses(result, stored_pixels(pixel_ids), settings)
     columns = {"truth": truth, "star_used": dump_estimates_used(result.star)}
     seconds = time.perf_counter() - began
 

@@ -28,7 +28,7 @@ def work(job: Job) -> None:
         return analysis, settings_of(analysis.run), load_signals(session, analysis.id), curve_ids
 
     analysis, settings, signals, curve_ids = transaction(load)
-    centroids = examine(stored_pixels(curve_ids), signals, settings.masked_bjd)
+    centroids = analyse_centroids(stored_pixels(curve_ids), signals, settings.masked_bjd)
 
     def store(session: Session) -> None:
         if claims.settle(session, job, state="done", progress=1.0):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from dipvet.figures.preview import preview
+from dipvet.figures.folding import preview
 from dipvet.results import signals as results
 from dipvet.transit.metrics import measure_locally
 from dipvet_server.db.models.jobs import Job

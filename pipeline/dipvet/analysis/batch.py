@@ -64,7 +64,7 @@ class Target(Tabular):
     notes: tuple[str, ...] = ()
     known: tuple[str | None, ...] = ()
     given: tuple[GivenEphemeris, ...] = ()
-    neighbours_by_signal: tuple[tuple[Neighbour, ...], ...] = ()
+    neighbours: tuple[tuple[Neighbour, ...], ...] = ()
 
     @property
     def signals(self) -> tuple[Signal, ...]:

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dipvet.detrend.cadences import keep_points
-from dipvet.detrend.templates import Templates, match_cadences, select_templates
+from dipvet.detrend.cadences import keep_points, match_cadences
+from dipvet.detrend.templates import Templates, select_templates
 from dipvet.lightcurve import Star
 from tests.support.curves import noisy_curve, transit, with_transits
 

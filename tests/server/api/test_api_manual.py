@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.signals.metrics import RANGED, SORTS
+from dipvet_server.services.signals.glossary import RANGE_FILTERS, SORTS
 from tests.support.processes import PATIENCE_SECONDS
 from tests.support.site import serving
 
@@ -41,6 +41,6 @@ def test_the_examples_work_against_a_real_server(analysed_file, field_folder, tm
 
 
 def test_every_filter_and_sort_is_in_the_manual():
-    ranges = {f"{name}_{end}" for name in RANGED for end in ("min", "max")}
-    names = (CandidateFilter.model_fields.keys() - ranges) | (SORTS.keys() - RANGED.keys())
+    ranges = {f"{name}_{end}" for name in RANGE_FILTERS for end in ("min", "max")}
+    names = (CandidateFilter.model_fields.keys() - ranges) | (SORTS.keys() - RANGE_FILTERS.keys())
     assert [name for name in names if f"`{name}`" not in MANUAL] == []

@@ -11,12 +11,12 @@ from sqlalchemy import delete, select, update
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import Run
 from dipvet_server.db.models.signals import Candidate, Check, Signal
-from dipvet_server.services.accounts import people
+from dipvet_server.services.accounts import users
 from dipvet_server.services.candidates import listing
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import select_candidates
 from dipvet_server.services.paging import write_cursor
-from dipvet_server.services.runs.summary import summarise_run
+from dipvet_server.services.runs.views import summarise_run
 from tests.support.api import owner_client
 from tests.support.databases import using_database
 from tests.support.many_signals import add_signals
@@ -32,8 +32,8 @@ def api(request, analysed_file, tmp_path_factory):
         url = request.getfixturevalue("postgres").create_database(copy_of=original)
     with using_database(url):
         with open_session() as session:
-            second = people.create_user(session, "vetter1", "vetter")
-            add_signals(session, 300, [people.ensure_owner(session), second], share=0.2)
+            second = users.create_user(session, "vetter1", "vetter")
+            add_signals(session, 300, [users.ensure_owner(session), second], share=0.2)
         with owner_client() as client:
             yield client
 
@@ -144,7 +144,7 @@ def test_pages_hold_every_row_once_in_order_with_nulls_last(api, rows, both_plan
     known = sorted((each for each in value_of.values() if each is not None), reverse=sort != name)
     with open_session() as session:
         statement = select_candidates(
-            session, CandidateFilter(sort=sort), people.ensure_owner(session)
+            session, CandidateFilter(sort=sort), users.ensure_owner(session)
         )
         exported = [candidate.id for candidate in session.scalars(statement)]
     assert sorted(exported) == sorted(value_of)

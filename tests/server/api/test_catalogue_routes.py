@@ -3,16 +3,16 @@ from dataclasses import replace
 import pytest
 
 from dipvet_server.db.engine import open_session
-from dipvet_server.services.ingest import apart
+from dipvet_server.services.ingest import sandbox
 from dipvet_server.services.ingest.imports import import_curves
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.team import Team
 
 
 @pytest.fixture(autouse=True)
 def _in_this_process(monkeypatch):
     """A reader takes seconds to start. test_apart.py sends a catalogue through a real one."""
-    monkeypatch.setattr(apart, "call", lambda function, *arguments: function(*arguments))
+    monkeypatch.setattr(sandbox, "call", lambda function, *arguments: function(*arguments))
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_later_star_and_run_get_matches_and_parameters(owner, host):
     with open_session() as session:
         report = import_curves(session, [replace(host.curve, star=star)], name="later")
     run = owner.post("/runs", import_id=report.id, settings={"max_signals": 1})
-    work_off()
+    run_waiting_jobs()
     (row,) = owner.get("/candidates", run_id=run["id"])["items"]
     assert (row["known"], row["star"]["radius_sun"]) == ("Made-1 b", 0.5)
 

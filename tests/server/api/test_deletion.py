@@ -4,12 +4,12 @@ import pytest
 from sqlalchemy import func, select
 
 from dipvet.settings import Settings
+from dipvet_server.db.backups import all_tables
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import Run
-from dipvet_server.db.table_copy import all_tables
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import deletion, lifecycle
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.api import owner_client
 
 ACCOUNTS_AND_REPORTS = {"users", "credentials", "imports", "retired_numbers"}
@@ -41,7 +41,7 @@ def search_again(candidate, finish=True):
     with open_session() as session:
         run = lifecycle.start_run(session, Settings(), star_ids=[candidate["star"]["id"]])
     if finish:
-        work_off()
+        run_waiting_jobs()
     return run.id
 
 
@@ -55,7 +55,7 @@ def test_a_run_goes_with_its_reruns_and_leaves_the_light_curves(client):
     rerun = {"analysis_id": candidate["signal"]["analysis_id"], "settings": {"max_signals": 1}}
     client.post(f"/stars/{candidate['star']['id']}/reruns", json=rerun).raise_for_status()
     assert "still at work" in refusal(client.delete("/runs/1"))["message"]
-    work_off()
+    run_waiting_jobs()
     assert client.delete("/runs/1").status_code == 204
     assert set(sizes()) == ACCOUNTS_AND_REPORTS | OBSERVATIONS
     assert client.delete("/runs/1").status_code == 404

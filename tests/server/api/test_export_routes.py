@@ -7,8 +7,8 @@ from astropy.io import fits
 from astropy.table import Table
 
 from dipvet.readers.reading import read_path
-from dipvet_server.services.exports import tables
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.services import exports
+from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.lists import add_catalogue
 from tests.support.team import BINARY, PLANET, Team
 
@@ -29,7 +29,7 @@ def csv_rows(person, **query):
 
 
 def test_csv_is_the_filtered_list_in_its_order(analysed_database, monkeypatch):
-    monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(exports, "_ROWS_AT_ONCE", 2)
     owner, query = Team().owner, {"verdict": "candidate", "sort": "period_days"}
     listed = owner.get("/candidates", **query)["items"]
     assert len(listed) > 2
@@ -71,11 +71,11 @@ def test_a_blind_session_hides_votes_until_ones_own_is_in(team):
     assert (shown["votes_planet_candidate"], shown["vote_comments"]) == ("1", "vetter1: secret")
 
 
-@pytest.mark.parametrize("name", [name for name in tables.FORMATS if name != "exofop"])
+@pytest.mark.parametrize("name", [name for name in exports.FORMATS if name != "exofop"])
 def test_an_empty_selection_is_still_a_table(team, name):
     reply = download(team.owner, format=name, q="nothing of this name")
     assert reply.text.strip() and "Simulated" not in reply.text
-    assert reply.headers["content-disposition"].endswith(f'{tables.FORMATS[name][1]}"')
+    assert reply.headers["content-disposition"].endswith(f'{exports.FORMATS[name][1]}"')
 
 
 def test_latex_counts_the_points_searched(team, simulated_stars):
@@ -125,7 +125,7 @@ def test_tables_say_where_a_candidate_came_from_and_how_well_its_star_is_known(t
     )
     listed = team.lead.call("POST", "/lists", files={"file": ("my_list.csv", text)})
     team.lead.post(f"/lists/{listed['id']}/runs")
-    work_off()
+    run_waiting_jobs()
     (line,) = csv_rows(team.owner, id=row["id"])
     assert (
         line.items()

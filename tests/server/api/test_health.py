@@ -59,7 +59,7 @@ def test_workers_are_counted_in_all_and_on_this_machine(sqlite_database, redis_u
     monkeypatch.setenv("DIPVET_BROKER_URL", redis_url)
     client = owner_client()
     assert client.get("/workers", headers=ANONYMOUS).status_code == 401
-    broker.announce(f"a@not-{socket.gethostname()}", 3)
+    broker.send_heartbeat(f"a@not-{socket.gethostname()}", 3)
     assert client.get("/workers").json() == {"alive": 3}
     status = run_dipvet("status", "--worker", check=False)
     assert status.returncode == 1

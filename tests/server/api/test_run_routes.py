@@ -2,7 +2,7 @@
 
 import pytest
 
-from dipvet_server.tasks.execute import work_off
+from dipvet_server.tasks.execute import run_waiting_jobs
 
 
 def test_a_run_can_be_cancelled_and_retried(client):
@@ -16,7 +16,7 @@ def test_a_run_can_be_cancelled_and_retried(client):
     assert client.post(f"{path}/cancel").json()["progress"]["cancelled"] == 1
     assert client.post(f"{path}/cancel").status_code == 409
     client.post(f"{path}/retry").raise_for_status()
-    work_off()
+    run_waiting_jobs()
     assert client.get(path).json()["state"] == "done"
     first = client.get("/runs?limit=1").json()
     assert [each["name"] for each in first["items"]] == ["One"]
@@ -41,7 +41,7 @@ def test_bad_settings_start_nothing(client, settings, named):
 
 def test_a_failed_star_is_listed_with_its_reason_and_can_still_be_seen(client):
     client.post("/runs", json={"star_ids": [1], "settings": {"masked_bjd": [[0, 3e6]]}})
-    work_off()
+    run_waiting_jobs()
     (failed,) = client.get("/runs/2/analyses?state=failed").json()["items"]
     assert failed["message"]
     assert client.get("/runs/2/summary").json()["failures"] == [
@@ -53,10 +53,10 @@ def test_a_failed_star_is_listed_with_its_reason_and_can_still_be_seen(client):
 
 def test_judging_again_changes_only_the_limits_sent(client):
     client.post("/runs/1/rejudge", json={"cuts": {"min_dsp": 6}}).raise_for_status()
-    work_off()
+    run_waiting_jobs()
     assert client.get("/overview").json()["candidates"] > 0
     client.post("/runs/1/rejudge", json={"thresholds": {"min_mes": 1000}}).raise_for_status()
-    work_off()
+    run_waiting_jobs()
     assert client.get("/runs/1").json()["settings"]["cuts"]["min_dsp"] == 6
     assert client.get("/candidates?verdict=candidate&mes_max=999").json()["items"] == []
     rejections = {t["name"]: t["count"] for t in client.get("/runs/1/summary").json()["rejections"]}
@@ -68,7 +68,7 @@ def test_injections_fill_the_completeness_map_and_no_list(client):
     assert client.get("/runs/1/recovery").json()["error"]["code"] == "no_injections"
     assert client.get("/runs/1/figures/completeness").json()["layout"]["meta"]["empty"]
     run = client.post("/runs/1/injections", json={"trials": 4, "inverted": 1}).json()
-    work_off()
+    run_waiting_jobs()
     recovery = client.get("/runs/1/recovery").json()
     assert (recovery["injected"], recovery["inverted"]) == (4, 1)
     cells = client.get("/runs/1/figures/completeness").json()["data"][0]["text"]
@@ -83,7 +83,7 @@ def test_a_rerun_stands_beside_the_original_until_adopted(client):
     body = {"analysis_id": row["signal"]["analysis_id"], "settings": {"fourier_order": 12}}
     assert client.post("/stars/2/reruns", json=body).status_code == 422
     rerun = client.post("/stars/1/reruns", json=body).raise_for_status().json()
-    work_off()
+    run_waiting_jobs()
     signal = client.get(f"/candidates/{row['id']}").json()["signal"]
     (other,) = signal["other_runs"]
     assert (signal["id"], other["analysis_id"]) == (row["signal"]["id"], rerun["id"])

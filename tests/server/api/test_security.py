@@ -1,7 +1,7 @@
 import pytest
 
 from dipvet_server.db.engine import open_session
-from dipvet_server.services.accounts.people import owner_link
+from dipvet_server.services.accounts.users import owner_link
 from tests.support.processes import free_port
 from tests.support.team import SITE, code
 

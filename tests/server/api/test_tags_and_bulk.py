@@ -1,6 +1,6 @@
 import pytest
 
-from dipvet_server.services.candidates import bulk_actions
+from dipvet_server.services.candidates import bulk
 from tests.support.api import owner_client
 
 CREDIBLE = {"verdict": ["candidate"]}
@@ -42,7 +42,7 @@ def test_bulk_actions_change_exactly_the_selection(api):
 
 
 def test_too_wide_a_bulk_action_changes_nothing(client, monkeypatch):
-    monkeypatch.setattr(bulk_actions, "MAX_AT_ONCE", 2)
+    monkeypatch.setattr(bulk, "MAX_AT_ONCE", 2)
     reply = client.post("/candidates/bulk", json={"action": "tag", "tag": "a", "filter": {}})
     assert "Narrow the filter" in reply.json()["error"]["message"]
     assert client.get("/tags").json() == []

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import plotly.graph_objects as go
 
-from dipvet.simulate.recovery import Trial, summarise
+from dipvet.simulate.injection_recovery import Trial, summarise
 from dipvet_server import figures
-from dipvet_server.services.runs.points import SignalPoint, StarPoint
+from dipvet_server.services.runs.views import SignalPoint, StarPoint
 from tests.support.figures import assert_well_made
 
 

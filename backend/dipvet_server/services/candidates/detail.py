@@ -6,7 +6,7 @@ from pydantic import Field
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload
 
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.figures.star import SearchedStar
 from dipvet.results import signals
 from dipvet.settings import Settings
@@ -84,7 +84,7 @@ class Provenance(Schema):
     """Who gave a signal's ephemeris, and which stellar parameters it was judged with."""
 
     kind: OriginKind = Field(description="Found by our search, listed, or set by a vetter.")
-    given: Given | None = Field(description="The ephemeris as it was given.")
+    given: GivenEphemeris | None = Field(description="The ephemeris as it was given.")
     given_epoch_here_bjd: float | None = Field(
         description="The given epoch, carried to the transit that the measured one names."
     )
@@ -255,7 +255,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
 
 def _provenance(session: Session, signal: Signal) -> Provenance:
     origin = session.get(SignalOrigin, signal.id)
-    given = Given(**origin.given) if origin and origin.given else None
+    given = GivenEphemeris(**origin.given) if origin and origin.given else None
     listed = session.get(EphemerisList, origin.list_id) if origin and origin.list_id else None
     epoch = given.epoch_bjd if given else None
     if given and (period := given.period_days):

@@ -10,11 +10,10 @@ from sqlalchemy import ColumnElement, insert, or_, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.catalogues.entries import ObjectEntry, StarEntry
-from dipvet.catalogues.lookup import OBJECT_RADIUS_DEG, Lookup
-from dipvet.catalogues.names import star_key
+from dipvet.catalogues.crossmatch import Crossmatch, star_key
+from dipvet.catalogues.entries import OBJECT_RADIUS_DEG, ObjectEntry, StarEntry
 from dipvet.pixels import neighbours
-from dipvet.readers.identifiers import catalogue_id
+from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet_server.db.models.catalogues import KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
 

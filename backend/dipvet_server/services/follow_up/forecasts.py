@@ -11,10 +11,9 @@ from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.entries import ObjectEntry
-from dipvet.catalogues.placing import Given
-from dipvet.characterise import sky
-from dipvet.characterise.forecast import (
-    Choice,
+from dipvet.catalogues.placing import GivenEphemeris
+from dipvet.planning import sky
+from dipvet.planning.forecast import (
     Forecast,
     ForecastChoice,
     PublishedEphemeris,
@@ -98,14 +97,14 @@ def coming_transits(session: Session, opened: OpenedSignal, query: TransitQuery)
     end = min(start + _LIGHT_TIME_DAYS + (query.count + 1) * forecast.period, sky.LAST_JD)
     cycles = forecast.cycles(start - _LIGHT_TIME_DAYS, end)
     times, half = forecast.time(cycles), signal.duration_hours / 48
-    columns = (cycles, times, sky.seen_on_earth(times, star), forecast.error(cycles))
+    columns = (cycles, times, sky.bjd_to_utc(times, star), forecast.error(cycles))
     transits = [
         Transit(
             number=int(cycle),
             time_bjd=time_bjd,
-            time_utc=sky.moment_of(middle),
-            ingress_utc=sky.moment_of(middle - half),
-            egress_utc=sky.moment_of(middle + half),
+            time_utc=sky.utc_datetime(middle),
+            ingress_utc=sky.utc_datetime(middle - half),
+            egress_utc=sky.utc_datetime(middle + half),
             error_minutes=1440 * error if math.isfinite(error) else None,
         )
         for cycle, time_bjd, middle, error in zip(*columns, strict=True)
@@ -158,8 +157,8 @@ def _choose(
     ours = [forecast_from_search(own, signal.detail.event_times_bjd)]
     if fit and fit.report.converged:
         # The fit's errors include transit timing variations, and the search's do not.
-        ours = [fitted(own, fit.values), *([] if fit.timing.varies else ours)]
-    choice = choose(own, ours, published, at_bjd)
+        ours = [forecast_from_fit(own, fit.values), *([] if fit.timing.varies else ours)]
+    choice = choose_forecast(own, ours, published, at_bjd)
     if not (fit and fit.timing.varies and choice.forecast):
         return choice
     minutes = fit.timing.scatter_minutes
@@ -169,7 +168,7 @@ def _choose(
 
 def _from_catalogues(
     session: Session, signals: Sequence[Signal]
-) -> Iterator[tuple[int, Published]]:
+) -> Iterator[tuple[int, PublishedEphemeris]]:
     stars = {signal.star_id: star_for_lookup(signal.star) for signal in signals}
     lookup = object_lookup(session, list(stars.values()))
     files = dict(session.execute(select(Catalogue.id, Catalogue.name)).all())
@@ -182,7 +181,7 @@ def _from_catalogues(
                 )
 
 
-def _published_ephemerides(entry: ObjectEntry, file: str) -> Iterator[Published]:
+def _published_ephemerides(entry: ObjectEntry, file: str) -> Iterator[PublishedEphemeris]:
     for row in (vars(entry), *(entry.other_ephemerides or ())):
         paper = f" ({row['reference']})" if row.get("reference") else ""
         if row["period_days"]:
@@ -195,7 +194,9 @@ def _published_ephemerides(entry: ObjectEntry, file: str) -> Iterator[Published]
             )
 
 
-def _from_lists(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[int, Published]]:
+def _from_lists(
+    session: Session, signals: Sequence[Signal]
+) -> Iterator[tuple[int, PublishedEphemeris]]:
     origins = select(SignalOrigin).where(
         SignalOrigin.signal_id.in_([signal.id for signal in signals]), SignalOrigin.kind == "list"
     )
@@ -213,7 +214,7 @@ def _from_lists(session: Session, signals: Sequence[Signal]) -> Iterator[tuple[i
             yield origin.signal_id, published
 
 
-def _caveats(signal: Signal, choice: Choice, at_bjd: float) -> Iterator[str]:
+def _caveats(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[str]:
     if choice.forecast is None:
         return
     error_hours = 24 * choice.forecast.error_at(at_bjd)

@@ -10,10 +10,11 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 from sqlalchemy.orm import Session, selectinload
 
-from dipvet.characterise import sky
-from dipvet.characterise.forecast import Choice
-from dipvet.characterise.visibility import Nights, Observation, windows_between
+from dipvet.exports.calendar import CalendarEvent
 from dipvet.exports.tables import Column, write_csv
+from dipvet.planning import sky
+from dipvet.planning.forecast import ForecastChoice
+from dipvet.planning.visibility import Nights, Observation, windows_between
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.observatories import Observatory
@@ -189,7 +190,9 @@ def _target(record: Record, choice: ForecastChoice, start: float) -> Target:
     )
 
 
-def _why_not_planned(record: Record, choice: Choice, sigmas: float, start: float) -> str | None:
+def _why_not_planned(
+    record: Record, choice: ForecastChoice, sigmas: float, start: float
+) -> str | None:
     if record["is_lost"]:
         return "The star's current analysis no longer finds it."
     if (forecast := choice.forecast) is None:
@@ -314,14 +317,14 @@ def _csv_record(seen: ObservationView, target: Target, site: ObservatoryView) ->
 
 
 def _calendar(plan: Plan, sigmas: float) -> bytes:
-    from dipvet.exports.calendar import Event, write_calendar
+    from dipvet.exports.calendar import write_calendar
 
     events, parts = [], Counter[str]()
     for seen, target, site in _rows(plan):
         # By name, since ids repeat between installations. A star may rise twice in a long night.
         key = f"{target.name}\0{site.name}\0{seen.number}\0{seen.night}"
         parts[key] += 1
-        event = Event(
+        event = CalendarEvent(
             uid=f"{hashlib.sha256(key.encode()).hexdigest()[:32]}-{parts[key]}@dipvet",
             start=seen.start_utc,
             end=seen.end_utc,

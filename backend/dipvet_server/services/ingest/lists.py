@@ -153,7 +153,7 @@ def match_list(session: Session, list_id: int) -> MatchedList:
     ):
         by_star[found.name].append(found)
     stars = [
-        Observed(
+        ObservedStar(
             star_for_lookup(parts[0]),
             frozenset(part.mission for part in parts),
             min(part.start for part in parts),

@@ -10,10 +10,10 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.analysis.sources import as_of, is_nameless
-from dipvet.mast import tic
+from dipvet.analysis.centroids import assign_cut_out, is_nameless
+from dipvet.mast import tess
 from dipvet.mast.archive import MAX_NEIGHBOURS, Archive, open_archive, star_name
-from dipvet.mast.connection import MastError, MastUnreachable
+from dipvet.mast.client import MastError, MastUnreachable
 from dipvet.readers.reading import Refusal
 from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
@@ -164,7 +164,11 @@ def _pixels_and_neighbours(archive: Archive, sandbox: Sandbox, host: Host) -> Re
             yield Refusal(wanted.file_name, str(file), star.id)
             continue
         for item in read_in_sandbox(sandbox, file):
-            yield as_of(item, star) if not isinstance(item, Refusal) and is_nameless(item) else item
+            yield (
+                assign_cut_out(item, star)
+                if not isinstance(item, Refusal) and is_nameless(item)
+                else item
+            )
 
 
 def _open_archive() -> AbstractContextManager[Archive]:

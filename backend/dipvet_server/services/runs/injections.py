@@ -9,7 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.simulate.recovery import RecoverySummary, Trial, summarise
+from dipvet.simulate.injection_recovery import RecoverySummary, Trial, summarise
 from dipvet_server.db.models.runs import Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.errors import Conflict, Invalid, NotFound

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from sqlalchemy.orm import Session, joinedload
 
 from dipvet import lightcurve
-from dipvet.analysis.sources import with_picture
+from dipvet.analysis.centroids import with_centroid_statistics
 from dipvet.results import signals
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.vetting.across_stars import compare_stars
@@ -157,7 +157,9 @@ def judge_with_centroids(
     # The signals, or the pixels, may have been deleted meanwhile.
     by_signal = dict(zip(session.scalars(signals).all(), centroids, strict=False))
     store_centroids(session, by_signal, curve_ids)
-    judge_signals(session, list(by_signal), lambda key, old: with_picture(old, by_signal[key]))
+    judge_signals(
+        session, list(by_signal), lambda key, old: with_centroid_statistics(old, by_signal[key])
+    )
     queue_centroid_jobs(session, analysis.star_id)
 
 

@@ -27,7 +27,7 @@ from dipvet_server.services.signals.storage import load_arrays, pipeline_signal
 class PlannedSignal:
     """One signal of the coming result: an ephemeris to fit, or a signal to copy."""
 
-    target: Ephemeris | Held
+    target: Ephemeris | FixedSignal
     kind: OriginKind = "search"
     given: GivenEphemeris | None = None
     list_id: int | None = None
@@ -35,7 +35,9 @@ class PlannedSignal:
     is_held: bool = False  # copied from another analysis
 
 
-def given_entry(kind: OriginKind, given: Given, replaces: int | None = None) -> dict[str, Any]:
+def given_entry(
+    kind: OriginKind, given: GivenEphemeris, replaces: int | None = None
+) -> dict[str, Any]:
     """An entry of `Analysis.given`. A correction names the signal whose place it takes."""
     return {"kind": kind, "given": asdict(given), "replaces": replaces}
 
@@ -54,11 +56,11 @@ def plan_signals(
     if rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids):
         spectra = load_arrays(session, rows[0][0].analysis_id).spectra
         for (row, _), spectrum in zip(rows, spectra, strict=True):
-            held = Held(pipeline_signal(row), spectrum)
+            held = FixedSignal(pipeline_signal(row), spectrum)
             earlier[row.id] = replace(earlier[row.id], target=held, is_held=True)
     fresh = []
     for entry in job.given:
-        given = Given(**entry["given"])
+        given = GivenEphemeris(**entry["given"])
         item = PlannedSignal(given.ephemeris(star), entry["kind"], given, run.list_id)
         if old := earlier.get(entry["replaces"]):
             item = replace(item, list_id=old.list_id, candidate_id=old.candidate_id)
@@ -75,7 +77,7 @@ def merge_with_search(
     result: results.Analysis, given: Sequence[PlannedSignal]
 ) -> list[PlannedSignal]:
     """The search's signals, each with the list that has it, and then the given ones it missed."""
-    items = list(map(PlannedSignal, map(Held, result.signals, result.spectra)))
+    items = list(map(PlannedSignal, map(FixedSignal, result.signals, result.spectra)))
     pairs = _paired([_ephemeris(item) for item in items], given)
     for old, new in pairs.items():
         if given[old].kind == "list":
@@ -138,12 +140,12 @@ def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Sta
     item = replace(item, kind=origin.kind, list_id=origin.list_id)
     if origin.given is None:
         return item
-    given = Given(**origin.given)
+    given = GivenEphemeris(**origin.given)
     return replace(item, target=given.ephemeris(star), given=given)
 
 
 def _ephemeris(item: PlannedSignal) -> Ephemeris:
-    return Ephemeris.of(item.target.signal) if isinstance(item.target, Held) else item.target
+    return Ephemeris.of(item.target.signal) if isinstance(item.target, FixedSignal) else item.target
 
 
 def _paired(new: Sequence[Ephemeris], old: Sequence[PlannedSignal]) -> dict[int, int]:

@@ -13,12 +13,12 @@ from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.catalogues.ephemerides import (
-    LONGEST_PERIOD_DAYS,
-    SHORTEST_PERIOD_DAYS,
+    MAX_PERIOD_DAYS,
+    MIN_PERIOD_DAYS,
     period_rounding,
     with_rounding,
 )
-from dipvet.catalogues.placing import Given
+from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.catalogues.rows import rounding_of
 from dipvet.results.signals import Verdict
 from dipvet.settings import Settings
@@ -41,7 +41,7 @@ _MIN_RELATIVE_CHANGE = 0.1
 
 
 class NewEphemeris(Input):
-    period_days: float | None = Field(None, ge=SHORTEST_PERIOD_DAYS, le=LONGEST_PERIOD_DAYS)
+    period_days: float | None = Field(None, ge=MIN_PERIOD_DAYS, le=MAX_PERIOD_DAYS)
     period_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR_DESCRIPTION)
     epoch_bjd: float | None = Field(None, gt=2_400_000, lt=2_500_000)
     epoch_err_days: float | None = Field(None, ge=0, le=1, description=_ERROR_DESCRIPTION)
@@ -124,7 +124,7 @@ def correct_signal(session: Session, signal_id: int, change: Correction, by: str
     factor = {"half": 0.5, "double": 2.0, None: 1.0}[change.multiple]
     origin = session.get(SignalOrigin, signal.id)
     listed = origin.given if origin and origin.given else {}
-    measured = Given(
+    measured = GivenEphemeris(
         source=by,
         name=listed.get("name"),
         designation=listed.get("designation"),
@@ -145,7 +145,9 @@ def add_signal(session: Session, analysis_id: int, dip: Addition, by: str) -> An
         raise Conflict(
             f"A signal can be added to a finished analysis; this one is {original.state}."
         )
-    given = _with_new_values(Given(source=by, period_days=None, epoch_bjd=dip.epoch_bjd), dip)
+    given = _with_new_values(
+        GivenEphemeris(source=by, period_days=None, epoch_bjd=dip.epoch_bjd), dip
+    )
     # Fitted side by side, two copies of one signal would share its depth between them.
     dips = select(Signal).filter_by(analysis_id=original.id).where(Signal.verdict != "false_alarm")
     added = given.ephemeris(pipeline_star(original.star))
@@ -184,7 +186,7 @@ def adoption_effects(session: Session, analysis_id: int) -> list[CandidateEffect
     return effects + [_effect(None, None, signal) for signal in signals]
 
 
-def _with_new_values(given: Given, new: NewEphemeris) -> Given:
+def _with_new_values(given: GivenEphemeris, new: NewEphemeris) -> GivenEphemeris:
     if period := new.period_days:
         error = with_rounding(new.period_err_days, period_rounding(period, _rounding(period)))
         given = replace(given, period_days=period, period_err_days=error)

@@ -11,9 +11,10 @@ from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.analysis.sources import SAME_PLACE_DEG, is_nameless, precedence, with_host
+from dipvet.analysis.centroids import is_nameless, pixel_priority, with_matched_star
 from dipvet.astronomy.barycentre import in_bjd
 from dipvet.astronomy.stellar import all_estimates, with_estimates
+from dipvet.catalogues.entries import STAR_RADIUS_DEG
 from dipvet_server.db import blobs
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.stars import (
@@ -169,7 +170,7 @@ def curves_with_pixels(session: Session, star_id: int) -> list[int]:
         .where(LightCurve.star_id == star_id)
         .order_by(LightCurve.id)
     )
-    return [row.id for row in sorted(rows, key=lambda row: precedence(row[0], row[1]))]
+    return [row.id for row in sorted(rows, key=lambda row: pixel_priority(row[0], row[1]))]
 
 
 def load_pixels(session: Session, light_curve_id: int) -> lightcurve.Pixels | None:
@@ -204,8 +205,8 @@ def with_stored_host(session: Session, curve: lightcurve.LightCurve) -> lightcur
     """A cut-out that names no star goes to the stored one at its position, if there is one."""
     if not is_nameless(curve) or (dec := curve.star.dec_deg) is None:
         return curve
-    band = select(Star).where(Star.dec_deg.between(dec - SAME_PLACE_DEG, dec + SAME_PLACE_DEG))
-    return with_host(curve, map(pipeline_star, session.scalars(band).all()))
+    band = select(Star).where(Star.dec_deg.between(dec - STAR_RADIUS_DEG, dec + STAR_RADIUS_DEG))
+    return with_matched_star(curve, map(pipeline_star, session.scalars(band).all()))
 
 
 def _store_field(session: Session, curve: lightcurve.LightCurve) -> int:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
 from dipvet.astronomy.stellar import ERRORS, all_estimates, conflicts, estimates_used
-from dipvet.catalogues.lookup import with_host_position, with_parameters
+from dipvet.catalogues.crossmatch import with_host_position, with_parameters
 from dipvet_server.db.models.catalogues import KnownStar
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.entries import objects_named_after, star_lookup

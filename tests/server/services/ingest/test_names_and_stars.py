@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import dipvet.readers
-from dipvet.readers.menu_words import in_menu_words
+from dipvet.readers.options import in_menu_words
 from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.light_curve_files import series, table_text
 from tests.support.processes import wait_for

@@ -5,14 +5,14 @@ import signal
 import pytest
 
 from dipvet.errors import ReadError
-from dipvet.readers import sources
+from dipvet.readers import files
 from dipvet_server.services.ingest import sandbox
 from tests.support.light_curve_files import k2_file
 from tests.support.processes import wait_for
 
 
 def test_no_upload_is_read_in_the_web_process(new_team, monkeypatch):
-    monkeypatch.delattr(sources, "_unpack")  # with which every reading begins
+    monkeypatch.delattr(files, "_unpack")  # with which every reading begins
     lead, curve = new_team.lead, ("a.fits", k2_file())
     assert lead.call("POST", "/previews", files={"file": curve})["points"]
     stars = {"file": ("stars.csv", "EPIC,st_rad\n211000001,0.8\n211000002,0.9\n")}
