@@ -4,9 +4,10 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 # pip leaves an editable install uncompiled, and under PYTHONDONTWRITEBYTECODE it would stay so.
 BYTECODE := $(BIN)/python -m compileall -q pipeline backend worker
+LOWEST := .venv-lowest
 BIOME := npx --yes @biomejs/biome@2.6.11
 
-.PHONY: help install demo test lint format reference wheel constraints
+.PHONY: help install demo test quick test-lowest lint format reference wheel constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1	/p' Makefile | expand -t 14
@@ -21,6 +22,15 @@ test: .venv/installed-dev ## Run the tests; ARGS go to pytest
 	$(BIN)/python -m tests.support.warm_up
 	@# One process more than cores, as many tests wait for servers and time limits.
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+quick: .venv/installed-dev ## Run the tests that are not marked slow
+	$(MAKE) test ARGS='-m "not slow" $(ARGS)'
+
+test-lowest: ## Run the quick tests with the lowest declared version of each dependency
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE '/^dependencies/,/^]/s/ *"([^[>]+).*>=(.+)",/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check -c $(LOWEST)/pins.txt -e '.[dev]'
+	$(LOWEST)/bin/pytest -n 3 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev ## Check style, types and imports; biome needs Node.js
 	$(BIN)/ruff check

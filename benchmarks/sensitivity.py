@@ -21,11 +21,12 @@ from benchmarks import usual_recipes as usual
 from dipvet.analysis.batch import run_on_stars
 from dipvet.analysis.field import load_field
 from dipvet.analysis.star import analyse_star
+from dipvet.astronomy.ephemeris import PERIOD_TOLERANCE
 from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import read_path
 from dipvet.settings import Settings
-from dipvet.simulate.injection_recovery import PERIOD_TOLERANCE, draw_injection
+from dipvet.simulate.injection_recovery import draw_injection
 
 BKJD_ZERO = 2454833
 

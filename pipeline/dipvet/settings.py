@@ -11,7 +11,7 @@ Method = Literal["standard", "paper"]
 TemplateChoice = Literal["all", "first_half", "second_half", "none"]
 
 # No planet of a normal star is known under four hours; the paper stops at three cycles a day.
-SHORTEST_PERIOD_DAYS: dict[Method, float] = {"standard": 0.15, "paper": 1 / 3}
+DEFAULT_MIN_PERIOD_DAYS: dict[Method, float] = {"standard": 0.15, "paper": 1 / 3}
 
 
 def _number(default: float | None, title: str, description: str, low: float, high: float) -> Any:
@@ -188,7 +188,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.min_period_days is None:
-            object.__setattr__(self, "min_period_days", SHORTEST_PERIOD_DAYS.get(self.method))
+            object.__setattr__(self, "min_period_days", DEFAULT_MIN_PERIOD_DAYS.get(self.method))
         _check_ranges(self)
         for name, choices in (("method", Method), ("template_choice", TemplateChoice)):
             if getattr(self, name) not in get_args(choices):

@@ -69,11 +69,12 @@ def test_a_public_name_explains_all_that_it_takes_or_holds(name):
 def test_the_version_is_the_same_everywhere():
     version = tomllib.loads(text_of("pyproject.toml"))["project"]["version"]
     assert dipvet.__version__ == yaml.safe_load(text_of("CITATION.cff"))["version"] == version
+    assert re.findall("^## (.*)", text_of("CHANGELOG.md"), re.MULTILINE)[0] == version
     assert run_dipvet("--version").stdout == f"dipvet {version}\n"
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page", sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]), ids=lambda page: page.name
 )
 def test_every_link_within_the_project_leads_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -153,6 +153,14 @@ def test_every_package_that_is_imported_is_declared(folders, extras):
     assert not undeclared
 
 
+def test_every_dependency_has_a_lower_bound_that_admits_its_pin():
+    pins = map(Requirement, (ROOT / "constraints.txt").read_text().splitlines())
+    pinned = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in pins}
+    for wanted in map(Requirement, PROJECT["dependencies"]):
+        assert [bound.operator for bound in wanted.specifier] == [">="], wanted
+        assert pinned[canonicalize_name(wanted.name)] in wanted.specifier
+
+
 def test_every_dependency_is_pinned_by_name_and_version_alone():
     pins = (ROOT / "constraints.txt").read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)

@@ -2,7 +2,7 @@
 
 import typer
 
-from dipvet.settings import SHORTEST_PERIOD_DAYS, Settings
+from dipvet.settings import DEFAULT_MIN_PERIOD_DAYS, Settings
 from dipvet_server.cli._options import (
     Catalogs,
     Columns,
@@ -54,7 +54,7 @@ def search(
     settings = Settings(
         method=method,
         max_signals=max_signals,
-        min_period_days=SHORTEST_PERIOD_DAYS[method] if min_period is None else min_period,
+        min_period_days=DEFAULT_MIN_PERIOD_DAYS[method] if min_period is None else min_period,
         max_period_days=max_period,
     )
     options = read_options(columns, time_format, star, position)

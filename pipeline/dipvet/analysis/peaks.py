@@ -195,17 +195,16 @@ def _without_glitches(series: SearchSeries, tried: Sequence[Ephemeris]) -> Searc
 
 
 def _untried(boxes: list[Ephemeris], tried: Sequence[Ephemeris]) -> list[Ephemeris]:
-    return [box for box in boxes if not any(_is_same(box, old) for old in tried)]
+    return [
+        box
+        for box in boxes
+        if not any(box.is_same(old) and have_similar_durations(box, old) for old in tried)
+    ]
 
 
 def have_similar_durations(one: Ephemeris, other: Ephemeris) -> bool:
     shorter, longer = sorted((one.duration, other.duration))
     return longer < DISTINCT_DURATION_RATIO * shorter
-
-
-def _is_same(one: Ephemeris, other: Ephemeris) -> bool:
-    is_alike = one.is_single == other.is_single and have_similar_durations(one, other)
-    return is_alike and one.match(other) == 1
 
 
 def _locally_weighted(filtered: FilteredSeries) -> SearchSeries:

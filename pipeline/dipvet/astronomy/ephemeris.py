@@ -12,7 +12,7 @@ from dipvet.lightcurve import Floats
 # K2 fired its thrusters against the roll at multiples of this.
 ROLL_CYCLE_DAYS = 0.245164
 # Searches mistake a period for up to this multiple or fraction of it.
-LARGEST_MULTIPLE = 5
+MAX_MULTIPLE = 5
 # Periods this close are equal whatever their errors: lists round them, and TTVs bias them.
 PERIOD_TOLERANCE = 0.002
 # The relative error of a period that states none; typical of one campaign.
@@ -105,6 +105,21 @@ class Ephemeris:
         allowed += abs(apart * (self.period / other.period / ratio - 1))
         return ratio if off_beat <= allowed else None
 
+    def is_same(self, other: "Ephemeris") -> bool:
+        """A match that is no alias: two single events, or two signals of equal period."""
+        return self.is_single == other.is_single and self.match(other) == 1
+
+    def is_aligned(self, other: "Ephemeris", span: tuple[float, float], within: float) -> bool:
+        """Whether the transits stay together in one set of data, where no error excuses a drift.
+
+        At both ends of `span` (BJD), the rarer signal's transit must lie `within` this fraction of
+        the longer duration from one of the other's.
+        """
+        rarer, denser = sorted((self, other), key=lambda each: (not each.is_single, -each.period))
+        ends = np.array(span)
+        offsets = denser.offset(ends - rarer.offset(ends))
+        return bool(np.abs(offsets).max() < within * max(self.duration, other.duration))
+
     def _relative_error(self) -> float:
         return self.period_err / self.period if self.period_err else UNSTATED_PERIOD_ERROR
 
@@ -115,6 +130,6 @@ def period_ratio(
     """period_a / period_b, if that is a small whole number or one over it."""
     ratio = max(period_a, period_b) / min(period_a, period_b)
     multiple = round(ratio)
-    if multiple > LARGEST_MULTIPLE or abs(ratio / multiple - 1) > tolerance:
+    if multiple > MAX_MULTIPLE or abs(ratio / multiple - 1) > tolerance:
         return None
     return Fraction(multiple) if period_a >= period_b else Fraction(1, multiple)

@@ -38,6 +38,12 @@ def solution_vector(distance: Floats, radius: Floats) -> Floats:
     return _solution_vectors(distance.flatten(), radius.flatten()).reshape(*distance.shape, 3)
 
 
+def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
+    """The weights that turn a solution vector into the visible fraction of the flux."""
+    uniform, linear = 1 - first - 1.5 * second, first + 2 * second
+    return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
+
+
 @kernel(error_model="numpy")
 def _solution_vectors(distances: Floats, radii: Floats) -> Floats:
     visible = np.empty((len(distances), 3))

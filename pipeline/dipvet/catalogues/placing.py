@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import central_duration_days, expected_duration_hours
 from dipvet.catalogues.crossmatch import Crossmatch
@@ -210,10 +208,8 @@ def _refuse_repeat(
 ) -> None:
     """Fitted side by side, two copies of one signal would share its depth between them."""
     own = given.ephemeris(observed.star)
-    ends = own.cycle(np.array([observed.start_bjd, observed.end_bjd]))
-    transits = own.epoch + own.period * ends
+    span = observed.start_bjd, observed.end_bjd
     for other in earlier:
         theirs = other.ephemeris(observed.star)
-        apart = np.abs(theirs.offset(transits)).max()
-        if own.match(theirs) == 1 and apart < max(own.duration, theirs.duration) / 2:
+        if own.is_same(theirs) and own.is_aligned(theirs, span, within=1 / 2):
             raise DipvetError(f"It repeats the transits of row {other.row}.")

@@ -26,13 +26,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from dipvet.astronomy.occultation import solution_vector
+from dipvet.astronomy.occultation import limb_weights, solution_vector
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.search.series import MIN_BOXES
 from dipvet.transit.fit import MAX_DEPTH
-from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, Transit
-from dipvet.transit.shape import BOTTOM_KNOTS, SIDE_KNOTS, limb_weights
+from dipvet.transit.model import MIN_EXPOSURE_DAYS, Transit
+from dipvet.transit.shape import BOTTOM_KNOTS, SIDE_KNOTS
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.events import Residual, box_duration, measure_events
 
@@ -84,7 +84,7 @@ class Orbits:
 
     def light_lost(self, offsets: Floats, exposure: float) -> Floats:
         """The exposure-averaged deficit, as (model, point), at `offsets` days from mid-transit."""
-        exposures = np.full(offsets.shape[1], max(exposure, SHORTEST_EXPOSURE_DAYS))
+        exposures = np.full(offsets.shape[1], max(exposure, MIN_EXPOSURE_DAYS))
         lost = np.empty(offsets.shape)
         for outline, times, row in zip(self.outlines(), offsets, lost, strict=True):
             average_over_exposures(outline, np.ascontiguousarray(times), exposures, row)
@@ -152,7 +152,7 @@ class Likelihood:
         uncoupled = sum(dip[p] @ block @ dip[p] for p, block in zip(events, blocks, strict=True))
         coupling = dip @ model.precision_times(dip) / uncoupled
         red_factor = _red_noise_factor(model, residual, transit)
-        exposures = np.maximum(model.exposures, SHORTEST_EXPOSURE_DAYS)
+        exposures = np.maximum(model.exposures, MIN_EXPOSURE_DAYS)
         windows = []
         for points, block in zip(events, blocks, strict=True):
             weight = residual.factor[points].mean() / red_factor**2

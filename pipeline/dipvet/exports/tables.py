@@ -1,18 +1,15 @@
-"""Tables as CSV, ECSV and VOTable, and the columns that a limb-darkened fit adds to them.
-
-Rows are streamed. astropy's writers need the whole table in memory, and on 123 columns they took 14
-(ECSV) and 7 (VOTable) times as long for each row. So astropy writes only the ECSV header and the
-units: its VOTable header would put line breaks into the descriptions.
-"""
+"""Tables as CSV, ECSV and VOTable, and the columns that a limb-darkened fit adds to them."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain
 from typing import Any
-from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
 
 from dipvet.lightcurve import Floats
 from dipvet.results.fits import QUANTITIES, Fit, FitReport, Timing, TransitTime
@@ -23,10 +20,10 @@ Record = Mapping[str, Any]
 _UNITS = {"BJD": "d", "°": "deg", "au": "AU", "R★": "", "R⊕": "earthRad", "ppm": "1e-06"}
 _UNITS |= {"ρ☉": "1410 kg/m3", "S⊕": "1361 W/m2"}
 _VO_TYPES = {
-    float: '"double"',
-    int: '"long"',
-    bool: '"boolean"',
-    str: '"unicodeChar" arraysize="*"',
+    float: {"datatype": "double"},
+    int: {"datatype": "long"},
+    bool: {"datatype": "boolean"},
+    str: {"datatype": "unicodeChar", "arraysize": "*"},
 }
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -47,72 +44,77 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if is_formula else text
 
 
-def _cell(value: Any) -> str:
+def _value(column: Column, record: Record) -> Any:
+    """None for a blank. Text loses the control characters, which XML cannot hold."""
+    value = record.get(column.name)
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
-        return ""
-    return _CONTROL.sub(" ", str(value))
+        return None
+    return _CONTROL.sub(" ", str(value)) if column.type is str else value
 
 
-def _csv_line(cells: Iterable[str], quoting: Any = csv.QUOTE_MINIMAL) -> str:
-    line = io.StringIO()
-    csv.writer(line, quoting=quoting).writerow(cells)
-    return line.getvalue().removesuffix("\r\n") + "\n"
-
-
-def _one_line_cells(columns: Sequence[Column], record: Record) -> list[str]:
-    """astropy splits these formats into lines first, so a cell must not hold a line break."""
-    cells = [_cell(record.get(column.name)) for column in columns]
-    return [
-        spreadsheet_text(" ".join(cell.splitlines())) if column.type is str else cell
-        for column, cell in zip(columns, cells, strict=True)
-    ]
+def _spreadsheet_value(column: Column, record: Record) -> Any:
+    """astropy splits CSV and ECSV into lines first, so a cell must not hold a line break."""
+    value = _value(column, record)
+    return spreadsheet_text(" ".join(value.splitlines())) if isinstance(value, str) else value
 
 
 def write_csv(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[str]:
-    """A header line and rows; each column's name carries its unit."""
-    yield _csv_line(column.name for column in columns)
-    for record in records:
-        yield _csv_line(_one_line_cells(columns, record))
+    """A header line and rows, as they come; each column's name carries its unit."""
+    rows = ([_spreadsheet_value(column, record) for column in columns] for record in records)
+    for row in chain([[column.name for column in columns]], rows):
+        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(row)
+        yield line.getvalue()
 
 
 def write_ecsv(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[str]:
-    from astropy.table import Table  # slow to import, and a CSV does not need it
+    from astropy.io import ascii  # slow to import, and a CSV does not need it
+    from astropy.table import MaskedColumn, Table
 
-    header = io.StringIO()
-    Table(
-        names=[column.name for column in columns],
-        dtype=[column.type for column in columns],
-        units=[_unit_name(column) or None for column in columns],
-        descriptions=[column.description or None for column in columns],
-    ).write(header, format="ascii.ecsv", delimiter=",")
-    yield header.getvalue()
-    for record in records:
-        cells = _one_line_cells(columns, record)
-        # Unquoted, a name that begins with # would turn its row into a comment.
-        yield _csv_line(cells, csv.QUOTE_ALL if cells[0].startswith("#") else csv.QUOTE_MINIMAL)
+    table = Table()
+    for column, cells in _cells_by_column(columns, records, _spreadsheet_value):
+        table[column.name] = MaskedColumn(
+            cells, unit=_unit_name(column) or None, description=column.description or None
+        )
+    writer = ascii.get_writer(ascii.Ecsv, delimiter=",")
+    # Unquoted, a name that begins with # would turn its row into a comment.
+    writer.data.splitter.quoting = csv.QUOTE_ALL
+    yield from (line + "\n" for line in writer.write(table))
 
 
 def write_votable(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[str]:
+    from astropy.io.votable.tree import Field, Resource, TableElement, VOTableFile
     from astropy.units import Unit
 
-    yield (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">\n'
-        '<RESOURCE type="results">\n<TABLE name="candidates">\n'
-    )
+    votable, by_column = VOTableFile(), _cells_by_column(columns, records, _value)
+    votable.resources.append(Resource())
+    votable.resources[0].tables.append(table := TableElement(votable, name="candidates"))
+    # VOUnit has no name for ppm, and astropy would warn of the bare scale.
+    lenient = {"verify": "ignore", "version_1_4_or_later": True}
     for column in columns:
-        # VOUnit has no name for ppm, and astropy refuses to write a bare scale.
-        spelt = "1e-6" if column.unit == "ppm" else Unit(_unit_name(column)).to_string("vounit")
-        unit = f" unit={quoteattr(spelt)}" if spelt else ""
-        yield (
-            f"<FIELD name={quoteattr(column.name)} datatype={_VO_TYPES[column.type]}{unit}>"
-            f"<DESCRIPTION>{escape(column.description)}</DESCRIPTION></FIELD>\n"
+        unit = _unit_name(column) or None
+        if unit and column.unit != "ppm":
+            unit = Unit(unit).to_string("vounit")
+        field = Field(
+            votable, name=column.name, unit=unit, config=lenient, **_VO_TYPES[column.type]
         )
-    yield "<DATA><TABLEDATA>\n"
-    for record in records:
-        cells = (escape(_cell(record.get(column.name))) for column in columns)
-        yield f"<TR><TD>{'</TD><TD>'.join(cells)}</TD></TR>\n"
-    yield "</TABLEDATA></DATA>\n</TABLE>\n</RESOURCE>\n</VOTABLE>\n"
+        field.description = column.description or None
+        table.fields.append(field)
+    table.create_arrays(len(by_column[0][1]))
+    for column, cells in by_column:
+        table.array[column.name] = cells
+    votable.to_xml(file := io.BytesIO())
+    yield file.getvalue().decode()
+
+
+def _cells_by_column(
+    columns: Sequence[Column], records: Iterable[Record], value: Callable[[Column, Record], Any]
+) -> list[tuple[Column, np.ma.MaskedArray]]:
+    rows = [[value(column, record) for column in columns] for record in records]
+    cells = np.array(rows, object).reshape(-1, len(columns)).T
+    return [
+        (column, np.ma.array(np.where(blank, column.type(), own).astype(column.type), mask=blank))
+        for column, own, blank in zip(columns, cells, np.equal(cells, np.array(None)), strict=True)
+    ]
 
 
 def _unit_name(column: Column) -> str:

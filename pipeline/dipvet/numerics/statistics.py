@@ -24,7 +24,7 @@ TREND_SAMPLES, TREND_TOLERANCE = 1000, 0.01
 # Where points are sparse a running median takes this many, however far apart.
 MIN_MEDIAN_POINTS = 15
 # Noise-free input must not divide by zero.
-SMALLEST_SIGMA = 1e-12
+MIN_SIGMA = 1e-12
 # Among so few values, comparing each with all others finds the median sooner than partitioning.
 MAX_RANKED = 32
 _HUGE = 1e300
@@ -59,12 +59,12 @@ def median_of_three(one: Floats, two: Floats, three: Floats) -> Floats:
 
 
 def robust_sigma(values: Floats) -> float:
-    return max(MAD_TO_SIGMA * median(np.abs(values - median(values))), SMALLEST_SIGMA)
+    return max(MAD_TO_SIGMA * median(np.abs(values - median(values))), MIN_SIGMA)
 
 
 def clipped_sigma(values: Floats, limit: float = 3.0) -> float:
     kept = values[np.abs(values - median(values)) <= limit * robust_sigma(values)]
-    return max(float(kept.std()), SMALLEST_SIGMA)
+    return max(float(kept.std()), MIN_SIGMA)
 
 
 def cauchy_weights(residuals: Floats, sigma: float) -> Floats:
@@ -115,7 +115,7 @@ def weighted_products(rows: Floats, weights: Floats) -> Floats:
 
 
 def polynomial_columns(x: Floats, order: int) -> Floats:
-    scaled = 2 * (x - x.min()) / max(float(np.ptp(x)), SMALLEST_SIGMA) - 1
+    scaled = 2 * (x - x.min()) / max(float(np.ptp(x)), MIN_SIGMA) - 1
     return np.polynomial.legendre.legvander(scaled, order)
 
 

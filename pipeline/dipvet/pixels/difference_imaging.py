@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipvet.lightcurve import Floats, Mission, Pixels
-from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, high_pass, running_median
+from dipvet.numerics.statistics import MAD_TO_SIGMA, MIN_SIGMA, high_pass, running_median
 from dipvet.pixels.cameras import Mask, to_sky
 from dipvet.transit.baselines import MIN_BASELINE_POINTS, MIN_POINTS_PER_SIDE, MIN_PROFILE_SQUARED
 from dipvet.transit.local_flux import Dips
@@ -75,7 +75,7 @@ def clean_pixels(
         order = ROLL_ORDER if pixels.mission == "K2" else 1
         _remove_pointing(time, flux, pixels.pointing[kept], np.column_stack(shapes), order)
     steps = np.abs(np.diff(flux, axis=0))
-    noise = np.maximum(MAD_TO_SIGMA * np.median(steps, axis=0) / np.sqrt(2), SMALLEST_SIGMA)
+    noise = np.maximum(MAD_TO_SIGMA * np.median(steps, axis=0) / np.sqrt(2), MIN_SIGMA)
     before, after = flux[:-2], flux[2:]
     is_spike = flux[1:-1] - np.maximum(before, after) > SPIKE_SIGMA * noise
     flux[1:-1] = np.where(is_spike, (before + after) / 2, flux[1:-1])
@@ -95,7 +95,7 @@ def _remove_pointing(
         high_pass(time, shapes, HIGH_PASS_DAYS),
     )
     moved = pointing - np.median(pointing, axis=0)
-    x, y = (moved / max(np.abs(moved).max(), SMALLEST_SIGMA)).T
+    x, y = (moved / max(np.abs(moved).max(), MIN_SIGMA)).T
     terms = high_pass(time, np.column_stack([x**i * y**j for i, j in powers]), HIGH_PASS_DAYS)
     for rows in np.array_split(np.arange(len(time)), count):
         columns = np.hstack([terms[rows], shapes[rows]])

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dipvet.analysis.star import analyse_star
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.detrend.templates import Templates
 from dipvet.lightcurve import Floats, LightCurve
@@ -28,7 +29,6 @@ RADIUS_RATIO, MAX_DEPTH = 0.03, 0.3
 # Even the brightest stars scatter by this much in one exposure.
 NOISE_FLOOR = 5e-5
 
-PERIOD_TOLERANCE = 0.002
 PERIOD_EDGES_DAYS = [0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
 DEPTH_EDGES_PPM = [0.0, 100.0, 200.0, 400.0, 800.0, 1600.0, 3200.0, 10000.0, 1e6]
 FITTED = ("period", "epoch", "depth", "duration")
@@ -181,8 +181,9 @@ def run_trial(
         duration_hours=truth.duration_hours,
         snr=truth.snr,
     )
+    planet = Ephemeris(truth.period_days, truth.epoch_bjd, truth.duration_hours / 24)
     for signal in analyse_star(injected, templates, settings).signals:
-        if _is_match(signal, truth):
+        if Ephemeris.of(signal).is_same(planet):
             return _recovered(missed, signal, truth)
     return missed
 
@@ -190,11 +191,6 @@ def run_trial(
 def _epoch_offset(signal: Signal, truth: Injection) -> float:
     period = truth.period_days
     return (signal.epoch_bjd - truth.epoch_bjd + period / 2) % period - period / 2
-
-
-def _is_match(signal: Signal, truth: Injection) -> bool:
-    in_step = abs(_epoch_offset(signal, truth)) < truth.duration_hours / 24
-    return in_step and abs(signal.period_days / truth.period_days - 1) < PERIOD_TOLERANCE
 
 
 def _ratio(value: float | None, denominator: float | None) -> float | None:

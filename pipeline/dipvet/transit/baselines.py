@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.numerics.simd import DOUBLE_LANES
-from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, median_in
+from dipvet.numerics.statistics import MAD_TO_SIGMA, MIN_SIGMA, exact_median, median_in
 
 Flags = NDArray[np.bool_]
 
@@ -86,8 +86,8 @@ def fit_windows(
     noise = (
         MAD_TO_SIGMA * exact_median(np.abs(np.diff(flux, 2))) / np.sqrt(6) if len(flux) > 2 else 0
     )
-    min_sigma = max(float(noise), SMALLEST_SIGMA)
-    min_norm = max(MIN_PROFILE_SQUARED * profile.max() ** 2, SMALLEST_SIGMA)
+    min_sigma = max(float(noise), MIN_SIGMA)
+    min_norm = max(MIN_PROFILE_SQUARED * profile.max() ** 2, MIN_SIGMA)
     fitted = np.full((len(centres), 6), np.nan)
     points = time, flux, profile, out_of_transit, measured
     _fit_all(*points, starts, centres, bounds, reach, min_sigma, min_norm, fitted)
@@ -229,7 +229,7 @@ def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
     """Invert the normal matrix, whose entry (i, j) is `sums[i + j]`, for so many terms."""
     for i in range(3):
         for j in range(3):
-            inverse[i, j] = (sums[i + j] if max(i, j) < terms else 0.0) + SMALLEST_SIGMA * (i == j)
+            inverse[i, j] = (sums[i + j] if max(i, j) < terms else 0.0) + MIN_SIGMA * (i == j)
     solved = np.linalg.inv(inverse)
     for i in range(3):
         for j in range(3):

@@ -25,7 +25,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.numerics.statistics import MAD_TO_SIGMA, SMALLEST_SIGMA, exact_median, robust_sigma
+from dipvet.numerics.statistics import MAD_TO_SIGMA, MIN_SIGMA, exact_median, robust_sigma
 from dipvet.results.signals import Series, Signal
 from dipvet.transit.baselines import MIN_BASELINE_POINTS, Flags, Profile, WindowFits, fit_windows
 from dipvet.transit.model import signal_model
@@ -282,11 +282,11 @@ class LocalFlux:
 
         typical = interpolated(median_filter(fits.scatter[control], size))
         white = np.sqrt(fits.variance) * np.maximum(typical, fits.scatter / MAX_SCATTER_RATIO)
-        white = np.maximum(white, SMALLEST_SIGMA)
+        white = np.maximum(white, MIN_SIGMA)
         ratio = np.abs(fits.depth / white)[control]
         limit = WINSOR_SIGMA * MAD_TO_SIGMA * median_filter(ratio, size)
         red_factor = np.sqrt(np.abs(uniform_filter1d(np.minimum(ratio, limit) ** 2, size)))
-        return np.maximum(white * interpolated(red_factor), SMALLEST_SIGMA)
+        return np.maximum(white * interpolated(red_factor), MIN_SIGMA)
 
     @cached_property
     def _depths(self) -> Floats:

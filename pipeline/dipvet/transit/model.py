@@ -21,7 +21,7 @@ from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 # Smaller steps would make the slopes depend on which points happen to fall on the ingress.
 TIME_STEP, SHAPE_STEP = 0.01, 0.03
 # An instant, for points whose exposure is given as zero.
-SHORTEST_EXPOSURE_DAYS = 1e-6
+MIN_EXPOSURE_DAYS = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +127,7 @@ def _area(x_signed: float, outlines: Floats, which: int) -> float:
 @kernel(error_model="numpy")
 def _mean(offset: float, exposure: float, duration: float, outlines: Floats, which: int) -> float:
     """An outline's height, averaged over one exposure."""
-    middle, half = 2 * offset / duration, max(exposure, SHORTEST_EXPOSURE_DAYS) / duration
+    middle, half = 2 * offset / duration, max(exposure, MIN_EXPOSURE_DAYS) / duration
     area = _area(middle + half, outlines, which) - _area(middle - half, outlines, which)
     return area / (2 * half)
 

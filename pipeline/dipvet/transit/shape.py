@@ -1,8 +1,8 @@
 """The outline of a dip, at unit depth, from mid-transit (x = 0) to last contact (x = 1).
 
 `LimbDarkened` is the real one: a dark disc of radius k crosses a star with quadratic limb darkening
-along a straight chord, at the distance z² = b² + ((1 + k)² - b²) x² (Mandel and Agol 2002, as
-exoplanet-core computes it). `Trapezoid` is that of Kovacs (2020), for the paper's method.
+along a straight chord, at the distance z² = b² + ((1 + k)² - b²) x² (Mandel and Agol 2002).
+`Trapezoid` is that of Kovacs (2020), for the paper's method.
 """
 
 import math
@@ -14,26 +14,18 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from dipvet.astronomy.occultation import solution_vector
+from dipvet.astronomy.occultation import limb_weights, solution_vector
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 
 # The quadratic law of a Sun-like star in Kepler's band.
 SOLAR_LIMB_DARKENING = (0.44, 0.23)
-# exoplanet-core hides no light at all at a distance of exactly zero.
-MIN_DISTANCE = 1e-9
-# The share of the depth that the paper gives to the curved bottom.
+# The fraction of the depth that the paper gives to the curved bottom.
 PAPER_ROUNDING = 0.1
 # Knots crowd at the contacts, where the curve bends most; straight lines between them then miss it
 # by under a thousandth of the depth.
 BOTTOM_KNOTS = np.sin(np.linspace(0, np.pi / 2, 32))
 SIDE_KNOTS = (1 - np.cos(np.linspace(0, np.pi, 32)[1:])) / 2
-
-
-def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
-    """What turns exoplanet-core's three integrals into the light left (Agol et al. 2020)."""
-    uniform, linear = 1 - first - 1.5 * second, first + 2 * second
-    return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
 
 
 @lru_cache(maxsize=2)
@@ -42,8 +34,8 @@ def _darkened_weights(darkening: float) -> Floats:
 
 
 def light_hidden(distance: Floats, radius: float) -> Floats:
-    """The share of a star's light behind a dark disc. Lengths are in radii of the star."""
-    distances = np.maximum(np.abs(distance.ravel()), MIN_DISTANCE)
+    """The fraction of a star's light behind a dark disc. Lengths are in radii of the star."""
+    distances = np.abs(distance.ravel())
     integrals = solution_vector(distances, np.full(len(distances), radius))
     return (1 - integrals @ limb_weights(*SOLAR_LIMB_DARKENING)).reshape(distance.shape)
 
@@ -55,7 +47,7 @@ def _along_chords(x: Floats, ratios: Floats, grazings: Floats) -> tuple[Floats, 
     for row in range(len(x)):
         for i in range(x.shape[1]):
             square = grazings[row] + (1 - grazings[row]) * x[row, i] ** 2
-            distances[row, i] = max((1 + ratios[row]) * math.sqrt(square), MIN_DISTANCE)
+            distances[row, i] = (1 + ratios[row]) * math.sqrt(square)
             radii[row, i] = ratios[row]
     return distances, radii
 
@@ -106,7 +98,7 @@ class Shape(ABC):
 
     @abstractmethod
     def contact(self) -> tuple[float, float]:
-        """The ingress over the duration, and the share of the depth below its end."""
+        """The ingress over the duration, and the fraction of the depth below its end."""
 
     @classmethod
     @abstractmethod

@@ -105,6 +105,6 @@ def _is_contamination(star: Star, signal: Signal, other_star: Star, parent: Sign
         return False
     # Among thousands of stars some match loosely by chance, so this asks for the middle of the
     # transits, at both ends of the data.
-    rarer, other = sorted((signal, parent), key=lambda each: -each.period_days)
-    offsets = Ephemeris.of(other).offset(np.array(rarer.event_times_bjd)[[0, -1]])
-    return bool(np.all(np.abs(offsets) < parent.duration_hours / 24 / 3))
+    rarer = max(signal, parent, key=lambda each: each.period_days)
+    span = rarer.event_times_bjd[0], rarer.event_times_bjd[-1]
+    return Ephemeris.of(signal).is_aligned(Ephemeris.of(parent), span, within=1 / 3)

@@ -42,3 +42,20 @@ def test_two_measurements_of_one_planet_match_however_far_apart(period, cycles, 
     first = Ephemeris(period + sigmas[0] * error, 0.0, 0.05, period_err=error)
     later = Ephemeris(period + sigmas[1] * error, cycles * period, 0.05, period_err=error)
     assert first.match(later) == later.match(first) == 1
+
+
+def test_an_alias_matches_but_is_not_the_same_signal():
+    planet = Ephemeris(4.0, 100.0, 0.1)
+    for alias in (Ephemeris(8.0, 104.0, 0.1), Ephemeris.event(108.0, 0.1)):
+        assert planet.match(alias) and not planet.is_same(alias)
+    assert planet.is_same(Ephemeris(4.001, 108.02, 0.12))
+
+
+def test_periods_that_match_can_still_drift_apart_within_the_data():
+    planet, drifting = Ephemeris(4.0, 100.0, 0.1), Ephemeris(4.004, 100.0, 0.1)
+    assert planet.is_same(drifting)
+    for one, other in ((planet, drifting), (drifting, planet)):
+        assert one.is_aligned(other, (90, 130), within=0.5)
+        assert not one.is_aligned(other, (90, 180), within=0.5)
+    assert planet.is_aligned(Ephemeris.event(120.03, 0.1), (90, 180), within=0.5)
+    assert not planet.is_aligned(Ephemeris.event(120.07, 0.1), (90, 180), within=0.5)

@@ -2,8 +2,7 @@ import batman
 import numpy as np
 import pytest
 
-from dipvet.astronomy.occultation import solution_vector
-from dipvet.transit.shape import limb_weights
+from dipvet.astronomy.occultation import limb_weights, solution_vector
 
 U1, U2 = 0.44, 0.23
 

@@ -6,7 +6,6 @@ The result is kept beside the original, and becomes current only when someone ad
 from dataclasses import replace
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -153,7 +152,7 @@ def add_signal(session: Session, analysis_id: int, dip: Addition, by: str) -> An
     added = given.ephemeris(pipeline_star(original.star))
     for signal in session.scalars(dips):
         known = Ephemeris.of(signal)
-        is_on_transit = abs(known.offset(np.array([added.epoch]))[0]) < known.duration
+        is_on_transit = added.is_aligned(known, (added.epoch, added.epoch), within=1)
         if is_on_transit and (added.is_single or added.match(known) == 1):
             raise Conflict(f"This dip is a transit of signal {signal.rank}. Correct that instead.")
     entry = given_entry("added", given)

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 import dipvet
 from dipvet.errors import SettingsError
-from dipvet.settings import SHORTEST_PERIOD_DAYS, Cuts, Settings, Thresholds
+from dipvet.settings import DEFAULT_MIN_PERIOD_DAYS, Cuts, Settings, Thresholds
 from dipvet_server.db.models.runs import LimitChange, Run
 from dipvet_server.services.schemas import Input, Schema, Utc
 
@@ -96,10 +96,10 @@ def apply_changes(settings: Group, changes: BaseModel | None) -> Group:
     # A shortest period that nobody chose goes with the method.
     if (
         isinstance(settings, Settings)
-        and settings.min_period_days == SHORTEST_PERIOD_DAYS[settings.method]
+        and settings.min_period_days == DEFAULT_MIN_PERIOD_DAYS[settings.method]
     ):
         changed.setdefault(
-            "min_period_days", SHORTEST_PERIOD_DAYS[changed.get("method", settings.method)]
+            "min_period_days", DEFAULT_MIN_PERIOD_DAYS[changed.get("method", settings.method)]
         )
     return replace(settings, **changed)
 

@@ -179,7 +179,7 @@ def _match_to_candidates(
         earlier = session.scalars(select(Signal).where(Signal.candidate_id.in_(joined)))
         known += [(each.candidate_id or 0, Ephemeris.of(each)) for each in earlier]
     # Equal periods are settled first, so that a harmonic cannot take a planet's place.
-    for is_alike in (_is_same, Ephemeris.match):
+    for is_alike in (Ephemeris.is_same, Ephemeris.match):
         for signal in signals:
             if signal.candidate_id is None:
                 found, taken = Ephemeris.of(signal), {other.candidate_id for other in signals}
@@ -192,10 +192,6 @@ def _match_to_candidates(
             candidates.append(_add_candidate(session, signal, star, number, is_real=True))
             candidates[-1].is_lost = as_lost
     return candidates
-
-
-def _is_same(one: Ephemeris, other: Ephemeris) -> bool:
-    return one.is_single == other.is_single and one.match(other) == 1
 
 
 def _ephemeris(session: Session, candidate: Candidate) -> Ephemeris:

@@ -44,32 +44,28 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_ ]*|d|days?|h|hrs?|hours?|min|minutes|s|sec|seconds|m?mag|ppm|ppt|%|e-?/s"
     r"|deg|K|pix(els?)?|\d*[NS]"  # the last are the types of an RDB table
 )
-# Bytes that are not UTF-8, as "surrogateescape" gives them, and their Windows-1252 characters.
-_WINDOWS_1252 = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 
 
 class Lines:
-    """The lines of a text file, decoded on each pass: a list would be many times its size.
-
-    `json.detect_encoding` tells UTF-8, -16 and -32 apart by their first bytes. Statistical
-    detection is no use on digits: charset-normalizer takes UTF-8 with "−0.455" for Windows-1252.
-    """
+    """The lines of a text file, decoded on each pass: a list would be many times its size."""
 
     def __init__(self, data: bytes) -> None:
+        from bs4 import UnicodeDammit  # slow to import, and FITS files do not need it
+
         self._data = data
-        self.has_legacy_bytes = False  # in the lines read so far
+        # A fixed list, since statistical detection misreads a file that is nearly all digits.
+        self.encoding = str(
+            UnicodeDammit(data, [json.detect_encoding(data), "cp1252", "latin-1"]).original_encoding
+        )
 
     def __iter__(self) -> Iterator[str]:
-        encoding = json.detect_encoding(self._data)
-        text = io.TextIOWrapper(io.BytesIO(self._data), encoding, errors="surrogateescape")
+        text = io.TextIOWrapper(io.BytesIO(self._data), self.encoding)
         lines = iter(lambda: text.readline(limits.MAX_ROW_BYTES + 1), "")
         for number, line in enumerate(lines, 1):
             limits.check_row(len(line), number)
             # Empty lines between all the rows are common, so lines may be twice as many as rows.
             limits.check_points(number // 2)
-            decoded = line if line.isascii() else line.translate(_WINDOWS_1252)
-            self.has_legacy_bytes |= decoded != line
-            yield decoded.rstrip("\n").replace("\ufeff", "")
+            yield line.rstrip("\n").replace("\ufeff", "")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -75,6 +75,10 @@ def parse_table(data: bytes, is_header: HeaderTest | None = None) -> ParsedTable
     """
     limits.check_bytes(len(data), limits.MAX_TEXT_BYTES, "The table")
     lines, notes = Lines(data), list[str]()
+    if not lines.encoding.startswith("utf"):
+        if b"\0" in data:
+            raise ReadError("The UTF-16 or UTF-32 text is damaged or truncated.")
+        notes.append("The text is not UTF-8 and was read as Windows-1252; numbers are unaffected.")
     try:
         layout = find_layout(lines, is_header and (lambda names: is_header(unique_names(names))))
         limits.check_cells(layout.max_rows, len(layout.names), len(data))
@@ -83,10 +87,6 @@ def parse_table(data: bytes, is_header: HeaderTest | None = None) -> ParsedTable
         raise ReadError(
             f"It is not a table, or a quotation mark is not closed ({error})."
         ) from None
-    except UnicodeError:
-        raise ReadError("The UTF-16 or UTF-32 text is damaged or truncated.") from None
-    if lines.has_legacy_bytes:
-        notes.append("The text is not UTF-8 and was read as Windows-1252; numbers are unaffected.")
     decimal_comma = uses_decimal_comma(grid[:: max(1, len(grid) // _SAMPLE_ROWS)].flat)
     # Where commas also separate, a quoted list such as "1,27" can pass for a decimal comma.
     if decimal_comma and layout.separator != "," and (cell := ungroup_points(grid)):

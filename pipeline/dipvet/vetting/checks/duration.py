@@ -11,9 +11,9 @@ from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity
 # Without a stellar radius, the longest transit is that of a giant 15 times less dense than the Sun.
 GIANT_DURATION_OVER_SOLAR = 2.5
 # The shortest is that of a late M dwarf, crossed far from its centre.
-SHORTEST_DURATION_OVER_SOLAR = 0.12
+MIN_DURATION_OVER_SOLAR = 0.12
 # A fit that ends this close to the longest possible transit wanted to be longer.
-LONGEST_DUTY = round(0.95 * MAX_DUTY, 3)
+MAX_CREDIBLE_DUTY = round(0.95 * MAX_DUTY, 3)
 # Catalogues often take a subgiant for a dwarf, so a star may be this much larger than stated.
 RADIUS_ALLOWANCE = 1.5
 DUTY = Quantity("Duration over period", "share", "at most")
@@ -25,9 +25,11 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     if signal.kind == "single":
         return Finding(None, "Without a period there is no duration to expect.")
     hours, error = signal.duration_hours, signal.duration_err_hours or 0
-    if (duty := hours / 24 / signal.period_days) > LONGEST_DUTY:
-        return Finding(True, f"The dip lasts {duty:.0%} of the period.", duty, LONGEST_DUTY, DUTY)
-    solar, minimum = 24 * central_duration_days(signal.period_days), SHORTEST_DURATION_OVER_SOLAR
+    if (duty := hours / 24 / signal.period_days) > MAX_CREDIBLE_DUTY:
+        return Finding(
+            True, f"The dip lasts {duty:.0%} of the period.", duty, MAX_CREDIBLE_DUTY, DUTY
+        )
+    solar, minimum = 24 * central_duration_days(signal.period_days), MIN_DURATION_OVER_SOLAR
     if (ratio := (hours + error) / solar) < minimum:
         sentence = f"The dip lasts at most {ratio:.2f} of a transit of the Sun."
         return Finding(True, sentence, ratio, minimum, SHORTNESS)

@@ -10,7 +10,7 @@ from dipvet.astronomy.geometry import impact_parameter, radius_ratio
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.transit.fit import SHAPE
-from dipvet.transit.model import SHORTEST_EXPOSURE_DAYS, nearby_shapes, signal_shape
+from dipvet.transit.model import MIN_EXPOSURE_DAYS, nearby_shapes, signal_shape
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
 from dipvet.vetting.diagnostics import FittedSignal
 
@@ -22,7 +22,7 @@ MIN_EXPOSURES = 2.0
 def measure(fitted: FittedSignal) -> Statistics:
     shape = fitted.transit.shape
     slopes = np.array([(near.fill - shape.fill) / change for near, change in nearby_shapes(shape)])
-    exposure = max(fitted.model.exposures.min(), SHORTEST_EXPOSURE_DAYS)
+    exposure = max(fitted.model.exposures.min(), MIN_EXPOSURE_DAYS)
     return {
         "fill_error": np.sqrt(abs(slopes @ fitted.covariance[SHAPE:, SHAPE:] @ slopes)),
         "exposures_in_dip": fitted.transit.duration / exposure,

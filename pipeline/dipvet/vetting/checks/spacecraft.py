@@ -20,7 +20,7 @@ from dipvet.vetting.checks.base import (
 from dipvet.vetting.diagnostics import FittedSignal
 
 # Thrusters skip cycles, so the roll repeats at up to this multiple, and only this exactly.
-LONGEST_ROLL_MULTIPLE, ROLL_TOLERANCE = 12, 0.004
+MAX_ROLL_MULTIPLE, ROLL_TOLERANCE = 12, 0.004
 # In the roll's own scatter. The dips that it makes all lie at one end; a planet's only lean there.
 MIN_ROLL_OFFSET = 0.6
 # The pointing, and with it the flux, is disturbed for this long around a momentum dump.
@@ -86,7 +86,7 @@ def _roll(signal: Signal, limits: Thresholds) -> Finding:
         )
     cycles = signal.period_days / ROLL_CYCLE_DAYS
     multiple = max(round(cycles), 1)
-    if multiple > LONGEST_ROLL_MULTIPLE or abs(cycles / multiple - 1) > ROLL_TOLERANCE:
+    if multiple > MAX_ROLL_MULTIPLE or abs(cycles / multiple - 1) > ROLL_TOLERANCE:
         return Finding(False, "The period is no multiple of the roll cycle.", 0.0, limit, ROLL)
     sentence = (
         f"The period is {multiple} roll cycles, and the dips follow the roll by {sigma:.1f}σ."
