@@ -42,6 +42,20 @@ def pytest_make_collect_report():
     return _fail_if_skipped_in_ci((yield))
 
 
+SLOW_FOLDERS = {"browser", "worker"}
+SLOW_FIXTURES = {"site", "shared_data", "postgres", "redis_url"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """What needs a browser, a server or the sample data is slow without being marked."""
+    for item in items:
+        chosen = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        needs = {*item.fixturenames, *(each for each in chosen if isinstance(each, str))}
+        if needs & SLOW_FIXTURES or item.path.parent.name in SLOW_FOLDERS:
+            item.add_marker("slow")
+
+
 @pytest.fixture(autouse=True)
 def _restore_settings():
     """Commands that run in this process put their options into its environment."""

@@ -28,6 +28,8 @@ from tests.support.processes import (
 from tests.support.servers import PostgresServer
 from tests.support.site import Site
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

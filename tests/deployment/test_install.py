@@ -88,6 +88,7 @@ def from_git(repository, tmp_path_factory):
 
 
 @pytest.mark.parametrize("origin", ["from_wheel", "from_git"])
+@pytest.mark.slow
 def test_an_installation_serves_pages_and_finds_planets(
     origin, request, field_folder, simulated_stars, tmp_path
 ):

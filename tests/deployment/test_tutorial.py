@@ -5,10 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.mast_stand_in import MastStandIn
 from tests.support.processes import PATIENCE_SECONDS
 from tests.support.site import serving
 from tests.support.team import token_headers
+
+pytestmark = pytest.mark.slow
 
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
 PUBLISHED_RADII = {"11.02": 2.0, "4.87": 1.6}

@@ -112,13 +112,13 @@ class Ephemeris:
     def is_aligned(self, other: "Ephemeris", span: tuple[float, float], within: float) -> bool:
         """Whether the transits stay together in one set of data, where no error excuses a drift.
 
-        At both ends of `span` (BJD), the rarer signal's transit must lie `within` this fraction of
-        the longer duration from one of the other's.
+        At both ends of `span` (BJD), the rarer signal's transit must lie `within` so many days of
+        one of the other's.
         """
         rarer, denser = sorted((self, other), key=lambda each: (not each.is_single, -each.period))
         ends = np.array(span)
         offsets = denser.offset(ends - rarer.offset(ends))
-        return bool(np.abs(offsets).max() < within * max(self.duration, other.duration))
+        return bool(np.abs(offsets).max() < within)
 
     def _relative_error(self) -> float:
         return self.period_err / self.period if self.period_err else UNSTATED_PERIOD_ERROR

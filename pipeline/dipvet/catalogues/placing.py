@@ -211,5 +211,6 @@ def _refuse_repeat(
     span = observed.start_bjd, observed.end_bjd
     for other in earlier:
         theirs = other.ephemeris(observed.star)
-        if own.is_same(theirs) and own.is_aligned(theirs, span, within=1 / 2):
+        half = max(own.duration, theirs.duration) / 2
+        if own.is_same(theirs) and own.is_aligned(theirs, span, within=half):
             raise DipvetError(f"It repeats the transits of row {other.row}.")

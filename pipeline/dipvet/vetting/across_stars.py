@@ -107,4 +107,5 @@ def _is_contamination(star: Star, signal: Signal, other_star: Star, parent: Sign
     # transits, at both ends of the data.
     rarer = max(signal, parent, key=lambda each: each.period_days)
     span = rarer.event_times_bjd[0], rarer.event_times_bjd[-1]
-    return Ephemeris.of(signal).is_aligned(Ephemeris.of(parent), span, within=1 / 3)
+    deeper = Ephemeris.of(parent)
+    return Ephemeris.of(signal).is_aligned(deeper, span, within=deeper.duration / 3)

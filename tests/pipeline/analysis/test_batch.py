@@ -80,6 +80,7 @@ print(*(target.error for target in dipvet.find_transits(sys.argv[2:], jobs=2)))
 
 
 @pytest.mark.parametrize("platform", ["darwin", "linux"])
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_where_processes_are_spawned(platform, field_folder, tmp_path):
     (script := tmp_path / "search.py").write_text(UNGUARDED_SCRIPT)
     files = sorted(field_folder.glob("*.fits"))[:2]

@@ -55,7 +55,7 @@ def test_periods_that_match_can_still_drift_apart_within_the_data():
     planet, drifting = Ephemeris(4.0, 100.0, 0.1), Ephemeris(4.004, 100.0, 0.1)
     assert planet.is_same(drifting)
     for one, other in ((planet, drifting), (drifting, planet)):
-        assert one.is_aligned(other, (90, 130), within=0.5)
-        assert not one.is_aligned(other, (90, 180), within=0.5)
-    assert planet.is_aligned(Ephemeris.event(120.03, 0.1), (90, 180), within=0.5)
-    assert not planet.is_aligned(Ephemeris.event(120.07, 0.1), (90, 180), within=0.5)
+        assert one.is_aligned(other, (90, 130), within=0.05)
+        assert not one.is_aligned(other, (90, 180), within=0.05)
+    assert planet.is_aligned(Ephemeris.event(120.03, 0.1), (90, 180), within=0.05)
+    assert not planet.is_aligned(Ephemeris.event(120.07, 0.1), (90, 180), within=0.05)

@@ -56,6 +56,7 @@ def test_a_value_that_is_no_number_is_not_taken_for_zero(bad):
     np.testing.assert_array_equal(tiles.gram(tiles).diagonal(), [bad, ROWS, 0])
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_registers_gives_the_same(tmp_path):
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     files = [__file__, "tests/pipeline/search/test_bls.py"]

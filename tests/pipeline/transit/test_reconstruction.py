@@ -67,6 +67,7 @@ def test_all_five_parameters_come_back_from_a_spotted_star(method, truth):
 
 
 @pytest.mark.parametrize("sine_amplitude", [0, 0.02], ids=["signal A", "signal B"])
+@pytest.mark.slow
 def test_reconstruction_restores_the_depths_of_the_papers_signals(shared_data, sine_amplitude):
     curves, templates = real_field(shared_data / "k2-c13")
     quiet = [

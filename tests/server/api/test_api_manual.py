@@ -13,6 +13,8 @@ from dipvet_server.services.signals.glossary import RANGE_FILTERS, SORTS
 from tests.support.processes import PATIENCE_SECONDS
 from tests.support.site import serving
 
+pytestmark = pytest.mark.slow
+
 MANUAL = (Path(__file__).parents[3] / "docs" / "api.md").read_text(encoding="utf-8")
 
 

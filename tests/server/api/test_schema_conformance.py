@@ -23,6 +23,8 @@ from tests.support.databases import using_database
 from tests.support.processes import PATIENCE_SECONDS
 from tests.support.team import BINARY, PLANET, Team
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 3))
 CHECKS = [
     not_a_server_error,

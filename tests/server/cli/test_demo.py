@@ -1,5 +1,9 @@
+import pytest
+
 from tests.support.processes import environment, living_processes, start_dipvet, wait_for
 from tests.support.site import Site
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_demo_searches_a_labelled_field_and_keeps_out_of_real_data(tmp_path):

@@ -15,6 +15,8 @@ from tests.support.processes import (
     wait_for,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_from_a_folder_to_candidates_with_no_set_up(field_folder, tmp_path, monkeypatch):
     # Too long for a socket's name, and full of what an address would misread.

@@ -14,6 +14,8 @@ from dipvet_server.db.engine import build_engine
 from dipvet_server.db.migrate import alembic_config
 from tests.support.processes import DIPVET, environment
 
+pytestmark = pytest.mark.slow
+
 _DROP_CAPABILITY, _IGNORE_PERMISSIONS = 24, 1  # PR_CAPBSET_DROP, CAP_DAC_OVERRIDE
 
 

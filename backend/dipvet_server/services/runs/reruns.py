@@ -152,7 +152,7 @@ def add_signal(session: Session, analysis_id: int, dip: Addition, by: str) -> An
     added = given.ephemeris(pipeline_star(original.star))
     for signal in session.scalars(dips):
         known = Ephemeris.of(signal)
-        is_on_transit = added.is_aligned(known, (added.epoch, added.epoch), within=1)
+        is_on_transit = added.is_aligned(known, (added.epoch, added.epoch), within=known.duration)
         if is_on_transit and (added.is_single or added.match(known) == 1):
             raise Conflict(f"This dip is a transit of signal {signal.rank}. Correct that instead.")
     entry = given_entry("added", given)

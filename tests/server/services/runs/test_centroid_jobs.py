@@ -117,7 +117,9 @@ def test_a_search_uses_stored_pixels_and_an_imported_table_gives_the_neighbours(
     assert owner.get("/signals/1/pixels")["neighbours"] is None
 
 
-@pytest.mark.parametrize(("task", "step"), [(analysis, "located"), (centroids, "examine")])
+@pytest.mark.parametrize(
+    ("task", "step"), [(analysis, "with_centroid_analyses"), (centroids, "analyse_centroids")]
+)
 def test_pixels_that_arrive_while_a_worker_is_at_the_star_are_not_missed(
     new_team, monkeypatch, task, step
 ):

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 import httpx
+import pytest
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models import base
@@ -185,6 +186,7 @@ def test_the_silent_leave_the_list_of_those_present(team, monkeypatch):
     assert [each["name"] for each in team.lead.get(f"{session}/meeting")["present"]] == ["lead"]
 
 
+@pytest.mark.slow
 def test_a_meeting_spans_web_processes_and_outlives_one(analysed_postgres, redis_url, tmp_path):
     ids = Team().candidates(2)
     env = {"DIPVET_DATABASE_URL": analysed_postgres, "DIPVET_BROKER_URL": redis_url}
