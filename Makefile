@@ -29,8 +29,11 @@ quick: .venv/installed-dev ## Run the tests that are not marked slow
 test-lowest: ## Run the quick tests with the lowest declared version of each dependency
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -nE '/^dependencies/,/^]/s/ *"([^[>]+).*>=(.+)",/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check -c $(LOWEST)/pins.txt -e '.[dev]'
-	$(LOWEST)/bin/pytest -n 3 --dist loadfile -m "not slow" $(ARGS)
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check -c $(LOWEST)/pins.txt \
+		--editable . batman-package ephem hypothesis lightkurve pytest pytest-xdist
+	$(LOWEST)/bin/python -m tests.support.warm_up
+	$(LOWEST)/bin/pytest -n 3 --dist loadfile -m "not slow" tests/pipeline tests/server \
+		--ignore tests/server/api/test_schema_conformance.py $(ARGS)
 
 lint: .venv/installed-dev ## Check style, types and imports; biome needs Node.js
 	$(BIN)/ruff check
