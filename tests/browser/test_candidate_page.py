@@ -76,10 +76,10 @@ def test_the_model_detrended_flux_is_one_key_away_says_so_and_does_not_stick(pag
     local_flux = drawn(page, "transit", "data.find((trace) => trace.error_y).y")
     page.keyboard.press("z")
     expect(warning).to_be_visible()
-    expect(page.get_by_role("heading", name="Transit, the model's")).to_be_visible()
+    expect(page.get_by_role("heading", name="Transit (model-dependent)")).to_be_visible()
     assert drawn(page, "transit", "data.find((trace) => trace.error_y).y") != local_flux
     page.keyboard.press("o")
-    expect(page.locator(".pane-body h2")).to_have_text("Odd and even, the model's")
+    expect(page.locator(".pane-body h2")).to_have_text("Odd and even (model-dependent)")
     assert_accessible(page)
 
     page.keyboard.press("ArrowRight")
