@@ -22,7 +22,7 @@ def main():
     parser.add_argument("folder", type=Path)
     field = load_field(parser.parse_args().folder, None, Settings(), ReadOptions())
     curves = next(iter(field.stars.values()))
-    prepared = prepare(curves, field.templates, Settings(), in_bins=True)
+    prepared, _ = prepare(curves, field.templates, Settings(), in_bins=True)
     noise = detrend(prepared, Settings())[0].noise
     tiles = noise.kalman.whiten_columns(noise.columns)
     dense = np.column_stack([*map(tiles.times, np.eye(tiles.width))]).astype(np.float32)

@@ -95,3 +95,7 @@ def _line(entry: Field[Any]) -> str:
     if get_origin(entry.type) is Literal:
         limits = f" One of {', '.join(map(repr, get_args(entry.type)))}."
     return f"{entry.name}: {about['title']}{unit}. {about['description']}{limits}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,19 +1,27 @@
 """What the readers produce and the pipeline consumes."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dipvet.instruments import INSTRUMENTS, Instrument, Mission
+from dipvet.names import with_names
+
 Floats = NDArray[np.float64]
-Mission = Literal["K2", "Kepler", "TESS", "other"]
 # Where the light is timed, and on which scale. Stored light curves count on this order.
 Clock = Literal["bjd", "bjd_utc", "hjd_tt", "hjd_utc", "jd_utc"]
+CLOCKS_WITHOUT_POSITION = ("bjd", "bjd_utc")  # these give BJD wherever the star is
 
-MIN_POINTS = 100
+# Fewer points cannot give a level, a slope and their own noise.
+MIN_POINTS = 20
+# A search needs this many, in all of a star's light curves together.
+MIN_SEARCH_POINTS = 100
+_FIRST_BJD, _LAST_BJD, _JD_OF_ORDINAL_ZERO = 2.4e6, 2.6e6, 1721424.5
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,11 @@ class Star:
     """A target. `id` is its catalogue name, such as "EPIC 247887989"."""
 
     id: str
+    aliases: tuple[str, ...] = dataclasses.field(default=(), compare=False)  # its other names
     ra_deg: float | None = None
     dec_deg: float | None = None
+    pm_east_mas: float | None = None  # a year
+    pm_north_mas: float | None = None
     magnitude: float | None = None
     radius_sun: float | None = None
     mass_sun: float | None = None
@@ -43,6 +54,14 @@ class Star:
     teff_err_k: float | None = None
     # All that is known of these three; `astronomy.stellar` chooses among them.
     estimates: tuple[Estimate, ...] = dataclasses.field(default=(), compare=False)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.id, *self.aliases
+
+    def with_names(self, more: Iterable[str]) -> "Star":
+        """Also called by these, unless one is another number in a catalogue that it is in."""
+        return dataclasses.replace(self, aliases=with_names(self.names, more)[1:])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +104,7 @@ class LightCurve:
     regressors: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
     # A number for each filter or camera, where several share the same days.
     series: Floats | None = None
+    series_titles: tuple[str, ...] = ()  # by that number
     # What `time_bjd` holds until `barycentre.in_bjd`, which needs the star's position, has run.
     clock: Clock = "bjd"
     # Flagged momentum dumps and losses of pointing, whose own cadences are gone. Of any length.
@@ -93,12 +113,40 @@ class LightCurve:
     crowding: float | None = None
     pixels: Pixels | None = None  # those that the flux was summed from
     mission: Mission = "other"
+    # Where the mission does not settle them, and the file says.
+    telescope: str | None = None
+    band: str | None = None
     field: str = "unknown"  # "K2 C13", "Kepler Q13", "TESS S01"
     detector: str | None = None  # Kepler module, or TESS camera and CCD
     product: str = "arrays"
     is_raw: bool = True  # False when another pipeline has already removed the systematics
     source: str = "arrays"  # the file's name, for messages
     notes: tuple[str, ...] = ()  # which columns were used; which points were dropped and why
+
+    @property
+    def instrument(self) -> Instrument:
+        """The mission's entry in the registry, with this light curve's telescope and band."""
+        known = INSTRUMENTS[self.mission]
+        if not (self.telescope or self.band):
+            return known
+        name, band = self.telescope or known.name, self.band or known.band
+        return dataclasses.replace(known, name=name, band=band)
+
+    @property
+    def instrument_title(self) -> str:
+        """As "K2" or "LCO-CTIO-1m gp"; empty if neither telescope nor band is known."""
+        mission = None if self.mission == "other" else self.mission
+        return " ".join(filter(None, (self.telescope or mission, self.band)))
+
+    @property
+    def title(self) -> str:
+        """What tells it from the star's other light curves: its season, or else its file."""
+        if self.field != "unknown":
+            return self.field
+        if not (self.instrument_title and _FIRST_BJD < self.time_bjd[0] < _LAST_BJD):
+            return self.source.rpartition("/")[2]
+        day = date.fromordinal(int(self.time_bjd[0] - _JD_OF_ORDINAL_ZERO))
+        return f"{self.instrument_title} {day}"
 
     @property
     def exposure_days(self) -> float:

@@ -125,6 +125,9 @@ class Thresholds:
     max_source_sigma: float = _number(
         4.0, "Source", "Maximum offset in the difference image, in sigma.", 0, 1000
     )
+    max_data_set_sigma: float = _number(
+        4.0, "Depth by data set", "Maximum disagreement of their depths, in sigma.", 0, 1000
+    )
     min_stable_depth: float = _number(
         0.5, "Stability", "Minimum fraction of the depth that every other detrending keeps.", 0, 1
     )

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
 from dipvet_server.api.responses import download, page, returns
 from dipvet_server.services import exports
-from dipvet_server.services.candidates import bulk, listing
+from dipvet_server.services.candidates import bulk, listing, news
 from dipvet_server.services.candidates.detail import CandidateView, view_candidate
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.listing import CandidateQuery, CandidateRow, Count
@@ -54,6 +54,21 @@ def count_candidates(
     session: Db, user: Viewer, chosen: Annotated[CandidateFilter, Query()]
 ) -> Count:
     return listing.count_candidates(session, chosen, user)
+
+
+@router.get("/data-changes")
+def list_data_changes(
+    request: Request, session: Db, user: Viewer, query: Annotated[news.ChangeQuery, Query()]
+) -> Page[news.ChangeView]:
+    """What became of candidates when their stars were searched with other light curves."""
+    return page(request, *news.list_changes(session, query, user))
+
+
+@router.get("/data-changes/count")
+def count_data_changes(
+    session: Db, user: Viewer, chosen: Annotated[news.ChangeFilter, Query()]
+) -> news.ChangeCounts:
+    return news.count_changes(session, chosen, user)
 
 
 @router.post("/candidates/bulk")

@@ -1,11 +1,12 @@
 """Bringing data in: light curves, by upload or from MAST, and catalogues."""
 
 import shutil
+from collections import defaultdict
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Query, Request, UploadFile
 from fastapi.exceptions import RequestValidationError
-from pydantic import Field, ValidationError
+from pydantic import Field, Json, ValidationError
 
 from dipvet.readers.options import (
     BRIGHTNESS_ROLES,
@@ -16,14 +17,13 @@ from dipvet.readers.options import (
     TimeFormatName,
     parse_columns,
 )
-from dipvet.readers.preview import preview_file
 from dipvet.readers.tables.cells import parse_position
 from dipvet_server.api.dependencies import Db, Id, Lead, Viewer
 from dipvet_server.api.multipart import Upload
 from dipvet_server.api.responses import page
 from dipvet_server.db.models.stars import Import
 from dipvet_server.services.errors import find
-from dipvet_server.services.ingest import catalogues, imports, sandbox, uploads
+from dipvet_server.services.ingest import catalogues, imports, sandbox, sources, uploads
 from dipvet_server.services.ingest.catalogues import CatalogueImport, CatalogueView
 from dipvet_server.services.ingest.imports import EntryQuery, EntryView, ImportView
 from dipvet_server.services.ingest.mast import FetchRequest, start_fetch
@@ -35,16 +35,36 @@ from dipvet_server.services.schemas import Input, PageText, Schema
 router = APIRouter(tags=["imports"])
 
 
-class UploadOptions(Input):
-    name: str | None = Field(None, max_length=200)
+class Choices(Input):
     columns: str | None = Field(None, max_length=1000, description="Such as `flux=SAP_FLUX`.")
     time_format: TimeFormatName | None = None
     star: str | None = Field(None, max_length=100, description="For files that give no number.")
     position: str | None = Field(None, max_length=100, description="That star's RA and Dec.")
 
+    def read_options(self) -> ReadOptions:
+        position = parse_position(self.position) if self.position else None
+        return ReadOptions(parse_columns(self.columns or ""), self.time_format, self.star, position)
+
+
+class FileChoices(Choices):
+    file: int = Field(ge=0, description="Its place in the upload, from 0.")
+    source: str = Field(description="As in its preview: for an archive, that names one member.")
+
+
+class UploadOptions(Choices):
+    name: str | None = Field(None, max_length=200)
+    choices: Json[list[FileChoices]] | None = Field(
+        None,
+        description="For single files, in place of the options above: a JSON list of objects with "
+        "`file` (its place in the upload, from 0), `source` (from its preview) and those options.",
+    )
+
 
 def _form_schema() -> dict[str, Any]:
     schema = UploadOptions.model_json_schema()
+    about = schema["properties"]["choices"]["description"]
+    schema["properties"]["choices"] = {"type": "string", "description": about}
+    del schema["$defs"]
     schema["required"] = ["files"]
     file = {"type": "string", "format": "binary"}
     schema["properties"]["files"] = {"type": "array", "items": file, "minItems": 1}
@@ -63,10 +83,11 @@ def upload(request: Request, session: Db, _user: Lead) -> Any:
     folder = uploads.save_upload(form.files())
     try:
         chosen = UploadOptions.model_validate(form.fields)
-        columns = parse_columns(chosen.columns) if chosen.columns else {}
-        position = parse_position(chosen.position) if chosen.position else None
-        options = ReadOptions(columns, chosen.time_format, chosen.star, position)
-        return uploads.start_import(session, folder, options, name=chosen.name or form.title)
+        by_upload: dict[int, dict[str, ReadOptions]] = defaultdict(dict)
+        for each in chosen.choices or ():
+            by_upload[each.file][each.source] = each.read_options()
+        name = chosen.name or form.title
+        return imports.start_import(session, folder, chosen.read_options(), by_upload, name=name)
     except Exception as error:
         shutil.rmtree(folder, ignore_errors=True)
         if isinstance(error, ValidationError):
@@ -143,13 +164,13 @@ def preview(
     time_format: Annotated[TimeFormatName | None, Form()] = None,
     star: Annotated[str, Form(max_length=100)] = "",
     position: Annotated[str, Form(max_length=100)] = "",
+    source: Annotated[str, Form(max_length=2000, description="An archive's member.")] = "",
 ) -> PreviewView:
     """How a file would be read with these options. Nothing is stored."""
-    options = ReadOptions(
-        parse_columns(columns), time_format, star, parse_position(position) if position else None
-    )
+    chosen = Choices(columns=columns, time_format=time_format, star=star, position=position)
     with temporary_upload(file.filename or "upload", file.file) as path:
-        return PreviewView.model_validate(sandbox.call(preview_file, path, options))
+        shown = sandbox.call(sources.preview_upload, path, chosen.read_options(), source)
+    return PreviewView.model_validate(shown)
 
 
 @router.post("/catalogues", status_code=201)

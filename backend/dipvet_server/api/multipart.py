@@ -60,7 +60,7 @@ class Upload:
             on_end=self._end,
             boundary=options.get(b"boundary"),
             # Large files wait in the data folder: the system's temporary one is often memory.
-            config={"UPLOAD_DIR": str(get_config().folder()), "MAX_FIELD_SIZE": 10_000},
+            config={"UPLOAD_DIR": str(get_config().folder()), "MAX_FIELD_SIZE": 100_000},
         )
         chunks = self._request.stream()
 

@@ -48,7 +48,7 @@ def report_targets(targets: list[Target], settings: Settings, json_file: Path | 
         for note in target.notes:
             if note in disputed or NOT_FITTED in note:
                 print_err(f"{target.id}: {note}")
-            elif only_one_has_notes or ": Assumed" in note:
+            elif only_one_has_notes or ": Assumed" in note or ": Set aside" in note:
                 print_err(note)
         for line in _source_findings(target):
             print_err(line)
@@ -143,8 +143,8 @@ def _star_as_json(star: Star) -> dict[str, Any]:
         each.parameter: {"value": each.value, "error": each.error, "source": each.source}
         for each in estimates_used(star)
     }
-    position = {"ra_deg": star.ra_deg, "dec_deg": star.dec_deg}
-    return {**position, "parameters": used, "conflicts": list(conflicts(star).values())}
+    identity = {"names": star.names, "ra_deg": star.ra_deg, "dec_deg": star.dec_deg}
+    return {**identity, "parameters": used, "conflicts": list(conflicts(star).values())}
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:

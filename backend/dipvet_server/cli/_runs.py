@@ -18,16 +18,18 @@ from rich.progress import (
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
+from dipvet.display import plural
 from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions
 from dipvet.settings import Settings
-from dipvet_server.cli._terminal import plural, print_out
+from dipvet_server.cli._terminal import print_out
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Run
 from dipvet_server.db.models.stars import Import
 from dipvet_server.queue import broker
 from dipvet_server.services.errors import NotFound, find
 from dipvet_server.services.ingest.imports import entry_notes, import_paths
+from dipvet_server.services.ingest.merging import OfferQuery, merge_offers
 from dipvet_server.services.runs import views
 from dipvet_server.services.runs.lifecycle import search_import
 from dipvet_server.services.runs.views import failed_stars, found_candidates
@@ -60,6 +62,13 @@ def import_and_search(
                 ),
             )
         print_import_report(session, report)
+        _print_list(
+            [
+                f"{offer.star.name} and {offer.other.name} may be one star. {offer.reason} "
+                "A lead can merge them on the star's page."
+                for offer in merge_offers(session, OfferQuery(import_id=report.id))
+            ]
+        )
         run = search_import(session, report.id, settings)
     if run is None:
         raise DipvetError("No light curve could be read, so there is nothing to search.")
@@ -76,10 +85,12 @@ def print_import_report(session: Session, report: Import) -> None:
         f"{report.duplicates} already stored, {report.refused} refused."
     )
     refused, assumed = [], []
-    for source, reason, notes in entry_notes(session, report.id):
-        if reason:
-            refused.append(f"Refused {source}: {reason}")
-        assumed += [f"{source}: {note}" for note in notes if note.startswith("Assumed")]
+    for entry, notes in entry_notes(session, report.id):
+        if entry.outcome == "refused":
+            refused.append(f"Refused {entry.source}: {entry.reason}")
+        elif entry.reason:
+            assumed.append(f"{entry.source}: {entry.reason}")
+        assumed += [f"{entry.source}: {note}" for note in notes if note.startswith("Assumed")]
     _print_list(refused)
     _print_list(assumed)
 

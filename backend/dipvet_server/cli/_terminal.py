@@ -18,10 +18,6 @@ def print_err(line: str) -> None:
     print(printable(line), file=sys.stderr)
 
 
-def plural(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Yields the function that advances the bar by one."""

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dipvet.display import plural
 from dipvet_server.cli._options import DataDir, use_data_dir
-from dipvet_server.cli._terminal import plural, print_out
+from dipvet_server.cli._terminal import print_out
 
 if TYPE_CHECKING:
     from dipvet_server.services.catalogues.report import KnownReport

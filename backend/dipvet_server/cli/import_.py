@@ -85,30 +85,31 @@ def add_pixels(
     if bool(paths) == fetch:
         raise DipvetError("Give either pixel files or --fetch.")
 
-    from dipvet.readers.reading import Refusal, read_path
+    from dipvet.lightcurve import LightCurve
+    from dipvet.readers.reading import Refusal
     from dipvet_server.cli._runs import print_import_report
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
     from dipvet_server.services.candidates.filter import CandidateFilter
-    from dipvet_server.services.ingest import imports
+    from dipvet_server.services.ingest import imports, sources
 
     use_data_dir(data_dir)
     migrate()
     with open_session() as session:
-        items: imports.ReadItems
+        items: sources.ReadItems
         if paths:
             options = read_options(None, None, star, None)
             name = ", ".join(path.resolve().name for path in paths[:3])
-            items = (item for path in paths for item in read_path(path, options))
+            items = (item for path in paths for item in sources.read_sources(path, options))
         else:
             candidates = CandidateFilter.model_validate({"verdict": ["candidate"]})
             hosts = mast.hosts_of(session, candidates, None)
             name, items = mast.import_name(hosts), mast.fetched_pixels(hosts)
             print_out(f"Fetching {name}.")
         with_pixels = (
-            item
-            if isinstance(item, Refusal) or item.pixels
-            else Refusal(item.source, "It holds no pixels.", item.star.id)
+            Refusal(item.source, "It holds no pixels.", item.star.id)
+            if isinstance(item, LightCurve) and not item.pixels
+            else item
             for item in items
         )
         report = imports.import_curves(session, with_pixels, name=name)

@@ -71,6 +71,8 @@ def search(
         targets = search_field(field, settings, job_count(jobs), advance, fit=fitting)
     report_targets(targets, settings, json_file)
     report_fits(targets, samples)
+    for note in field.notes:
+        print_err(note)
     for target in targets:
         if target.error:
             print_err(f"Failed: {target.error}")

@@ -111,6 +111,9 @@ def vet(
         )
     report_targets(targets, settings, json_file)
     report_fits(targets, samples)
+    for note in field.notes:
+        if not note.startswith(f"{listed.source}:"):
+            print_err(note)
     for note in listed.notes:
         print_err(f"{listed.source}: {note}")
     _print_remarks(targets)

@@ -21,8 +21,8 @@ from dipvet.exports import exofop, tables
 from dipvet.exports.latex import write_latex
 from dipvet.exports.light_curve import light_curve_fits
 from dipvet.exports.tables import FIT_COLUMNS, Column, fit_cells
-from dipvet.lightcurve import Mission
-from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.instruments import Mission
+from dipvet.names import catalogue_id
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import utc_now
@@ -33,7 +33,12 @@ from dipvet_server.db.models.signals import Candidate, Signal, SignalOrigin
 from dipvet_server.db.models.stars import LightCurve, Star
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import select_candidates
-from dipvet_server.services.catalogues.entries import object_lookup, tic_names
+from dipvet_server.services.catalogues.entries import (
+    LOCATION,
+    object_lookup,
+    star_for_lookup,
+    tic_names,
+)
 from dipvet_server.services.errors import NotFound
 from dipvet_server.services.fits import posteriors_of, summaries_of, with_posteriors
 from dipvet_server.services.record import tags
@@ -336,10 +341,8 @@ def _count_points(session: Session, records: list[Record]) -> None:
 
 
 def _add_listings(session: Session, records: list[Record]) -> None:
-    stars = {
-        r["star"]: lightcurve.Star(id=r["star"], ra_deg=r["ra_deg"], dec_deg=r["dec_deg"])
-        for r in records
-    }
+    rows = select(*LOCATION).where(Star.name.in_({record["star"] for record in records}))
+    stars = {row.name: star_for_lookup(row) for row in session.execute(rows)}
     tics = tic_names(session, list(stars.values()))
     as_tic = {name: lightcurve.Star(id=tic) for name, tic in tics.items()}
     lookup = object_lookup(session, [*stars.values(), *as_tic.values()])

@@ -10,10 +10,13 @@ from itertools import zip_longest
 
 from dipvet.catalogues.crossmatch import Crossmatch
 from dipvet.catalogues.entries import StarEntry
-from dipvet.lightcurve import LightCurve, Mission, Pixels, Star
+from dipvet.detrend.duplicates import CUT_OUT
+from dipvet.instruments import Mission
+from dipvet.lightcurve import LightCurve, Pixels, Star
+from dipvet.names import catalogue_of
 from dipvet.pixels.centroid_analysis import analyse_centroids
 from dipvet.pixels.neighbours import REACH_ARCSEC, Neighbour, SkyStar, neighbours_of
-from dipvet.readers.products.target_pixel_files import CUT_OUT, NAMELESS
+from dipvet.readers.products.target_pixel_files import NAMELESS
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.results.signals import Analysis, Signal
 from dipvet.settings import Settings
@@ -48,15 +51,9 @@ def assign_cut_out(curve: LightCurve, star: Star) -> LightCurve:
     """The cut-out as a light curve of this star."""
     note = f"Assumed that it shows {star.id}, which lies at its position."
     pixels = curve.pixels
-    if pixels and star.id.startswith("TIC "):  # any other magnitude is in another band
+    if pixels and catalogue_of(star.id) == curve.instrument.catalogue:  # or it is in another band
         pixels = replace(pixels, magnitude=star.magnitude)
     return replace(curve, star=star, pixels=pixels, notes=(*curve.notes, note))
-
-
-def without_redundant_cut_outs(curves: Sequence[LightCurve]) -> list[LightCurve]:
-    """Drop a cut-out where its season has another product: neighbours dilute its depths."""
-    seasons = {curve.field for curve in curves if not _is_cut_out(curve)}
-    return [curve for curve in curves if not (_is_cut_out(curve) and curve.field in seasons)]
 
 
 def _is_cut_out(curve: LightCurve) -> bool:

@@ -1,6 +1,9 @@
 """Turn a fitted star into the signals and arrays that are stored and shown."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import in_ppm
 from dipvet.detrend.fourier import correct_outliers, order_curve
 from dipvet.detrend.noise_model import Segment
+from dipvet.detrend.preparation import PreparedCurve
 from dipvet.lightcurve import Floats
 from dipvet.results.signals import OrderCurve, Series, Signal, StabilityTrial
 from dipvet.search.boxes import min_allowed_period
@@ -16,12 +20,13 @@ from dipvet.settings import Method
 from dipvet.transit import metrics
 from dipvet.transit.fit import DEPTH, DURATION, EPOCH, PERIOD
 from dipvet.transit.model import Transit, shape_record
-from dipvet.transit.star_model import StarModel
+from dipvet.transit.star_model import StarModel, clock_errors_of
 from dipvet.vetting.checks.registry import measure_all
 from dipvet.vetting.diagnostics import (
     FittedSignal,
     TrialName,
     compare_odd_even,
+    depths_by_data_set,
     detrended_centroid,
     varied_depths,
 )
@@ -42,15 +47,22 @@ _VARIATIONS: dict[TrialName, tuple[str, str]] = {
 
 
 class Description:
-    def __init__(self, model: StarModel, method: Method, other_product: list[Segment]) -> None:
+    def __init__(
+        self,
+        model: StarModel,
+        method: Method,
+        prepared: list[PreparedCurve],
+        other_product: list[Segment],
+    ) -> None:
+        self._scatters = [entry.depth_scatter for entry in prepared]
         self._model, self._method, self._other_product = model, method, other_product
         self._parts, self._residual = model.parts(), Residual.of(model)
-        self._centroid = np.vstack([detrended_centroid(part) for part in model.segments])
+        self._centroid = model.joined(map(detrended_centroid, model.segments))
 
     def series(self) -> Series:
         model, parts = self._model, self._parts
         curves = [segment.curve for segment in model.segments]
-        raw = np.concatenate([curve.flux for curve in curves])
+        raw = model.joined(curve.flux for curve in curves)
         # The two models can trade a constant; it goes with the instrument.
         level = float(np.median(parts.variability))
         systematics, variability = parts.systematics + level, parts.variability - level
@@ -71,14 +83,17 @@ class Description:
             flux_err=np.sqrt(model.variance()),
             centroid_x=self._centroid[:, 0],
             centroid_y=self._centroid[:, 1],
-            background=np.concatenate(backgrounds),
-            exposures=np.concatenate([curve.exposures for curve in curves]),
+            background=model.joined(backgrounds),
+            exposures=model.exposures,
+            **_instruments(model),
         )
 
     def order_curve(self) -> OrderCurve:
-        """For the first light curve, to well beyond the order that it was given."""
+        """For the longest light curve, to well beyond the order that it was given."""
         without_outliers = self._parts.variability + correct_outliers(self._parts.residual)
-        first, stellar = self._model.by_segment(without_outliers)[0]
+        first, stellar = max(
+            self._model.by_segment(without_outliers), key=lambda pair: len(pair[1])
+        )
         highest = round(1.5 * first.fourier_order)
         return order_curve(first.time, stellar, first.curve.exposure_days, highest)
 
@@ -116,6 +131,9 @@ class Description:
                 model.time, events.times, transit.duration, model.exposure_days
             )
         ephemeris = _reported(transit, events, covariance, min_period)
+        clock_error, drift_error = clock_errors_of(model, transit)
+        if clock_error:
+            ephemeris = _with_clock_errors(ephemeris, clock_error, drift_error)
         secondary = None if ephemeris.is_single else fold
         ingress, rounding = transit.shape.contact()
         return Signal(
@@ -125,6 +143,7 @@ class Description:
             period_err_days=ephemeris.period_err,
             epoch_bjd=ephemeris.epoch,
             epoch_err_days=ephemeris.epoch_err,
+            clock_err_days=clock_error or None,
             depth_ppm=1e6 * transit.depth,
             depth_err_ppm=float(depth_error),
             duration_hours=24 * float(transit.duration),
@@ -146,6 +165,7 @@ class Description:
             stability=self._stability(detection, events)
             if events.mes > MIN_MES_FOR_STABILITY
             else (),
+            data_sets=depths_by_data_set(model, transit, events, self._scatters),
             event_times_bjd=tuple(events.times.tolist()),
             evidence=measure_all(fitted) | shape_record(transit.shape),
         )
@@ -172,6 +192,32 @@ class Description:
                 )
             )
         return tuple(trials)
+
+
+def _instruments(model: StarModel) -> dict[str, Any]:
+    """One instrument's light curves go together, unless they overlap, as unnamed bands do."""
+    titles: list[str] = []
+    ends: list[tuple[str, float]] = []  # of each so far: its instrument, and its last time
+    numbers = []
+    for curve in (segment.curve for segment in model.segments):
+        own, start = curve.instrument_title, curve.time_bjd[0]
+        free = (n for n, (title, end) in enumerate(ends) if title == own and end < start)
+        if (number := next(free, len(ends))) == len(ends):
+            titles.append(own if own and own not in titles else curve.source.rpartition("/")[2])
+            ends.append((own, 0.0))
+        ends[number] = own, curve.time_bjd[-1]
+        numbers.append(np.full(len(curve.flux), float(number)))
+    return (
+        {"instrument": model.joined(numbers), "instrument_titles": tuple(titles)}
+        if titles[1:]
+        else {}
+    )
+
+
+def _with_clock_errors(ephemeris: Ephemeris, error: float, drift: float) -> Ephemeris:
+    period_err = ephemeris.period_err and math.hypot(ephemeris.period_err, drift * ephemeris.period)
+    epoch_err = math.hypot(ephemeris.epoch_err or 0, error)
+    return replace(ephemeris, period_err=period_err, epoch_err=epoch_err)
 
 
 def _reported(

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,23 @@ from typing import Any
 from dipvet.analysis.centroids import with_matched_star
 from dipvet.analysis.processes import keep_freed_memory
 from dipvet.astronomy.barycentre import in_bjd
-from dipvet.catalogues.crossmatch import Crossmatch, with_host_position, with_parameters
+from dipvet.catalogues.crossmatch import (
+    Crossmatch,
+    with_host_position,
+    with_listed_names,
+    with_parameters,
+)
 from dipvet.catalogues.entries import CatalogueContents
+from dipvet.catalogues.ephemerides import EphemerisList, list_in
+from dipvet.catalogues.identifiers import identify, sharing_positions
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.detrend.templates import Templates, select_templates
 from dipvet.errors import ReadError
-from dipvet.lightcurve import LightCurve
+from dipvet.lightcurve import LightCurve, Star
 from dipvet.pixels.neighbours import SkyStar
+from dipvet.readers.files import InputFile, input_files
 from dipvet.readers.options import ReadOptions
-from dipvet.readers.reading import Refusal, read_object, read_path
+from dipvet.readers.reading import Refusal, read_file, read_object, split_workbook
 from dipvet.settings import Settings
 
 
@@ -29,6 +37,7 @@ class Field:
     templates: Templates
     known: Crossmatch | None  # published planets and binaries
     sky: Sequence[SkyStar] = ()  # sorted by declination
+    notes: Sequence[str] = ()  # on what was passed over, and on stars that may be one
 
 
 def load_field(
@@ -50,30 +59,61 @@ def load_field(
     ]
     parameters = Crossmatch(entry for table in tables for entry in table.stars)
     objects = [entry for table in tables for entry in table.objects]
-    curves, refusals = _read(sources, options)
+    curves, refusals, notes = _read(sources, options)
     pool = curves
     if templates is not None:
         # The reading options describe the targets; templates are mission files.
-        pool, refused = _read(templates, ReadOptions())
+        pool, refused, _ = _read(templates, ReadOptions())
         if not pool:
             raise ReadError(f"No template could be read. {' '.join(map(str, refused[:3]))}")
+    curves = [with_matched_star(each, (other.star for other in curves)) for each in curves]
+
+    def with_catalogues(star: Star) -> Star:
+        star = with_host_position(star, objects)
+        return with_parameters(star, parameters.of(star))
+
+    # Catalogues link names before the stars are gathered, and then match all their names.
+    linked = identify([with_listed_names(c.star, parameters.of(c.star)) for c in curves])
+    completed = {star.id: with_catalogues(star) for star in {s.id: s for s in linked}.values()}
     stars = defaultdict(list)
-    for curve in [with_matched_star(each, (other.star for other in curves)) for each in curves]:
-        star = with_host_position(curve.star, objects)
-        star = with_parameters(star, parameters.of(star))
-        stars[star.id].append(in_bjd(replace(curve, star=star)))
+    for curve, star in zip(curves, linked, strict=True):
+        stars[star.id].append(in_bjd(replace(curve, star=completed[star.id])))
+    notes += [
+        f"{star.id} and {other.id} share a position. If they are one star, give a catalogue with "
+        "both names in a row, and their light curves are searched together."
+        for star, other, _ in sharing_positions(list(completed.values()))
+    ]
     chosen = select_templates(pool, settings.template_count)
     known = Crossmatch(objects) if objects else None
     sky = sorted((star for table in tables for star in table.sky), key=lambda star: star.dec_deg)
-    return Field(dict(stars), refusals, Templates(pool[place] for place in chosen), known, sky)
+    chosen_templates = Templates(pool[place] for place in chosen)
+    return Field(dict(stars), refusals, chosen_templates, known, sky, notes)
 
 
-def _read(sources: Any, options: ReadOptions) -> tuple[list[LightCurve], list[Refusal]]:
-    entries: list[LightCurve | Refusal] = []
+def read_input(
+    file: InputFile, options: ReadOptions
+) -> Iterator[LightCurve | Refusal | EphemerisList]:
+    """The light curves in a file that was given as such; or the list that it really is."""
+    if listed := list_in(file):
+        yield listed
+    else:
+        for table in split_workbook(file, options):
+            yield from read_file(table, options)
+
+
+def _read(sources: Any, options: ReadOptions) -> tuple[list[LightCurve], list[Refusal], list[str]]:
+    """The light curves, the files refused, and notes on the lists among them."""
+    entries: list[LightCurve | Refusal | EphemerisList] = []
     for source in sources if isinstance(sources, list) else [sources]:
         if isinstance(source, str | os.PathLike):
-            entries += read_path(Path(source), options)
+            entries += (e for file in input_files(Path(source)) for e in read_input(file, options))
         else:
             entries += read_object(source, options)
     curves = [entry for entry in entries if isinstance(entry, LightCurve)]
-    return curves, [entry for entry in entries if isinstance(entry, Refusal)]
+    refusals = [entry for entry in entries if isinstance(entry, Refusal)]
+    lists = [
+        Refusal(each.source, f"It is no light curve, but a list to vet ({each.format}).")
+        for each in entries
+        if isinstance(each, EphemerisList)
+    ]
+    return (curves, refusals, list(map(str, lists))) if curves else ([], refusals + lists, [])

@@ -14,7 +14,8 @@ import numpy as np
 from dipvet.characterise.planet import with_star
 from dipvet.characterise.posterior import Priors
 from dipvet.detrend.cadences import BIN_DAYS
-from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
+from dipvet.detrend.duplicates import without_duplicates
+from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
@@ -56,7 +57,7 @@ class StarFitter:
 
         if reason := why_not_fitted(signal.mes):
             raise AnalysisError("fit", reason)
-        curves = split_products(self.curves)[0]
+        curves = without_duplicates(self.curves).searched
         try:
             model, keys = self._model(curves, in_bins=_needs_bins(curves, signal))
             on_progress(0.1)
@@ -83,7 +84,7 @@ class StarFitter:
         """The star's model with all its dips, and each signal's component key by rank."""
         if in_bins not in self._models:
             settings = replace(self.settings, method="standard")
-            prepared = drop_too_short(prepare(curves, self.templates, settings, in_bins=in_bins))
+            prepared, _ = prepare(curves, self.templates, settings, in_bins=in_bins)
             model, keys = StarModel(detrend(prepared, settings), LimbDarkened(), 0.0), {}
             for signal in self.signals:
                 if signal.events and signal.depth_ppm > 0:

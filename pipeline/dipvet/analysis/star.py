@@ -6,21 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from dipvet.analysis.centroids import (
-    pixels_by_priority,
-    with_centroid_analyses,
-    without_redundant_cut_outs,
-)
+from dipvet.analysis.centroids import pixels_by_priority, with_centroid_analyses
 from dipvet.analysis.description import Description
 from dipvet.analysis.prewhitening import METHODS, Detection, Prewhitening, SearchMethod
 from dipvet.analysis.processes import keep_freed_memory
 from dipvet.detrend.cadences import BIN_DAYS
-from dipvet.detrend.preparation import detrend, drop_too_short, prepare, split_products
+from dipvet.detrend.duplicates import CUT_OUT, without_duplicates
+from dipvet.detrend.noise_model import Segment
+from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
-from dipvet.lightcurve import LightCurve
+from dipvet.lightcurve import MIN_SEARCH_POINTS, LightCurve
 from dipvet.results.signals import Analysis, Signal
-from dipvet.search.grid import Grid, plan_grid
+from dipvet.search.grid import Grid, plan_grid, searched_span
 from dipvet.settings import Settings, Thresholds
 from dipvet.transit.metrics import measure_locally
 from dipvet.transit.star_model import StarModel
@@ -60,9 +58,15 @@ def analyse(
     star, method = curves[0].star, METHODS[settings.method]
 
     # 1. Templates, matched to the star's cadences.
-    searched, spare = split_products(without_redundant_cut_outs(curves))
-    prepared = drop_too_short(prepare(searched, templates, settings, in_bins=in_bins))
-    span = prepared[-1].curve.time_bjd[-1] - prepared[0].curve.time_bjd[0]
+    selection = without_duplicates(curves)
+    prepared, notes = prepare(selection.searched, templates, settings, in_bins=in_bins)
+    if max_signals and (points := sum(len(e.curve.flux) for e in prepared)) < MIN_SEARCH_POINTS:
+        raise AnalysisError(
+            "prepare",
+            f"Too few points: {points} are usable and a search needs {MIN_SEARCH_POINTS}. "
+            "A given ephemeris can be vetted with fewer.",
+        )
+    span = searched_span([entry.curve for entry in prepared])
     exposure = min(entry.curve.exposure_days for entry in prepared)
     limits = settings.min_period_days, settings.max_period_days
     grid = plan_grid(span, exposure, *limits, method.box_widths)
@@ -76,8 +80,8 @@ def analyse(
         model, detections = finder(model, grid, method)
 
     with _stage("vetting"):
-        other = prepare(split_products(spare)[0], templates, settings, in_bins=in_bins)
-        description = Description(model, settings.method, detrend(other, settings))
+        other = _other_product(selection.duplicates, templates, settings, in_bins)
+        description = Description(model, settings.method, prepared, other)
         series, signals = (
             description.series(),
             {detection: description.signal(detection) for detection in detections},
@@ -89,7 +93,7 @@ def analyse(
             del detections[max_signals:]
         measured = measure_locally([signals[detection] for detection in detections], series)
 
-    was_binned = exposure > 1.5 * min(curve.exposures.min() for curve in searched)
+    was_binned = any(entry.is_binned for entry in prepared)
     if in_bins and was_binned and any(map(_is_smeared_by_bins, measured.signals)):
         return analyse(curves, templates, settings, finder, max_signals=max_signals, in_bins=False)
     analysis = Analysis(
@@ -101,15 +105,27 @@ def analyse(
         spectra=tuple(detection.statistics().spectrum for detection in detections),
         series=series,
         order_curve=description.order_curve(),
-        fourier_order=model.segments[0].fourier_order,
+        fourier_order=max(model.segments, key=lambda each: len(each.time)).fourier_order,
         templates_used=max(len(e.templates.members) if e.templates else 0 for e in prepared),
         rms_ppm=measured.rms_ppm,
         cdpp_ppm=measured.cdpp_ppm,
         min_period_days=float(grid.periods[0]),
         max_period_days=float(grid.periods[-1]),
-        notes=tuple(dict.fromkeys(note for entry in prepared for note in entry.notes)),
+        notes=(*selection.notes, *notes),
     )
     return with_centroid_analyses(analysis, pixels_by_priority(curves), settings)
+
+
+def _other_product(
+    duplicates: list[LightCurve], templates: Templates | None, settings: Settings, in_bins: bool
+) -> list[Segment]:
+    """The same exposures from another pipeline, for the test of stability."""
+    undiluted = [curve for curve in duplicates if not curve.product.endswith(CUT_OUT)]
+    try:
+        chosen = without_duplicates(undiluted).searched
+        return detrend(prepare(chosen, templates, settings, in_bins=in_bins)[0], settings)
+    except AnalysisError:
+        return []
 
 
 def _listing_order(signal: Signal) -> float:

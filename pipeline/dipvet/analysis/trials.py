@@ -81,7 +81,7 @@ def _is_refuted(model: StarModel, key: int) -> bool:
     """
     transit = model.transit(key)
     squares = model.profile(transit) ** 2
-    nominal = np.concatenate([segment.white_variance for segment in model.segments])
+    nominal = model.joined(segment.white_variance for segment in model.segments)
     if squares @ (1 / model.variance()) < MIN_KEPT_WEIGHT * (squares @ (1 / nominal)):
         return False
     depths, errors = model.depths()

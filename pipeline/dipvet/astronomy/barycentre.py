@@ -12,28 +12,49 @@ from dataclasses import replace
 import erfa
 import numpy as np
 
-from dipvet.lightcurve import Clock, Floats, LightCurve
+from dipvet.lightcurve import CLOCKS_WITHOUT_POSITION, Clock, Floats, LightCurve
 
-# Each clock's name, and the most by which it differs from BJD.
-_CLOCKS: dict[Clock, tuple[str, str]] = {
-    "bjd_utc": ("BJD in UTC", "70 s"),
-    "hjd_tt": ("HJD in TT", "5 s"),
-    "hjd_utc": ("HJD in UTC", "75 s"),
-    "jd_utc": ("JD in UTC", "10 minutes"),
+# Each clock's name, the most by which it differs from BJD, and the root mean square in seconds.
+_CLOCKS: dict[Clock, tuple[str, str, float]] = {
+    "bjd_utc": ("BJD in UTC", "70 s", 69.0),
+    "hjd_tt": ("HJD in TT", "5 s", 3.0),
+    "hjd_utc": ("HJD in UTC", "75 s", 69.0),
+    "jd_utc": ("JD in UTC", "10 minutes", 360.0),
 }
+_CONVERTED = "They are converted to BJD in TDB for the search."
+_UNTIL = "Until the star's position is known (--position),"
 # The delay is interpolated between dates this far apart, which is good to 0.01 s.
 _KNOT_DAYS = 0.5
 
 
-def clock_note(curve: LightCurve) -> str:
+def clock_notes(curve: LightCurve) -> list[str]:
     """What a reader tells of times that are not yet BJD."""
-    name, error = _CLOCKS[curve.clock]
-    outcome = (
-        "They are converted to BJD in TDB for the search."
-        if _can_convert(curve)
-        else f"Until the star's position is known (--position), epochs are off by up to {error}."
-    )
-    return f"{_assumption(name)} {outcome}"
+    if curve.clock == "bjd":
+        return []
+    name, error, _ = _CLOCKS[curve.clock]
+    outcome = _CONVERTED if _can_convert(curve) else f"{_UNTIL} epochs are off by up to {error}."
+    return [f"{_assumption(name)} {outcome}"]
+
+
+def note_once_placed(note: str) -> str:
+    """A reader's note, as it holds after the star has got its position."""
+    before, until, _ = note.partition(_UNTIL)
+    return before + _CONVERTED if until else note
+
+
+def clock_errors(curve: LightCurve) -> tuple[float, float]:
+    """One sigma of the light curve's times less BJD, and of that difference's rate, in days."""
+    if curve.clock == "bjd":
+        return 0.0, 0.0
+    error = _CLOCKS[curve.clock][2] / erfa.DAYSEC
+    # The light time across the Earth's orbit is a sine with the period of a year.
+    return error, 2 * np.pi * error / erfa.DJY if curve.clock == "jd_utc" else 0.0
+
+
+def light_time(time_jd: Floats, ra_deg: float, dec_deg: float) -> Floats:
+    """Days by which a star's light reaches the barycentre later than the Earth."""
+    knots, direction = _knots(time_jd), erfa.s2c(*np.radians([ra_deg, dec_deg]))
+    return np.interp(time_jd, knots, erfa.epv00(knots, 0.0)[1]["p"] @ direction / erfa.DC)
 
 
 def in_bjd(curve: LightCurve) -> LightCurve:
@@ -60,13 +81,17 @@ def _assumption(name: str) -> str:
 
 
 def _can_convert(curve: LightCurve) -> bool:
-    return curve.clock == "bjd_utc" or None not in (curve.star.ra_deg, curve.star.dec_deg)
+    return curve.clock in CLOCKS_WITHOUT_POSITION or curve.star.ra_deg is not None
+
+
+def _knots(time: Floats) -> Floats:
+    cells = np.unique(np.floor(time / _KNOT_DAYS))
+    return np.union1d(cells, cells + 1) * _KNOT_DAYS
 
 
 def _shift(time: Floats, curve: LightCurve) -> Floats:
     """In days."""
-    cells = np.unique(np.floor(time / _KNOT_DAYS))
-    knots = np.union1d(cells, cells + 1) * _KNOT_DAYS
+    knots = _knots(time)
     shift = np.zeros(len(knots))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # years whose leap seconds are unknown

@@ -1,10 +1,9 @@
 """Cross-matches catalogue entries, rows of a list and cut-outs with stars.
 
-An entry matches a star if it has the star's name, or if it lies within its `match_radius_deg` and
-does not have another number in the star's own catalogue.
+An entry matches a star if it has one of the star's names, or if it lies within its
+`match_radius_deg` and does not have another number in the star's own catalogue.
 """
 
-import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,12 +14,9 @@ from dipvet.astronomy.geometry import separation_deg
 from dipvet.astronomy.stellar import ERRORS, with_estimates
 from dipvet.catalogues.entries import OBJECT_RADIUS_DEG, Entry, ObjectEntry, StarEntry
 from dipvet.lightcurve import Estimate, Star
-from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.names import are_different_stars, catalogue_id, host_key, identity_key, star_key
 
 AnyEntry = TypeVar("AnyEntry", bound=Entry)
-
-_PLANET_SUFFIX = re.compile(r"(?:(?<=[\dAB]) ?[b-i]|\.\d\d)$")
-_DIGEST = re.compile(r" \([a-z2-7]{8}\)$")
 
 
 class Crossmatch(Generic[AnyEntry]):
@@ -28,9 +24,10 @@ class Crossmatch(Generic[AnyEntry]):
 
     def __init__(self, entries: Iterable[AnyEntry]) -> None:
         self._entries = list(entries)
-        self._by_name: dict[str | None, list[int]] = defaultdict(list)
+        self._by_name: dict[str, list[int]] = defaultdict(list)
         for index, entry in enumerate(self._entries):
-            self._by_name[entry.star_name].append(index)
+            for name in entry.star_names:
+                self._by_name[identity_key(name)].append(index)
         self._by_declination = sorted(
             (entry.dec_deg, index)
             for index, entry in enumerate(self._entries)
@@ -39,8 +36,14 @@ class Crossmatch(Generic[AnyEntry]):
 
     def of(self, star: Star) -> list[AnyEntry]:
         """All the entries that match a star, in the order in which they were given."""
-        indices = {*self._by_name.get(star.id, ()), *self._cone_search(star)}
+        indices = {*self._named(star), *self._cone_search(star)}
         return [self._entries[index] for index in sorted(indices)]
+
+    def _named(self, star: Star) -> list[int]:
+        found = (n for name in star.names for n in self._by_name.get(identity_key(name), ()))
+        return [
+            n for n in found if not are_different_stars(star.names, self._entries[n].star_names)
+        ]
 
     def best_stars(self, stars: Sequence[Star]) -> list[Star | None]:
         """For each entry, the one star that it means, or None.
@@ -48,10 +51,11 @@ class Crossmatch(Generic[AnyEntry]):
         That is the star with its exact name; or else the only one that has its name in another
         spelling, or is the host in its planet's name; or else the nearest that matches.
         """
-        by_id = {star.id: star for star in stars}
+        by_id = {name: star for star in stars for name in star.names}
         by_key, nearby = defaultdict(list), defaultdict(list)
         for star in stars:
-            by_key[star_key(star.id)].append(star)
+            for key in set(map(star_key, star.names)):
+                by_key[key].append(star)
             for index in self._cone_search(star):
                 nearby[index].append(star)
         best = []
@@ -77,9 +81,7 @@ class Crossmatch(Generic[AnyEntry]):
 def _matches_position(entry: Entry, star: Star) -> bool:
     if _separation_deg(entry, star) > entry.match_radius_deg:
         return False
-    # Two numbers of one catalogue are two stars, however close.
-    listed = catalogue_id(entry.star_name or "")
-    return listed is None or listed.split()[0] != star.id.partition(" ")[0]
+    return not are_different_stars(entry.star_names, star.names)
 
 
 def _separation_deg(entry: Entry, star: Star) -> float:
@@ -87,17 +89,21 @@ def _separation_deg(entry: Entry, star: Star) -> float:
 
 
 def with_parameters(star: Star, entries: Sequence[StarEntry]) -> Star:
-    """The star with its entries' parameters. A match by name outranks one by position."""
-    estimates = []
+    """The star with its entries' names and parameters. A match by name outranks one by position."""
+    estimates, star = [], with_listed_names(star, entries)
+
+    def is_named(entry: StarEntry) -> bool:
+        return entry.star_name in star.names
+
     # A table of stars may list close neighbours too, so only its best match counts.
-    by_nearness = sorted(entries, key=lambda e: (e.star_name == star.id, -_separation_deg(e, star)))
+    by_nearness = sorted(entries, key=lambda e: (is_named(e), -_separation_deg(e, star)))
     nearest = {entry.source: entry for entry in by_nearness if entry.overrides}
     entries = [
         entry
         for entry in entries
-        if not entry.overrides or entry.star_name == star.id or entry is nearest[entry.source]
+        if not entry.overrides or is_named(entry) or entry is nearest[entry.source]
     ]
-    for entry in sorted(entries, key=lambda entry: entry.star_name == star.id):
+    for entry in sorted(entries, key=is_named):
         kind: Literal["table", "list"] = "table" if entry.overrides else "list"
         estimates += [
             Estimate(name, value, getattr(entry, error), entry.source, kind)
@@ -108,12 +114,21 @@ def with_parameters(star: Star, entries: Sequence[StarEntry]) -> Star:
     return with_estimates(star, estimates)
 
 
+def with_listed_names(star: Star, entries: Iterable[Entry]) -> Star:
+    """The star with the other names in the rows that name it. A position alone proves none."""
+    for entry in entries:
+        shared = {*map(identity_key, star.names)} & {*map(identity_key, entry.star_names)}
+        if shared and not are_different_stars(star.names, entry.star_names):
+            star = star.with_names(entry.star_names)
+    return star
+
+
 def with_host_position(star: Star, objects: Iterable[ObjectEntry]) -> Star:
     """A star known only by a name such as "K2-138" takes the position of its listed planets."""
     if star.ra_deg is None and not catalogue_id(star.id):
-        key = star_key(star.id)
+        keys = set(map(star_key, star.names))
         for entry in objects:
-            if key in map(host_key, entry.names):
+            if not keys.isdisjoint(map(host_key, entry.names)):
                 star = _with_position(star, entry)
     return star
 
@@ -122,19 +137,3 @@ def _with_position(star: Star, entry: Entry) -> Star:
     if star.ra_deg is None and entry.ra_deg is not None:
         return replace(star, ra_deg=entry.ra_deg, dec_deg=entry.dec_deg)
     return star
-
-
-def name_key(name: str) -> str:
-    """A name without case, spacing or zero padding: "K00137.01" and "KOI 137.01" share a key."""
-    name = re.sub(r"^k(?=\d{5}\b)", "koi", name.strip().casefold())
-    return " ".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name))
-
-
-def star_key(name: str) -> str:
-    """The key of a star's name, without the digest that a star named after its file has."""
-    return name_key(_DIGEST.sub("", name))
-
-
-def host_key(planet: str) -> str:
-    """The key of "K2-138" for "K2-138 b", and of "TOI-123" for "TOI-123.01"."""
-    return name_key(_PLANET_SUFFIX.sub("", planet))

@@ -74,13 +74,17 @@ class StarEntry(Entry):
 
     overrides: bool = False  # from a table of stars, which outranks a list of planets
     source: str = field(default="a catalogue", repr=False)
-    tic_name: str | None = None
+    other_names: tuple[str, ...] = ()  # of the star
     radius_sun: float | None = None
     mass_sun: float | None = None
     teff_k: float | None = None
     radius_err_sun: float | None = None
     mass_err_sun: float | None = None
     teff_err_k: float | None = None
+
+    @property
+    def star_names(self) -> list[str]:
+        return [name for name in (self.star_name, *self.other_names) if name]
 
 
 @dataclass(kw_only=True)

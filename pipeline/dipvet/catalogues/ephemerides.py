@@ -1,18 +1,22 @@
 """Reads a list of ephemerides to vet. A row that cannot be used is kept, with the reason."""
 
 import os
+import re
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from dipvet.catalogues.entries import CatalogueContents, Entry
 from dipvet.catalogues.formats import FULL_DATE, ListFormat, days_per_unit, format_of
-from dipvet.catalogues.reading import catalogue_of, is_superseded
+from dipvet.catalogues.reading import contents_of, is_superseded
 from dipvet.catalogues.rows import Row, Rows, half_unit
-from dipvet.catalogues.tables import read_rows, rows_of
+from dipvet.catalogues.tables import read_rows, rows_in, rows_of
 from dipvet.errors import ReadError
-from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.lightcurve import MIN_POINTS
+from dipvet.names import catalogue_id
+from dipvet.readers.files import InputFile, is_fits
 from dipvet.readers.tables.cells import parse_number
 
 MIN_PERIOD_DAYS = 0.02
@@ -21,6 +25,9 @@ MAX_PERIOD_DAYS = 1e5
 _MAX_PERIOD_ROUNDING = 0.01
 # Nine in ten transits last between 1 and 12 hours, so a column typically under this is in days.
 _DURATIONS_IN_DAYS_BELOW = 0.5
+# A glance at its beginning spares a light curve from being parsed twice.
+_HEAD_BYTES = 1 << 16
+_PERIOD_WORD, _DV_SERIES = re.compile(rb"(?i)period|orbper|porb|\bper\b"), re.compile(rb"'TCE_1 *'")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +86,27 @@ def read_ephemerides(table: Any, source: str = "the table") -> EphemerisList:
         raise ReadError(f"{source}: {error}") from None
 
 
+def list_in(file: InputFile) -> EphemerisList | None:
+    """The list of ephemerides that came among light curves, if this file is one."""
+    mark = _DV_SERIES if is_fits(file.data) else _PERIOD_WORD
+    if not (
+        mark.search(file.data[:_HEAD_BYTES].replace(b"\0", b"")) or file.container == "workbook"
+    ):
+        return None
+    try:
+        rows = rows_in(file)
+        list_format = format_of(rows)
+        # A light curve may repeat its planet's ephemeris in every row.
+        periods = (
+            {row.text(*list_format.period) for row in islice(rows, 100)} if list_format else ()
+        )
+        if len(periods) < 2 and len(rows.table.grid) >= MIN_POINTS:
+            return None
+        return _ephemeris_list(rows, file.name.rpartition("/")[2])
+    except ReadError:
+        return None
+
+
 def with_rounding(error: float | None, rounding: float) -> float:
     """σ + r/3; see `ListedRow`."""
     return (error or 0) + rounding / 3
@@ -104,7 +132,7 @@ def _ephemeris_list(rows: Rows, source: str) -> EphemerisList:
         listed = _one_per_planet(listed)
     if rows.summaries:
         notes.append(f"{rows.summaries} rows hold totals or averages and were left out.")
-    catalogue = catalogue_of(rows, source)
+    catalogue = contents_of(rows, source)
     if not list_format.is_published:
         catalogue = CatalogueContents(
             format=f"Stellar parameters of a {list_format.title}", stars=catalogue.stars

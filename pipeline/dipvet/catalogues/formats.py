@@ -8,7 +8,8 @@ from typing import Any
 
 from dipvet.catalogues.entries import Kind, ObjectEntry
 from dipvet.catalogues.rows import Row, Rows
-from dipvet.readers.metadata.times import BKJD, BTJD, offset_in_label
+from dipvet.instruments import BKJD, BTJD, BY_CATALOGUE
+from dipvet.readers.metadata.times import offset_in_label
 from dipvet.readers.tables.columns import plain_name
 
 Location = dict[str, Any]
@@ -96,7 +97,7 @@ def _epoch_in_bjd(epoch: float, zero: float | None, location: Location) -> float
     if 40_000 < epoch < 100_000:
         return epoch + FULL_DATE
     prefix = location.get("star_name", "").partition(" ")[0]
-    zero = {"EPIC": BKJD, "KIC": BKJD, "TIC": BTJD}.get(prefix)
+    zero = BY_CATALOGUE[prefix].time_zero_bjd if prefix in BY_CATALOGUE else None
     return epoch + zero if zero and epoch < 10_000 else None
 
 

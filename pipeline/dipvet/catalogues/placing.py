@@ -1,6 +1,7 @@
 """Assigns a list's rows to the observed stars, and turns each into an ephemeris in BJD."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,17 +11,11 @@ from dipvet.catalogues.crossmatch import Crossmatch
 from dipvet.catalogues.ephemerides import ListedRow
 from dipvet.catalogues.formats import FULL_DATE
 from dipvet.errors import DipvetError
+from dipvet.instruments import BKJD, BTJD, SURVEYS
 from dipvet.lightcurve import Star
-from dipvet.readers.metadata.identifiers import K2_END_BJD, K2_START_BJD, catalogue_id
-from dipvet.readers.metadata.times import BKJD, BTJD
+from dipvet.names import catalogue_id
 
 NO_LIGHT_CURVE = "There is no light curve of"
-# Each mission's time zero, and the BJD range in which it observed.
-_MISSIONS = {
-    "Kepler": (BKJD, 2454950.0, 2456426.0),
-    "K2": (BKJD, K2_START_BJD, K2_END_BJD),
-    "TESS": (BTJD, 2458324.0, 2464000.0),
-}
 # An epoch this close to the data is credible.
 _NEAR_DAYS = 365.0
 # The briefest known transit, of a white dwarf, lasts 0.13 h. Less is days under the wrong heading.
@@ -113,10 +108,17 @@ def place_rows(
     gave for the light curves.
     """
     placement, by_id = Placement(), {each.star.id: each for each in stars}
+    by_name = defaultdict(list)
+    for each in stars:
+        for name in each.star.names:
+            by_name[name].append(each.star.id)
     matches = Crossmatch(rows).best_stars([each.star for each in stars])
     for row, star in zip(rows, matches, strict=True):
         means_one_star = row.star_name or row.ra_deg is not None or (row.name and len(stars) > 1)
         observed = [by_id[star.id]] if star else [] if means_one_star else stars
+        # Its numbers may be those of two stars that nobody has merged yet.
+        if named := {key for name in row.star_names for key in by_name.get(name, ())}:
+            observed = [by_id[key] for key in sorted(named)]
         if row.problem:
             placement.refused.append((row, row.problem))
             continue
@@ -185,7 +187,8 @@ def _epoch_in_bjd(epoch: float, period: float, observed: ObservedStar, zero: flo
 
     if epoch > FULL_DATE or is_near(epoch):
         return epoch
-    missions = [_MISSIONS[name] for name in observed.missions if name in _MISSIONS]
+    surveys = (each for name, each in SURVEYS.items() if name in observed.missions)
+    missions = [(each.time_zero_bjd or 0, *each.operated_bjd) for each in surveys]
     dates = {epoch + z for z, first, last in missions if first <= epoch + z <= last}
     zeros = [z for z, _, _ in missions] or ([] if zero else [BKJD, BTJD])
     dates |= {epoch + z for z in (*zeros, zero or 0) if is_near(epoch + z)}

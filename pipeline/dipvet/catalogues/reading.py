@@ -19,8 +19,8 @@ _MAX_REFERENCE_LENGTH = 60
 _TESS_MAG = ("tmag", "tess_mag", "tessmag")
 _GAIA_MAG = ("phot_g_mean_mag", "gaiamag", "gaia_mag")
 _GAIA_ID = ("source_id", "source", "dr3name", "dr2name", "designation")
-# Dispositions of TIC rows that are no real star.
-_SPURIOUS_IN_TIC = ("artifact", "duplicate", "split")
+# Dispositions of TIC rows that are no real star. A SPLIT row is one: the brighter of a pair.
+_SPURIOUS_IN_TIC = ("artifact", "duplicate")
 _GAIA_DR3_YEAR = 2016.0
 _MAX_PROPER_MOTION_MAS = 20_000
 
@@ -29,7 +29,7 @@ def read_catalogue(path: Path) -> CatalogueContents:
     """Raises `ReadError`, naming the file and the cause."""
     try:
         rows = read_rows(path)
-        contents = catalogue_of(rows, path.name)
+        contents = contents_of(rows, path.name)
         if not (contents.objects or contents.stars or contents.sky):
             raise ReadError(_why_empty(rows))
     except ReadError as error:
@@ -37,7 +37,7 @@ def read_catalogue(path: Path) -> CatalogueContents:
     return contents
 
 
-def catalogue_of(rows: Rows, source: str) -> CatalogueContents:
+def contents_of(rows: Rows, source: str) -> CatalogueContents:
     """The entries of a table, with notes on the rows and cells that were left out."""
     list_format = format_of(rows)
     contents = CatalogueContents(format=list_format.title if list_format else "Stellar parameters")

@@ -10,9 +10,16 @@ import numpy as np
 
 from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import StarEntry
+from dipvet.names import (
+    catalogue_id,
+    catalogue_of,
+    host_name,
+    numbered_name,
+    proper_name,
+    with_names,
+)
 from dipvet.readers.metadata.column_names import bare_name
 from dipvet.readers.metadata.headers import mass_from_gravity
-from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet.readers.tables.cells import is_missing, one_line, parse_number, parse_sexagesimal
 from dipvet.readers.tables.columns import plain_name
 from dipvet.readers.tables.text import ParsedTable
@@ -35,6 +42,8 @@ _NAME_COLUMNS = (
     "object",
     "name",
 )
+_HOST_COLUMNS = ("hostname", "pl_hostname", "star", "star_name", "host")
+_GAIA_DR3 = ("gaia_dr3", "gaia_dr3_id")
 _RA = ("ra", "ra_deg", "raj2000", "ra_icrs", "k2_ra", "ra_obj")
 _DEC = ("dec", "dec_deg", "dej2000", "decj2000", "de_icrs", "k2_dec", "dec_obj", "de")
 _RADIUS = ("st_rad", "koi_srad", "tce_sradius", "stellar radius", "radius_sun", "rstar", "k2_rad")
@@ -161,6 +170,17 @@ class Row:
         # A bare number under "ID" could belong to any catalogue.
         return found or ([catalogue_id(cell) or cell] if _is_name(cell) else [])
 
+    def all_star_names(self) -> tuple[str, ...]:
+        """With the host's name, its Gaia number, and the TOI or KOI of the row's candidate."""
+        hosts = (
+            self.text(*_HOST_COLUMNS),
+            f"Gaia DR3 {self.text(*_GAIA_DR3)}",
+            self.text("gaia_id"),
+        )
+        numbers = (f"TOI-{self.text('toi')}", re.sub("^K", "KOI-", self.text("kepoi_name")))
+        more = (proper_name(hosts[0]), *map(numbered_name, (*hosts[1:], *map(host_name, numbers))))
+        return with_names(self.star_names(), filter(None, more))
+
     def why_no_star(self) -> str:
         """For a row without a location: what is wrong with the cell that should name its star."""
         cells = (self.text(*names) for names in (*_ID_COLUMNS.values(), _NAME_COLUMNS))
@@ -193,16 +213,21 @@ class Row:
         if not mass[0]:
             mass = _mass_from(self._measured(*_GRAVITY, low=-2, high=9), radius)
         teff = self._measured(*_TEFF, low=500, high=300_000)
-        names = self.star_names()
-        tic = next((name for name in names if name.startswith("TIC ")), None)
-        if not (radius[0] or mass[0] or teff[0] or (tic and len(names) + len(location) > 2)):
+        names, every = self.star_names(), self.all_star_names()
+        places_tic = "ra_deg" in location and "TIC" in map(catalogue_of, names)
+        if not (radius[0] or mass[0] or teff[0] or places_tic or len(every) > 1):
             return []
         values: dict[str, Any] = {}
         for fields, measured in zip(ERRORS.items(), (radius, mass, teff), strict=True):
             values |= zip(fields, measured, strict=True)
-        values |= {"tic_name": tic, "source": source, "overrides": is_star_table}
+        values |= {"source": source, "overrides": is_star_table}
         locations = [location | {"star_name": name} for name in names] or [location]
-        return [StarEntry(**each, **values) for each in locations]
+        return [
+            StarEntry(
+                **each, **values, other_names=tuple(n for n in every if n != each.get("star_name"))
+            )
+            for each in locations
+        ]
 
     def _measured(self, *names: str, low: float = 1e-12, high: float) -> ValueAndError:
         value = self.number(*names, low=low, high=high)

@@ -12,9 +12,9 @@ import numpy as np
 from dipvet.catalogues.formats import format_of
 from dipvet.catalogues.rows import Rows
 from dipvet.errors import ReadError
+from dipvet.instruments import BKJD, INSTRUMENTS
 from dipvet.readers.files import InputFile, input_files, is_fits
 from dipvet.readers.metadata.headers import header_origin
-from dipvet.readers.metadata.times import BKJD, BTJD
 from dipvet.readers.tables.containers import open_sheets, open_table
 from dipvet.readers.tables.fits import FitsFile, header_number, translate_fits_errors
 from dipvet.readers.tables.text import ParsedTable, as_parsed_table, parse_table
@@ -30,14 +30,20 @@ def read_rows(path: Path) -> Rows:
         return rows_of([record for each in chain([first], found) for record in _tce_records(each)])
     if next(found, None):
         raise ReadError("It holds several files. Give one table at a time.")
-    if first.problem:
-        raise ReadError(first.problem)
-    if first.container == "workbook":
-        return _workbook_rows(first)
-    if first.container:
-        table = open_table(first)
+    return rows_in(first)
+
+
+def rows_in(file: InputFile) -> Rows:
+    if file.problem:
+        raise ReadError(file.problem)
+    if is_fits(file.data):
+        return rows_of(_tce_records(file))
+    if file.container == "workbook":
+        return _workbook_rows(file)
+    if file.container:
+        table = open_table(file)
         return Rows(replace(as_parsed_table(table.arrays), units=table.units, notes=table.notes))
-    return _text_rows(first.data)
+    return _text_rows(file.data)
 
 
 def rows_of(table: Any) -> Rows:
@@ -89,7 +95,11 @@ def _tce_records(file: InputFile) -> list[dict[str, object]]:
             if (extension := fits_file.extension(f"TCE_{number}")) is None:
                 break
             header = extension.header
-            zero = header_number(header, "BJDREFI") or (BTJD if origin.mission == "TESS" else BKJD)
+            zero = (
+                header_number(header, "BJDREFI")
+                or INSTRUMENTS[origin.mission].time_zero_bjd
+                or BKJD
+            )
             epoch = header_number(header, "TEPOCH")
             record: dict[str, object] = {
                 "tce_plnt_num": number,

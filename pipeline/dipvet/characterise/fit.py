@@ -29,7 +29,7 @@ from dipvet.lightcurve import Floats
 from dipvet.results.fits import MIN_MES_TO_FIT, FitReport, FitSettings, Posterior, TransitTime
 from dipvet.transit.fit import fit_transit
 from dipvet.transit.model import Transit
-from dipvet.transit.star_model import StarModel
+from dipvet.transit.star_model import StarModel, clock_errors_of
 from dipvet.vetting.events import EventStatistics, Residual, measure_events
 
 # The window lets a contact move by MIN_MARGIN + MARGIN_TIMES_SNR / SNR durations, up to MAX_MARGIN.
@@ -94,6 +94,10 @@ def sample_transit(
     draws = state.ensemble.draw(lambda fraction: on_progress(0.6 + 0.4 * fraction))
     transit, times = model.transit(key), state.times
     samples = _physical_samples(state.posterior, draws.points, rng)
+    clock_error, drift_error = clock_errors_of(model, transit)
+    for name, error in (("epoch_bjd", clock_error), ("period_days", drift_error * transit.period)):
+        if error and name in samples:
+            samples[name] = rng.normal(samples[name], error)
     middles = transit.epoch + transit.period * times.cycles + times.delays
     epoch_offset, period_offset = np.median(draws.points[:, [EPOCH_OFFSET, PERIOD_OFFSET]], axis=0)
     correction = epoch_offset + period_offset * (times.cycles - state.posterior.middle)

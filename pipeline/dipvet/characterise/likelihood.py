@@ -195,15 +195,14 @@ class Likelihood:
 
 def _precision_block(model: StarModel, points: np.ndarray) -> Floats:
     """The rows and columns of C⁻¹ at these points."""
-    block, first = np.zeros((len(points), len(points))), 0
-    for segment in model.segments:
-        own = np.flatnonzero((points >= first) & (points < first + len(segment.time)))
+    block = np.zeros((len(points), len(points)))
+    for segment, rows in model.by_segment(np.arange(len(model.time))):
+        _, own, places = np.intersect1d(points, rows, assume_unique=True, return_indices=True)
         if len(own):
             # Not quite zero, or the filter's tails would decay into slow denormal numbers.
             units = np.full((len(segment.time), len(own)), 1e-30)
-            units[points[own] - first, np.arange(len(own))] = 1
+            units[places, np.arange(len(own))] = 1
             block[np.ix_(own, own)] = segment.noise.products(units)
-        first += len(segment.time)
     return block
 
 

@@ -43,6 +43,12 @@ _TESS_BAND = np.array(
         (0.50, 0.42, 0.30, 0.16, 0.21, 0.23, 0.23, 0.24, 0.23),
     ]
 )
+# The band of CHEOPS is close to Kepler's.
+_LAWS: dict[str | None, Floats] = {
+    "Kepler": _KEPLER_BAND,
+    "CHEOPS": _KEPLER_BAND,
+    "TESS": _TESS_BAND,
+}
 # Model atmospheres differ from each other, and from real stars, by about this in each term.
 LIMB_DARKENING_SPREAD = 0.15
 # Without a temperature or a band: the Sun's, and wide enough for the whole of both tables.
@@ -78,10 +84,10 @@ class Priors:
         """Where the bands differ, each light curve is weighted by its total exposure."""
         teff = curves[0].star.teff_k
         exposure_totals = [curve.exposures.sum() for curve in curves]
-        tables = [_TESS_BAND if curve.mission == "TESS" else _KEPLER_BAND for curve in curves]
+        tables = [_LAWS.get(curve.instrument.band, _KEPLER_BAND) for curve in curves]
         laws = [[np.interp(teff or SUN_K, each[0], term) for term in each[1:]] for each in tables]
         u1, u2 = np.average(laws, axis=0, weights=exposure_totals).tolist()
-        is_known = teff and all(curve.mission != "other" for curve in curves)
+        is_known = teff and all(curve.instrument.band in _LAWS for curve in curves)
         contamination = np.average(
             [1 / (curve.crowding or 1) - 1 for curve in curves], weights=exposure_totals
         )

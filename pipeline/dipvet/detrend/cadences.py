@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
+from dipvet.lightcurve import MIN_SEARCH_POINTS, Floats, LightCurve
 from dipvet.numerics.statistics import median, running_mean, running_median
 
 # A tenth of a short transit. Shorter eclipses are found in the bins and then fitted without them.
@@ -49,7 +49,7 @@ def split_by_cadence(curve: LightCurve) -> list[LightCurve]:
     edges = [0, *np.flatnonzero(np.diff(exposures)) + 1, len(time)]
     starts, current = [], None
     for first, end in pairwise(edges):
-        if end - first >= MIN_POINTS and time[end - 1] - time[first] >= MIN_SEGMENT_DAYS:
+        if end - first >= MIN_SEARCH_POINTS and time[end - 1] - time[first] >= MIN_SEGMENT_DAYS:
             if current and abs(np.log(exposures[first] / current)) > np.log(CADENCE_CHANGE):
                 starts.append(first)
             current = exposures[first]
@@ -64,7 +64,7 @@ def bin_short_cadence(curve: LightCurve) -> LightCurve:
     _, index, counts = np.unique(
         np.floor(curve.time_bjd / BIN_DAYS), return_inverse=True, return_counts=True
     )
-    if len(counts) < 3 * MIN_POINTS:
+    if len(counts) < 3 * MIN_SEARCH_POINTS:
         return curve
 
     def means(arrays: Mapping[str, Floats]) -> dict:
@@ -102,7 +102,7 @@ def has_pointing_jitter(curve: LightCurve) -> np.ndarray:
     """Points at which pointing and flux both jitter, as light leaves the aperture."""
     time = curve.time_bjd
     # K2's pointing always moved, and is decorrelated instead.
-    if curve.pointing_x is None or curve.mission == "K2" or len(time) < MIN_POINTS:
+    if curve.pointing_x is None or curve.instrument.rolls or len(time) < MIN_SEARCH_POINTS:
         return np.zeros(len(time), bool)
 
     def relative_jitter(*series: Floats | None) -> Floats:

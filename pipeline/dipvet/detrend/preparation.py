@@ -1,5 +1,6 @@
-"""Step 1: decide which of a star's light curves are searched, and with which templates."""
+"""Step 1: a star's light curves made ready to detrend, each with its templates."""
 
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,48 +33,54 @@ MIN_NOISE = 3e-6
 # Where the noise is below the last digit, such a fraction of the points differ from the one before,
 # and by one step.
 QUANTISED_CHANGES = (0.1, 0.7)
+# Of the contaminating flux, which the missions compute from catalogue magnitudes and a PSF model.
+CROWDING_SCATTER = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedCurve:
     curve: LightCurve
     templates: StarTemplates | None
-    notes: tuple[str, ...]
-
-
-def split_products(curves: Sequence[LightCurve]) -> tuple[list[LightCurve], list[LightCurve]]:
-    """The best product for each span of time, in time order; and those that overlap them."""
-
-    def preference(curve: LightCurve) -> tuple:
-        can_correct = curve.is_raw and best_position(curve) is not None
-        has_pointing = curve.pointing_y is not None
-        return -round(curve.span_days / 20), not can_correct, not has_pointing, curve.exposure_days
-
-    searched: list[LightCurve] = []
-    redundant: list[LightCurve] = []
-    for curve in sorted(curves, key=lambda curve: (preference(curve), curve.product)):
-        repeats = any(
-            curve.time_bjd[0] <= other.time_bjd[-1] and other.time_bjd[0] <= curve.time_bjd[-1]
-            for other in searched
-        )
-        (redundant if repeats else searched).append(curve)
-    return sorted(searched, key=lambda curve: curve.time_bjd[0]), redundant
+    is_binned: bool
+    depth_scatter: float  # as an `Instrument` has it, with the error of the crowding correction
 
 
 def prepare(
     curves: Sequence[LightCurve], templates: Templates | None, settings: Settings, *, in_bins: bool
-) -> list[PreparedCurve]:
-    """Each segment of one exposure time, with its templates. `in_bins` bins short cadences."""
-    segments = [segment for curve in curves for segment in split_by_cadence(curve)]
-    return [_prepare(segment, templates, settings, in_bins) for segment in segments]
+) -> tuple[list[PreparedCurve], list[str]]:
+    """Each usable segment of one exposure time, with its templates; and notes on all of them.
+
+    `in_bins` bins short cadences. A light curve that cannot be used is set aside with a note.
+    """
+    prepared, notes = [], list[str]()
+    for curve in (segment for whole in curves for segment in split_by_cadence(whole)):
+        own: list[str] = []
+        if np.ptp(curve.flux) == 0:
+            own.append("Set aside: it has the same flux at every point.")
+        elif (
+            len((entry := _prepare(curve, templates, settings, in_bins, own)).curve.flux)
+            < MIN_POINTS
+        ):
+            own = [
+                f"Set aside: it has {len(entry.curve.flux)} usable points; {MIN_POINTS} are needed."
+            ]
+        else:
+            prepared.append(entry)
+        notes += [f"{curve.source}: {note}" for note in own]
+    if curves and not prepared:
+        raise AnalysisError("prepare", notes[-1].replace(": Set aside: it", "", 1))
+    return prepared, list(dict.fromkeys(notes))
 
 
 def _prepare(
-    curve: LightCurve, templates: Templates | None, settings: Settings, in_bins: bool
+    curve: LightCurve,
+    templates: Templates | None,
+    settings: Settings,
+    in_bins: bool,
+    notes: list[str],
 ) -> PreparedCurve:
-    if np.ptp(curve.flux) == 0:
-        raise AnalysisError("prepare", f"{curve.source} has the same flux at every point.")
-    notes = []
+    contamination = 1 - (curve.crowding or 1)
+    scatter = math.hypot(curve.instrument.depth_scatter, CROWDING_SCATTER * contamination)
     if (filled := is_interpolated(curve.flux)).any():
         notes.append(f"{filled.sum()} points that only fill gaps with a line were left out.")
         curve = keep_points(curve, ~filled)
@@ -117,8 +124,8 @@ def _prepare(
         notes.append("No position decorrelation or centroid test: the file has no position.")
     if curve.background is None:
         notes.append("No background decorrelation: the file has no background.")
-    notes = [f"{curve.source}: {note}" for note in notes]
-    return PreparedCurve(keep_points(binned, kept), chosen, tuple(notes))
+    is_binned = len(binned.flux) < len(curve.flux)
+    return PreparedCurve(keep_points(binned, kept), chosen, is_binned, scatter)
 
 
 def _dither(flux: Floats) -> float:
@@ -129,18 +136,6 @@ def _dither(flux: Floats) -> float:
         if step > 3 * MIN_NOISE and np.median(changes[changes > 0]) < 1.5 * step:
             return step / 3
     return MIN_NOISE if robust_sigma(np.diff(flux, 2)) < MIN_NOISE else 0.0
-
-
-def drop_too_short(prepared: list[PreparedCurve]) -> list[PreparedCurve]:
-    """A mask may cover a whole sector; only covering everything is an error."""
-    kept = [entry for entry in prepared if len(entry.curve.flux) >= MIN_POINTS]
-    if not kept:
-        curve = max((entry.curve for entry in prepared), key=lambda curve: len(curve.flux))
-        raise AnalysisError(
-            "prepare",
-            f"{curve.source} has {len(curve.flux)} usable points; {MIN_POINTS} are needed.",
-        )
-    return kept
 
 
 def detrend(prepared: list[PreparedCurve], settings: Settings) -> list[Segment]:

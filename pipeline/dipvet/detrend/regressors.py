@@ -46,6 +46,8 @@ MAX_TRANSIT_DAYS = 0.8
 MAX_SERIES_WITH_OWN_SLOPES = 6
 # One outlier in the seeing must not set the slope.
 REGRESSOR_CLIP_SIGMA = 8
+# Of a field that turns about the target, as that of CHEOPS does in each orbit.
+ROLL_HARMONICS = 5
 
 
 def regressor_groups(curve: LightCurve) -> list[Floats]:
@@ -58,7 +60,7 @@ def regressor_groups(curve: LightCurve) -> list[Floats]:
         groups.append(position_columns(*position))
     if centroid := centroid_without_dips(curve):
         groups.append(position_columns(*centroid))
-    if position and curve.mission == "K2":
+    if position and curve.instrument.rolls:
         along, across = roll_coordinates(time, *position)
         groups += drifting_roll_columns(time, along)
         groups += sensitivity_map_columns(time, along, across)
@@ -249,7 +251,10 @@ def ground_groups(curve: LightCurve) -> list[Floats]:
     """
     rows = series_masks(curve)
     groups = [np.column_stack(rows[1:]).astype(float)] if len(rows) > 1 else []
-    for values in curve.regressors.values():
+    for name, values in curve.regressors.items():
+        if "roll" in name.lower():
+            groups += _roll_harmonics(values)
+            continue
         columns = [_centred_in(values, own) for own in rows if np.ptp(values[own]) > 0]
         if len(columns) > MAX_SERIES_WITH_OWN_SLOPES:
             columns = [np.sum(columns, axis=0)]
@@ -257,6 +262,12 @@ def ground_groups(curve: LightCurve) -> list[Floats]:
             matrix = np.column_stack(columns)
             groups.append(matrix / np.abs(matrix).max())
     return groups
+
+
+def _roll_harmonics(angle_deg: Floats) -> list[Floats]:
+    """A group for each harmonic of the angle, so that those which are not there cost nothing."""
+    angle = np.radians(angle_deg)
+    return [_centred([np.sin(k * angle), np.cos(k * angle)]) for k in range(1, ROLL_HARMONICS + 1)]
 
 
 def _centred_in(values: Floats, own: np.ndarray) -> Floats:

@@ -16,6 +16,7 @@ import numpy as np
 from dipvet.astronomy.geometry import separation_deg
 from dipvet.detrend.cadences import bin_short_cadence, match_cadences
 from dipvet.detrend.variability import fast_length, fourier_power
+from dipvet.instruments import INSTRUMENTS, Mission
 from dipvet.lightcurve import Floats, LightCurve, Star
 from dipvet.numerics.statistics import (
     MAD_TO_SIGMA,
@@ -29,9 +30,8 @@ from dipvet.settings import TemplateChoice
 
 # The paper's cuts: the scatter, what a Fourier series of this order gains, and the magnitude.
 MAX_SCATTER, MAX_FOURIER_GAIN, FOURIER_ORDER, FAINTEST_MAGNITUDE = 0.03, 1.2, 50, 13.4
-# Six pixels: closer stars share light.
-NEIGHBOUR_DEG = {"TESS": 126 / 3600}
-KEPLER_NEIGHBOUR_DEG = 24 / 3600
+# Closer stars share light.
+NEIGHBOUR_PIXELS = 6
 # The size of a Kepler module, for files that name no detector.
 SKY_TILE_DEG = 2.5
 # A star that shares fewer of the field's cadences was observed too differently.
@@ -53,17 +53,19 @@ MIN_FLUX = 0.05
 class _TemplateRating:
     position: int
     star: Star
-    mission: str
+    mission: Mission
     tile: object
     failed_cuts: int
     noise: float
 
 
-def are_neighbours(first: Star, second: Star, mission: str) -> bool:
+def are_neighbours(first: Star, second: Star, mission: Mission) -> bool:
     """The same star, under any name, or one whose light falls on the same pixels."""
-    if first.id == second.id:
+    if not set(first.names).isdisjoint(second.names):
         return True
-    return separation_deg(first, second) < NEIGHBOUR_DEG.get(mission, KEPLER_NEIGHBOUR_DEG)
+    return (
+        3600 * separation_deg(first, second) < NEIGHBOUR_PIXELS * INSTRUMENTS[mission].pixel_arcsec
+    )
 
 
 def _rate(position: int, curve: LightCurve) -> _TemplateRating:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from dipvet.errors import DipvetError, SettingsError
 from dipvet.exports.tables import Record
+from dipvet.instruments import SURVEYS
 from dipvet.results.fits import Fit
 
 TAG_PATTERN = r"^[0-9]{8}_[A-Za-z0-9.-]+_[A-Za-z0-9_.-]+$"
@@ -177,7 +178,7 @@ def _discovery(record: Record, submission: Submission) -> str | None:
     if (record.get("exofop_target") or "").startswith("TOI"):
         return "TESS"
     mission = record.get("mission")
-    return mission if mission in ("Kepler", "K2", "TESS") else submission.discovery
+    return mission if mission in SURVEYS else submission.discovery
 
 
 def _why_left_out(record: Record, submission: Submission) -> str | None:

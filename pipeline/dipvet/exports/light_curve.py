@@ -9,8 +9,9 @@ from astropy.io import fits
 from astropy.table import Table
 
 from dipvet.exports.tables import FIT_COLUMNS, fit_cells
-from dipvet.lightcurve import Mission, Star
-from dipvet.readers.metadata.times import BKJD, BTJD
+from dipvet.instruments import BKJD, BTJD, INSTRUMENTS, Mission
+from dipvet.lightcurve import Star
+from dipvet.names import catalogue_id, catalogue_of
 from dipvet.results.signals import Series, Signal
 from dipvet.transit.local_flux import locally_detrended
 
@@ -22,19 +23,21 @@ def light_curve_fits(
 
     A further table has a row for each signal with a limb-darkened fit.
     """
-    prefix, _, number = star.id.partition(" ")
-    offset = BKJD if mission in ("Kepler", "K2") else BTJD
+    instrument = INSTRUMENTS[mission]
+    numbers = {
+        catalogue_of(name): int(name.split()[1]) for name in star.names if catalogue_id(name)
+    }
+    offset = instrument.time_zero_bjd or BTJD
     primary = fits.PrimaryHDU()
     cards = {
         # lightkurve picks its reader by these two cards, and a generic one if they are missing.
-        "TELESCOP": {"Kepler": "Kepler", "K2": "Kepler", "TESS": "TESS"}.get(mission),
+        "TELESCOP": instrument.telescope,
         "CREATOR": f"dipvet {version} lightcurve",
         "ORIGIN": "dipvet",
         "MISSION": None if mission == "other" else mission,
         "OBJECT": re.sub("[^ -~]", "?", star.id),
-        "TICID" if prefix == "TIC" else "KEPLERID": (
-            int(number) if prefix in ("EPIC", "KIC", "TIC") and number.isdecimal() else None
-        ),
+        "TICID": numbers.get("TIC"),
+        "KEPLERID": numbers.get("EPIC") or numbers.get("KIC"),
         "RA_OBJ": star.ra_deg,
         "DEC_OBJ": star.dec_deg,
         "KEPMAG" if offset == BKJD else "TESSMAG": star.magnitude,

@@ -120,6 +120,8 @@ def main_depth_text(fold: Fold) -> str:
     if not (fold.is_fitted and fold.signal):
         return trial_depth_text(fold, "Local depth", fold.local.depth) or ""
     signal = fold.signal
+    if not fold.is_whole:
+        return trial_depth_text(fold, "Local depth", fold.local.depth) or ""
     if fold.view == "evidence" and signal.local_depth_ppm is not None:
         return depth_text("Local depth", signal.local_depth_ppm, signal.local_depth_err_ppm)
     return depth_text("Fitted depth", signal.depth_ppm, signal.depth_err_ppm)

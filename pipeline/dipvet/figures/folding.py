@@ -47,6 +47,7 @@ class Fold:
     is_fitted: bool  # folded at that signal's own ephemeris, so that its stored numbers apply
     masked: Sequence[Dips]  # kept out of the baselines and the noise
     removed: tuple[Signal, ...]  # the star's other signals, which are not drawn
+    is_whole: bool = True  # False for one instrument of several
 
     @property
     def ephemeris(self) -> Ephemeris:
@@ -115,6 +116,22 @@ class Fold:
             self.signal.epoch_bjd + hours / 24,
         )
         return -1e6 * signal_model(regular, times, float(np.median(self.series.exposures)))
+
+    def by_instrument(self) -> list[tuple[str, "Fold"]]:
+        """A fold of each instrument that saw the dip, the one that measures it best first."""
+        if self.series.instrument is None:
+            return [("", self)]
+        folds = [replace(self, series=part.series, is_whole=False) for part in self.local.parts]
+        seen = [
+            p
+            for p in zip(self.series.instrument_titles, folds, strict=True)
+            if p[1].in_transit.any()
+        ]
+        return sorted(seen, key=lambda pair: -pair[1]._weight()) or [("", self)]
+
+    def _weight(self) -> float:
+        """Of the points in transit, were their noise white."""
+        return float(np.sum(self.series.flux_err[self.in_transit] ** -2.0))
 
     def at_phase(self, phase: float) -> "Fold":
         """The same fold about another phase, with baselines fitted there."""

@@ -13,6 +13,7 @@ from dipvet.lightcurve import Floats
 # Enough for every point of a K2 campaign; longer series are thinned to it.
 _FOLD_POINTS = 4000
 _CLOSE_POINTS = 1000
+_MAX_ABREAST = 3
 _SECONDARY_CAPTION = "A second dip shows that the companion shines: a star, or a very hot planet."
 
 
@@ -60,6 +61,12 @@ def _binned_line(phase: Floats, flux_ppm: Floats, duration: float) -> tuple[Floa
 
 
 def transit(fold: Fold) -> Figure:
+    if len(apart := fold.by_instrument()) > 1:
+        caption = "Each instrument alone; the line is the fit to all."
+        if len(apart) > _MAX_ABREAST:
+            caption += f" The best {_MAX_ABREAST} of {len(apart)}: Data sets has them all."
+        panels = [_Panel(title, own, own.stacked_ppm) for title, own in apart[:_MAX_ABREAST]]
+        return _side_by_side(fold, "Transit", caption, panels, same_scale=False)
     flux = fold.stacked_ppm
     near = close_up.in_window(fold, flux)
     if not near.any():

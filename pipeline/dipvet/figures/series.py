@@ -16,6 +16,8 @@ from dipvet.transit.local_flux import locally_detrended
 
 _MAX_POINTS = 4000
 _MAX_EVENTS = 150
+# A time axis skips a gap of this length, if that is also a quarter of all the data.
+_MIN_SKIPPED_DAYS, _MAX_SEASONS, _MIN_SEASON_WIDTH = 20.0, 6, 0.1
 
 
 def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = None) -> Figure:
@@ -49,16 +51,11 @@ def time_series(series: Series, signals: Sequence[Signal], fold: Fold | None = N
     caption = "Locally detrended flux: each window less a parabola through the data beside it."
     if fold and fold.view == "model":
         title, caption = f"{title} (model-dependent)", MODEL_CAPTION
-    return canvas.figure(
-        title,
-        caption,
-        data,
-        {
-            "xaxis": _time_axis(series.time_bjd),
-            "yaxis": canvas.axis(canvas.FLUX_TITLE, range=[low, high]),
-        },
-        time_offset_bjd=offset,
-    )
+    layout = {
+        "xaxis": _time_axis(series.time_bjd),
+        "yaxis": canvas.axis(canvas.FLUX_TITLE, range=[low, high]),
+    }
+    return _by_season(canvas.figure(title, caption, data, layout, time_offset_bjd=offset), series)
 
 
 def decomposition(series: Series) -> Figure:
@@ -76,7 +73,7 @@ def decomposition(series: Series) -> Figure:
     y_axes = [canvas.axis(f"{name} (%)") for name, _, _ in parts]
     residual = 100 * (series.flux - 1)
     y_axes[-1]["range"] = canvas.flux_range(residual, np.nanpercentile(residual, [0.05]))
-    return canvas.figure(
+    figure = canvas.figure(
         "Raw flux in the model's parts",
         "The model splits the raw flux into the instrument's systematics, the star's variability "
         "and a residual, which keeps the fitted transits. A dip is suspect if it also shows in "
@@ -86,6 +83,7 @@ def decomposition(series: Series) -> Figure:
         rows=len(parts),
         time_offset_bjd=offset,
     )
+    return _by_season(figure, series)
 
 
 def stored_light_curve(curve: LightCurve) -> Figure:
@@ -137,6 +135,59 @@ def _time_axis(time_bjd: Floats) -> Part:
     offset, margin = _offset(time_bjd), 0.01 * float(np.ptp(time_bjd))
     ends = values([time_bjd.min() - offset - margin, time_bjd.max() - offset + margin], 4)
     return canvas.axis(f"BJD − {offset} (d)", range=ends)
+
+
+def _seasons(time: Floats) -> list[tuple[float, float]]:
+    """The first and last time of each part of the data, cut at the longest of the long gaps."""
+    gaps = np.diff(time)
+    observed = gaps[gaps < _MIN_SKIPPED_DAYS].sum()
+    longest = np.sort(np.argsort(gaps)[-(_MAX_SEASONS - 1) :])
+    cuts = longest[gaps[longest] > max(_MIN_SKIPPED_DAYS, observed / 4)]
+    return [(float(part[0]), float(part[-1])) for part in np.split(time, cuts + 1)]
+
+
+def _by_season(figure: Figure, series: Series) -> Figure:
+    """The figure with a time axis for each season, side by side, and no room for the gaps."""
+    seasons, layout = _seasons(series.time_bjd), figure["layout"]
+    if len(seasons) == 1:
+        return figure
+    whole, offset = layout.pop("xaxis"), layout["meta"]["time_offset_bjd"]
+    data: list[Part] = []
+    spans = np.array([last - first for first, last in seasons])
+    widths = np.maximum(spans / (spans.sum() or 1), _MIN_SEASON_WIDTH)
+    edges = np.append(0, np.cumsum(widths)) / widths.sum()
+    for number, (first, last) in enumerate(seasons, 1):
+        margin, key = 0.02 * (last - first) + 0.01, canvas.suffix(number)
+        low, high = first - offset - margin, last - offset + margin
+        axis = {
+            name: each
+            for name, each in whole.items()
+            if name != "title" or widths.argmax() == number - 1
+        }
+        layout[f"xaxis{key}"] = axis | {
+            "range": values([low, high], 4),
+            "domain": [
+                float(edges[number - 1] + 0.012 * (number > 1)),
+                min(float(edges[number]), 1),
+            ],
+            "anchor": whole.get("anchor", "y"),
+            "nticks": max(round(8 * (edges[number] - edges[number - 1])), 1) + 1,
+            "tickangle": 0,
+        }
+        for trace in figure["data"]:
+            kept = [
+                (x, y)
+                for x, y in zip(trace["x"], trace["y"], strict=True)
+                if x is None or low <= x <= high
+            ]
+            own = {"x": [x for x, _ in kept], "y": [y for _, y in kept], "xaxis": f"x{key}"}
+            is_listed = any(each.get("name") == trace.get("name") for each in data)
+            data += (
+                [trace | own | ({"showlegend": False} if is_listed else {})]
+                if any(own["x"])
+                else []
+            )
+    return {"data": data, "layout": layout}
 
 
 def _flux_line(

@@ -1,13 +1,15 @@
 """One searched star, and its figures by name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dipvet.figures import canvas, events, fit, folds, series, spectra
+from dipvet.figures import canvas, data_sets, events, fit, folds, series, spectra
 from dipvet.figures.canvas import Figure
 from dipvet.figures.folding import Fold, View, fold_series, snap_period
+from dipvet.instruments import K2
 from dipvet.lightcurve import Floats
+from dipvet.names import catalogue_of
 from dipvet.results.signals import Analysis, OrderCurve, Series, Signal, Spectrum
 
 StarFigureName = Literal["series", "decomposition", "order_curve", "spectra"]
@@ -23,6 +25,7 @@ SignalFigureName = Literal[
     "secondary",
     "events",
     "centroid",
+    "data_sets",
     FitFigureName,
 ]
 # The candidate page's first screen, row by row.
@@ -34,13 +37,22 @@ OVERVIEW: tuple[tuple[SignalFigureName, ...], ...] = (
 
 _OF_FOLD = {
     "fold": folds.full_fold,
-    "transit": folds.transit,
     "odd_even": folds.odd_even,
     "second_dip": folds.second_dip,
     "secondary": folds.secondary,
     "raw_events": events.raw_events,
     "centroid": events.centroid_and_background,
 }
+
+
+def _of_best_instrument(draw: Callable[[Fold], Figure], fold: Fold) -> Figure:
+    """In one plot, a noisier instrument's points would bury the dip that another shows."""
+    (name, best), *others = fold.by_instrument()
+    figure = draw(best)
+    if others and not (meta := figure["layout"]["meta"]).get("empty"):
+        meta["title"] += f", {name}"
+        meta["caption"] += f" Only {name} is drawn, which measures the dip best."
+    return figure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,7 +73,7 @@ class SearchedStar:
             series=analysis.series,
             order_curve=analysis.order_curve,
             fourier_order=analysis.fourier_order,
-            rolls=analysis.star.id.startswith("EPIC"),
+            rolls=K2.catalogue in map(catalogue_of, analysis.star.names),
             samples=analysis.samples,
         )
 
@@ -94,11 +106,16 @@ class SearchedStar:
                 return series.time_series(self.series, self.signals, fold)
             case "events":
                 return events.each_event(fold, page)
+            case "data_sets":
+                signal = next(each for each in self.signals if each.rank == rank)
+                return data_sets.depths_and_folds(signal, fold)
+            case "transit":
+                return folds.transit(fold)
             case "decomposition" | "order_curve" | "spectra":
                 return self.figure(name)
             case "fit" | "corner" | "timing" | "river":
                 return self._fit_figure(name, rank)
-        return _OF_FOLD[name](fold)
+        return _of_best_instrument(_OF_FOLD[name], fold)
 
     def _fit_figure(self, name: FitFigureName, rank: int) -> Figure:
         """These show the locally detrended flux at the fit's own ephemeris."""

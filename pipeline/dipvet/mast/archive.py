@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections import defaultdict
+from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 
 import erfa
 import numpy as np
 
-from dipvet.lightcurve import Mission
+from dipvet.instruments import BY_CATALOGUE, TESS
 from dipvet.mast import tess
 from dipvet.mast.client import (
     MastClient,
@@ -25,7 +25,7 @@ from dipvet.mast.client import (
     file_name,
 )
 from dipvet.mast.tess import CutOut, download_cut_out, list_sectors
-from dipvet.readers.metadata.identifiers import catalogue_id
+from dipvet.names import catalogue_id, catalogue_of
 from dipvet.settings import Settings
 
 MAX_NEIGHBOURS = Settings.template_count
@@ -41,8 +41,13 @@ _USUAL_CADENCE = ("_llc.fits", "_lc.fits")
 _SHORT_CADENCE = ("_slc.fits", "fast-lc.fits")
 # Of the usual cadence only: pixels are kept in 10-minute means anyway.
 _PIXELS = ("_lpd-targ.fits.gz", "_lpd-targ.fits", "_tp.fits")
-# Kepler's short cadence comes by the month. Three end within this many days of their quarter's end.
-_MONTHS_PER_QUARTER, _QUARTER_DAYS = 3, 80
+# The year and day on which each of Kepler's quarters ended, as its files' names give them. Short
+# cadence comes by the month, and the first two quarters and the last had fewer than three.
+_QUARTER_ENDS = (
+    *(2009131, 2009166, 2009259, 2009350, 2010078, 2010174, 2010265, 2010355, 2011073),
+    *(2011177, 2011271, 2012004, 2012088, 2012179, 2012277, 2013011, 2013098, 2013131),
+)
+_MONTHS_IN_QUARTER = {0: 1, 1: 1, 17: 2}
 _MIN_EXPOSURE_SECONDS = 100
 _SEARCH_RADII_DEG = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _IDS_PER_QUERY = 100
@@ -112,20 +117,21 @@ class Archive:
         star: str,
         position: tuple[float, float] | None = None,
         sectors: Collection[int] | None = None,
+        motion_mas: tuple[float, float] = (0.0, 0.0),
     ) -> list[RemoteFile]:
         """The star's pixel files, and a cut-out for each TESS sector that has none.
 
         A star that has no catalogue number needs a `position`, and gets cut-outs only.
         """
         name = catalogue_id(star)
-        is_tess = name is None or name.startswith("TIC")
+        is_tess = name is None or catalogue_of(name) == TESS.catalogue
         with _disk_errors(self._files.parent):
             seasons = self._seasons(name, _PIXELS) if name else []
             files = {row.get("sequence_number") or 0: uris for row, uris in seasons}
             wanted = {key: [RemoteFile(uri, False) for uri in uris] for key, uris in files.items()}
             if is_tess and (sectors is None or set(sectors) - wanted.keys()):
                 try:
-                    for cut in self._cut_outs(name, position):
+                    for cut in self._cut_outs(name, position, motion_mas):
                         wanted.setdefault(cut.sector, [RemoteFile(cut.file_name, False, cut)])
                 except MastError as error:
                     if not wanted:
@@ -139,24 +145,27 @@ class Archive:
     def stars_around(self, star: str, position: tuple[float, float] | None = None) -> list[Record]:
         """The TIC's rows for the star and all that could shine into its aperture."""
         name = catalogue_id(star)
-        mission: Mission = "Kepler" if name and not name.startswith("TIC") else "TESS"
+        survey = BY_CATALOGUE[catalogue_of(name)] if name else TESS
         with _disk_errors(self._files.parent):
             return tess.cone_search(
-                self._queries, position or self._position(star_name(star)), mission
+                self._queries, position or self._position(star_name(star)), survey
             )
 
-    def _cut_outs(self, name: str | None, position: tuple[float, float] | None) -> list[CutOut]:
+    def _cut_outs(
+        self, name: str | None, position: tuple[float, float] | None, motion: tuple[float, float]
+    ) -> list[CutOut]:
         listed = tess.tic_entry(self._queries, name) if name else None
         if listed:
             position = listed["ra"], listed["dec"]
+            motion = listed.get("pmRA") or 0.0, listed.get("pmDEC") or 0.0
         if position is None:
             raise MastError("A cut-out needs the star's position, which is not known.")
         magnitude = listed.get("Tmag") if listed else None
         sectors = list_sectors(self._client, position)
-        return [CutOut(position, sector, name, magnitude) for sector in sectors]
+        return [CutOut(position, sector, name, magnitude, motion) for sector in sectors]
 
     def _position(self, name: str) -> tuple[float, float]:
-        if name.startswith("TIC") and (listed := tess.tic_entry(self._queries, name)):
+        if catalogue_of(name) == TESS.catalogue and (listed := tess.tic_entry(self._queries, name)):
             return listed["ra"], listed["dec"]
         for row in self._observations(name):
             return row["s_ra"], row["s_dec"]
@@ -239,8 +248,8 @@ class Archive:
         if target["provenance_name"] != "Kepler":
             return uris
         # One Kepler observation spans all quarters; the date in a file's name tells them apart.
-        quarters = {_quarter_date(uri) for uri in target_uris}
-        return [uri for uri in uris if _quarter_date(uri) in quarters]
+        quarters = {_quarter(uri) for uri in target_uris}
+        return [uri for uri in uris if _quarter(uri) in quarters]
 
     def _products(
         self, observations: list[Record], endings: tuple[str, ...]
@@ -269,19 +278,19 @@ def _one_cadence(uris: list[str], prefers_short: bool) -> list[str]:
     if not (prefers_short and short):
         return usual or short
 
+    months = Counter(map(_quarter, short))
+
     def lacks_months(uri: str) -> bool:
-        if (end := _end_day(uri)) is None:
-            return False
-        within = [day for day in map(_end_day, short) if day and -2 <= end - day < _QUARTER_DAYS]
-        return len(within) < _MONTHS_PER_QUARTER
+        quarter = _quarter(uri)
+        return quarter is not None and months[quarter] < _MONTHS_IN_QUARTER.get(quarter, 3)
 
     return short + list(filter(lacks_months, usual))
 
 
-def _end_day(uri: str) -> int | None:
-    """From the year and the day of the year in a Kepler file's name."""
-    stamp = re.search(r"-(2\d{3})(\d{3})\d{6}_[ls]lc", uri)
-    return date(int(stamp[1]), 1, 1).toordinal() + int(stamp[2]) if stamp else None
+def _quarter(uri: str) -> int | None:
+    """From the date in a Kepler file's name, which may be a day or two after the quarter's end."""
+    stamp = re.search(r"-(2\d{6})\d{6}_[ls]lc", uri)
+    return bisect_left(_QUARTER_ENDS, int(stamp[1]) - 2) if stamp else None
 
 
 def _long_exposures(rows: list[Record]) -> list[Record]:
@@ -290,10 +299,6 @@ def _long_exposures(rows: list[Record]) -> list[Record]:
 
 def _separation(row: Record, target: Record) -> float:
     return erfa.seps(*np.radians([row["s_ra"], row["s_dec"], target["s_ra"], target["s_dec"]]))
-
-
-def _quarter_date(uri: str) -> str:
-    return "".join(re.findall(r"-(\d{6})\d{7}_llc", uri))
 
 
 @contextmanager

@@ -22,8 +22,8 @@ from dipvet.readers import limits
 from dipvet.readers.files import is_fits
 
 Result = TypeVar("Result")
-_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
-_MAX_PAUSE_SECONDS = 60
+_TRANSIENT_STATUSES = (408, 425, 429, 502, 503, 504)
+_MAX_PAUSE_SECONDS, _CONNECT_SECONDS = 60, 10
 
 Record = dict[str, Any]
 _PAGE_SIZE = 2000
@@ -40,12 +40,16 @@ class MastUnreachable(MastError):
     """No usable answer came, however often it was asked."""
 
 
+class MastFault(MastError):
+    """MAST answers, but always with an error of its own. Other requests may still succeed."""
+
+
 class TransientError(Exception):
     """A failure that is worth a retry, after at least `retry_after` seconds."""
 
-    def __init__(self, reason: str, retry_after: float = 0) -> None:
+    def __init__(self, reason: str, retry_after: float = 0, *, is_fault: bool = False) -> None:
         super().__init__(reason)
-        self.retry_after = retry_after
+        self.retry_after, self.is_fault = retry_after, is_fault
 
 
 _TRANSIENT_ERRORS = (httpx.RequestError, TransientError)
@@ -57,6 +61,7 @@ class RetryPolicy:
     pause_seconds: float = 1.0  # doubles after each failure
     reply_seconds: float = 60.0
     query_seconds: float = 600.0  # how long a query may stay "executing"
+    cut_out_seconds: float = 600.0  # TESScut sends nothing until it has cut every frame
 
 
 class MastClient:
@@ -66,7 +71,7 @@ class MastClient:
             raise MastError(f"MAST's address must begin with https:// or http://, not {url!r}.")
         self.http = httpx.Client(
             base_url=url,
-            timeout=httpx.Timeout(policy.reply_seconds, connect=10),
+            timeout=httpx.Timeout(policy.reply_seconds, connect=_CONNECT_SECONDS),
             follow_redirects=True,
             headers={"User-Agent": "dipvet"},
         )
@@ -87,6 +92,8 @@ class MastClient:
                 reraise=True,
             )(request)
         except _TRANSIENT_ERRORS as error:
+            if isinstance(error, TransientError) and error.is_fault:
+                raise MastFault(str(error)) from error
             raise MastUnreachable(self._explain(error)) from error
 
     def _explain(self, error: Exception) -> str:
@@ -98,6 +105,8 @@ class MastClient:
 
 
 def check_status(response: httpx.Response, what: str) -> None:
+    if response.status_code == httpx.codes.INTERNAL_SERVER_ERROR:
+        raise TransientError(f"MAST answered HTTP 500 for {what}, at every try.", is_fault=True)
     if response.status_code in _TRANSIENT_STATUSES:
         wait = response.headers.get("Retry-After", "")
         raise TransientError(f"HTTP {response.status_code}", int(wait) if wait.isdecimal() else 0)
@@ -119,7 +128,7 @@ class QueryCache:
             return cached
         try:
             rows = self._all_pages(service, params)
-        except MastUnreachable:
+        except (MastUnreachable, MastFault):
             if not cached:
                 raise
             self.used_stale = True
@@ -185,10 +194,13 @@ def file_name(uri: str) -> str:
 
 def download(client: MastClient, uri: str, folder: Path) -> Path:
     """The file in the cache. It has its final name only once it is whole."""
-    return download_to(client, "/api/v0.1/Download/file", {"uri": uri}, folder / file_name(uri))
+    path, wait = folder / file_name(uri), client.policy.reply_seconds
+    return download_to(client, "/api/v0.1/Download/file", {"uri": uri}, path, wait)
 
 
-def download_to(client: MastClient, route: str, params: Mapping[str, Any], path: Path) -> Path:
+def download_to(
+    client: MastClient, route: str, params: Mapping[str, Any], path: Path, wait_seconds: float
+) -> Path:
     """Cache a route's reply at `path`. It must be FITS, or compressed as the suffix says."""
     if path.is_file():
         return path
@@ -200,7 +212,7 @@ def download_to(client: MastClient, route: str, params: Mapping[str, Any], path:
             part.unlink(missing_ok=True)
             return path
         # The count of attempts starts again whenever one gets further than any before it.
-        attempt = partial(_resume, client, route, params, path.name, target)
+        attempt = partial(_resume, client, route, params, path.name, target, wait_seconds)
         while not client.retry(partial(attempt, furthest=_size(target))):
             pass
         target.seek(0)
@@ -225,13 +237,17 @@ def _resume(
     params: Mapping[str, Any],
     name: str,
     target: BinaryIO,
+    wait_seconds: float,
     furthest: int,
 ) -> bool:
     """True if the file is complete; False if it broke off, but beyond the byte `furthest`."""
     start = _size(target)
     # Ranges count bytes as sent, so they must not be compressed on the way.
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
-    with client.http.stream("GET", route, params=params, headers=headers) as response:
+    timeout = httpx.Timeout(wait_seconds, connect=_CONNECT_SECONDS)
+    with client.http.stream(
+        "GET", route, params=params, headers=headers, timeout=timeout
+    ) as response:
         resumed = response.headers.get("Content-Range", "").startswith(f"bytes {start}-")
         if response.status_code == 416 or (response.status_code == 206 and not resumed):
             target.truncate(0)

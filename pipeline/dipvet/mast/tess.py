@@ -6,6 +6,7 @@ full frames, for stars that have no pixel file of their own.
 
 import csv
 import io
+import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from astropy.io import fits
 
 from dipvet.catalogues.reading import sky_stars
 from dipvet.catalogues.tables import rows_of
-from dipvet.lightcurve import Mission
+from dipvet.instruments import Instrument
 from dipvet.mast.client import (
     MastClient,
     MastError,
@@ -24,7 +25,7 @@ from dipvet.mast.client import (
     check_status,
     download_to,
 )
-from dipvet.pixels.neighbours import SkyStar, search_radius
+from dipvet.pixels.neighbours import SkyStar
 from dipvet.readers.files import input_files, is_fits
 
 _TIC_COLUMNS = ("ID", "KIC", "ra", "dec", "pmRA", "pmDEC", "Tmag", "GAIAmag", "disposition")
@@ -34,12 +35,13 @@ _MARGIN_ARCSEC = 15
 _TESSCUT = "/tesscut/api/v0.1"
 # A cut-out reaches the 150″ within which neighbours count, and leaves enough sky.
 SIDE_PIXELS = 15
+_FIRST_SECTOR_YEAR, _SECTORS_A_YEAR = 2018.6, 13.5
 
 
 def cone_search(
-    queries: QueryCache, position: tuple[float, float], mission: Mission
+    queries: QueryCache, position: tuple[float, float], survey: Instrument
 ) -> list[Record]:
-    radius = (search_radius(mission) + _MARGIN_ARCSEC) / 3600
+    radius = (survey.blend_radius_arcsec + _MARGIN_ARCSEC) / 3600
     params = {"ra": position[0], "dec": position[1], "radius": radius}
     rows = queries.rows("Mast.Catalogs.Tic.Cone", params)
     return [{name: row.get(name) for name in _TIC_COLUMNS} for row in rows]
@@ -74,6 +76,14 @@ class CutOut:
     sector: int
     star: str | None
     magnitude: float | None
+    motion_mas: tuple[float, float] = (0.0, 0.0)  # east and north in a year, since 2000
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """Where the star was during the sector."""
+        years = _FIRST_SECTOR_YEAR + (self.sector - 1) / _SECTORS_A_YEAR - 2000
+        (ra, dec), (east, north) = self.position, (years * each / 3.6e6 for each in self.motion_mas)
+        return (ra + east / math.cos(math.radians(dec))) % 360, min(max(dec + north, -90), 90)
 
     @property
     def file_name(self) -> str:
@@ -100,9 +110,10 @@ def download_cut_out(client: MastClient, cut: CutOut, folder: Path) -> Path:
     path = folder / cut.file_name
     if path.is_file():
         return path
-    (ra, dec), side = cut.position, SIDE_PIXELS
+    (ra, dec), side = cut.centre, SIDE_PIXELS
     params = {"ra": ra, "dec": dec, "x": side, "y": side, "sector": cut.sector, "units": "px"}
-    packed = download_to(client, f"{_TESSCUT}/astrocut", params, path.with_suffix(".zip"))
+    route, wait = f"{_TESSCUT}/astrocut", client.policy.cut_out_seconds
+    packed = download_to(client, route, params, path.with_suffix(".zip"), wait)
     data = next(input_files(packed)).data
     packed.unlink(missing_ok=True)
     if not is_fits(data):
@@ -113,6 +124,9 @@ def download_cut_out(client: MastClient, cut: CutOut, folder: Path) -> Path:
     except (OSError, ValueError, EOFError):
         raise MastError(f"What TESScut sent for sector {cut.sector} is damaged.") from None
     header.update(OBJECT=cut.star or "", SECTOR=cut.sector, TESSMAG=cut.magnitude or 0.0)
+    # As in the mission's own files, the position is the catalogue's, and the image is moved.
+    header.update(RA_OBJ=cut.position[0], DEC_OBJ=cut.position[1])
+    header.update(PMRA=cut.motion_mas[0], PMDEC=cut.motion_mas[1])
     header.remove("CHECKSUM", ignore_missing=True)
     with tempfile.NamedTemporaryFile(dir=folder, prefix=".", delete=False) as scratch:
         scratch.write(header.tostring().encode("ascii"))

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.instruments import CAMERAS, INSTRUMENTS
 from dipvet.lightcurve import Floats, Pixels
-from dipvet.pixels.cameras import CAMERAS, distances, small_and_large_apertures
 from dipvet.pixels.difference_imaging import SeasonDifference, clean_pixels, difference_image
 from dipvet.pixels.location import (
     CentroidFit,
@@ -17,6 +17,7 @@ from dipvet.pixels.location import (
     pixel_arcsec,
     starlight,
 )
+from dipvet.pixels.psf import distances, small_and_large_apertures
 from dipvet.results.difference_images import (
     ApertureDepth,
     CentroidAnalysis,
@@ -139,7 +140,7 @@ def _is_saturated(season: SeasonDifference, origin: Floats, source: SourceOffset
 def _why_unusable(seasons: Sequence[SeasonDifference], is_saturated: bool) -> str | None:
     if is_saturated:
         return "The pixels are saturated, so light is lost where the charge bleeds to."
-    if any(season.mission == "K2" and not season.has_pointing for season in seasons):
+    if any(INSTRUMENTS[season.mission].rolls and not season.has_pointing for season in seasons):
         return "K2's roll moves the image, and these pixels record no pointing to undo it with."
     if (events := sum(season.events for season in seasons)) < MIN_EVENTS:
         return f"Too few events: the pixels hold {events}, and it takes {MIN_EVENTS}."
@@ -153,7 +154,9 @@ def _why_unlocated(source: SourceOffset, season: SeasonDifference) -> str | None
             f"and it takes {MIN_SNR:.0f}σ."
         )
     if source.error > MAX_ERROR * pixel_arcsec(season):
-        cause = "K2's roll leaves" if season.mission == "K2" else "Noise and jitter leave"
+        cause = (
+            "K2's roll leaves" if INSTRUMENTS[season.mission].rolls else "Noise and jitter leave"
+        )
         return f"{cause} the dip's place uncertain by {source.error:.0f}″, more than a pixel."
     return None
 

@@ -19,9 +19,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dipvet.lightcurve import Floats, Mission, Pixels
+from dipvet.instruments import INSTRUMENTS, Mission
+from dipvet.lightcurve import Floats, Pixels
 from dipvet.numerics.statistics import MAD_TO_SIGMA, MIN_SIGMA, high_pass, running_median
-from dipvet.pixels.cameras import Mask, to_sky
+from dipvet.pixels.psf import Mask, to_sky
 from dipvet.transit.baselines import MIN_BASELINE_POINTS, MIN_POINTS_PER_SIDE, MIN_PROFILE_SQUARED
 from dipvet.transit.local_flux import Dips
 
@@ -72,7 +73,7 @@ def clean_pixels(
     flux = pixels.images[kept][:, live].astype(np.float64, order="C")
     if pixels.pointing is not None:
         shapes = [each.profile.at(each.offset(time), exposures) for each in dips]
-        order = ROLL_ORDER if pixels.mission == "K2" else 1
+        order = ROLL_ORDER if INSTRUMENTS[pixels.mission].rolls else 1
         _remove_pointing(time, flux, pixels.pointing[kept], np.column_stack(shapes), order)
     steps = np.abs(np.diff(flux, axis=0))
     noise = np.maximum(MAD_TO_SIGMA * np.median(steps, axis=0) / np.sqrt(2), MIN_SIGMA)

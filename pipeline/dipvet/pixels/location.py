@@ -20,9 +20,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.instruments import CAMERAS, INSTRUMENTS
 from dipvet.lightcurve import Floats
-from dipvet.pixels.cameras import CAMERAS, CORE_WIDTHS, distances, psf_images
 from dipvet.pixels.difference_imaging import SeasonDifference
+from dipvet.pixels.psf import CORE_WIDTHS, distances, psf_images
 from dipvet.results.difference_images import SourceOffset
 from dipvet.settings import Thresholds
 
@@ -191,7 +192,11 @@ def fit_centroid(filters: Sequence[PsfFilter]) -> CentroidFit:
         return by_centroid
     by_header = fit_from([np.array(each.season.target) for each in filters], camera.catalogue_error)
     # K2's catalogue is often a magnitude and some pixels out for the same nearby dwarf.
-    if crowding is not None and crowding < MAX_OUTSHONE_CROWDING and first.mission != "K2":
+    if (
+        crowding is not None
+        and crowding < MAX_OUTSHONE_CROWDING
+        and not INSTRUMENTS[first.mission].rolls
+    ):
         return by_header
     if is_isolated:
         return min(by_centroid, by_header, key=lambda each: each.source.sigma)

@@ -16,18 +16,17 @@ from typing import Literal
 import erfa
 import numpy as np
 
-from dipvet.lightcurve import Floats, Mission, Star
-from dipvet.pixels.cameras import CAMERAS, distances, psf_images
+from dipvet.instruments import CAMERAS, INSTRUMENTS, TESS, Mission
+from dipvet.lightcurve import Floats, Star
 from dipvet.pixels.location import MARGIN
+from dipvet.pixels.psf import distances, psf_images
 from dipvet.results.difference_images import CentroidAnalysis, DifferenceImage, SourceOffset
 from dipvet.results.signals import Signal
 
 Standing = Literal["source", "possible", "cleared", "too_faint"]
 
-# Seven pixels. For TESS it is the radius that its follow-up programme clears.
-KEPLER_RADIUS_ARCSEC, TESS_RADIUS_ARCSEC = 30.0, 150.0
 # Entries are looked at half as far again, which allows for the target's own motion.
-REACH_ARCSEC = 1.5 * TESS_RADIUS_ARCSEC
+REACH_ARCSEC = 1.5 * TESS.blend_radius_arcsec
 # The TIC's own rule for a star of unknown colour.
 GAIA_LESS_TESS_MAG = 0.43
 # Entries of two catalogues are one star within these. Targets' own positions are of any epoch.
@@ -54,9 +53,10 @@ class SkyStar:
 
     def magnitude(self, mission: Mission) -> float:
         """Gaia's band is close to Kepler's."""
+        is_tess_band = INSTRUMENTS[mission].band == TESS.band
         if self.gaia_mag is None:
-            return (self.tess_mag or 0) + (0 if mission == "TESS" else GAIA_LESS_TESS_MAG)
-        if mission != "TESS":
+            return (self.tess_mag or 0) + (0 if is_tess_band else GAIA_LESS_TESS_MAG)
+        if not is_tess_band:
             return self.gaia_mag
         return self.gaia_mag - GAIA_LESS_TESS_MAG if self.tess_mag is None else self.tess_mag
 
@@ -82,7 +82,7 @@ class Neighbour:
 
 
 def search_radius(mission: Mission) -> float:
-    return KEPLER_RADIUS_ARCSEC if mission in ("Kepler", "K2") else TESS_RADIUS_ARCSEC
+    return INSTRUMENTS[mission].blend_radius_arcsec
 
 
 def neighbours_of(
@@ -150,7 +150,7 @@ def _sigma_from_source(offset: Floats, source: SourceOffset, pixel_arcsec: float
 
 def _deduplicate(star: Star, listed: Iterable[SkyStar], mission: Mission) -> list[SkyStar]:
     """Those near the star. A star in both the TIC and Gaia keeps its TIC entry."""
-    reach = REACH_ARCSEC * search_radius(mission) / TESS_RADIUS_ARCSEC
+    reach = REACH_ARCSEC * search_radius(mission) / TESS.blend_radius_arcsec
     near = {each.name: each for each in listed if np.hypot(*each.offset(star, 2016)) < reach}
     in_tic = [each for each in near.values() if each.name.startswith("TIC ")]
     known = np.reshape([[*e.offset(star, 2016), e.magnitude(mission)] for e in in_tic], (-1, 3))
@@ -163,7 +163,7 @@ def _deduplicate(star: Star, listed: Iterable[SkyStar], mission: Mission) -> lis
 
 
 def _target_entry(star: Star, entries: Sequence[SkyStar], mission: Mission) -> SkyStar | None:
-    if named := next((each for each in entries if star.id in (each.name, each.alias)), None):
+    if named := next((each for each in entries if {each.name, each.alias} & {*star.names}), None):
         return named
 
     def misfit(each: SkyStar) -> float:

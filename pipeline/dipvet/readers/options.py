@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from dipvet.errors import ReadError, SettingsError
+from dipvet.instruments import BKJD, BTJD
 
 TimeFormatName = Literal["bjd", "bkjd", "btjd", "mjd", "rjd", "jd", "hjd"]
 TIME_FORMATS = {
     "bjd": 0.0,
-    "bkjd": 2454833.0,
-    "btjd": 2457000.0,
+    "bkjd": BKJD,
+    "btjd": BTJD,
     "mjd": 2400000.5,
     "rjd": 2400000.0,
     "jd": 0.0,

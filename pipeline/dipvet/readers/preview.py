@@ -45,14 +45,14 @@ class Preview:
     flux: list[float] = field(default_factory=list)
 
 
-def preview_file(path: Path, options: ReadOptions | None = None) -> Preview:
-    """Of an archive, the first file that needs a choice, or else the first that can be read."""
+def preview_file(path: Path, options: ReadOptions | None = None, source: str = "") -> Preview:
+    """Of an archive: `source`, else the first file that needs a choice, else one that is sound."""
     best = None
     options = options or ReadOptions()
     tables = (table for file in input_files(path) for table in split_workbook(file, options))
     for file in islice(tables, _MAX_FILES):
         preview = _preview(file, options)
-        if preview.option:
+        if file.name == source or (preview.option and not source):
             return preview
         if best is None or (best.problem and not preview.problem):
             best = preview

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dipvet.astronomy.barycentre import clock_note
+from dipvet.astronomy.barycentre import clock_notes
 from dipvet.errors import ReadError
 from dipvet.lightcurve import MIN_POINTS, LightCurve
 from dipvet.readers.cleaning.assembly import assemble
@@ -60,7 +60,9 @@ def read_file(
         except ReadError as error:
             yield _refusal(file.name, error, star)
         else:
-            yield from (_with_options(curve, options, is_alone=len(stars) == 1) for curve in curves)
+            for curve in curves:
+                curve = with_given_star(curve, star.origin, options, is_alone=len(stars) == 1)
+                yield replace(curve, notes=(*curve.notes, *clock_notes(curve)))
 
 
 def read_object(data: Any, options: ReadOptions | None = None) -> list[LightCurve | Refusal]:
@@ -83,14 +85,6 @@ def _refusal(source: str, error: ReadError, photometry: Photometry | None) -> Re
     option = error.option if isinstance(error, ChoiceNeeded) else None
     source = f"{source} ({photometry.part})" if photometry and photometry.part else source
     return Refusal(source, str(error), star.id if star else None, option)
-
-
-def _with_options(curve: LightCurve, options: ReadOptions, *, is_alone: bool) -> LightCurve:
-    """Apply the star that the user gave, and note a time system other than BJD."""
-    curve = with_given_star(curve, options, is_alone=is_alone)
-    return (
-        curve if curve.clock == "bjd" else replace(curve, notes=(*curve.notes, clock_note(curve)))
-    )
 
 
 def split_workbook(file: InputFile, options: ReadOptions) -> list[InputFile]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dipvet.lightcurve import Floats, Mission
+from dipvet.instruments import Mission
+from dipvet.lightcurve import Floats
 
 
 @dataclass(frozen=True)

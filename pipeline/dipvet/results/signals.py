@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from dipvet.display import Tabular, TextTable, number, with_fields
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Floats, Star
@@ -63,6 +65,18 @@ class StabilityTrial:
     sentence: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class DataSetDepth:
+    """A signal's depth in one season, night or band, with the shape that all of them give."""
+
+    title: str
+    instrument: str
+    events: int
+    depth_ppm: float
+    depth_err_ppm: float
+    scatter: float  # the fraction by which crowding and limb darkening may move a true depth
+
+
 @with_fields
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Signal:
@@ -77,6 +91,8 @@ class Signal:
         checks: Each automatic test, as a `Check`. These set the verdict.
         cuts: Each of the paper's survey cuts, as a `Check`.
         stability: The depth and MES after each change to the detrending or the data.
+        data_sets: Where several data sets hold its transits, each one's `title`, `instrument`,
+            `events`, `depth_ppm` and `depth_err_ppm`.
         event_times_bjd: The middle of each transit that has data.
         evidence: The test statistics, by name. Its keys may change in any release.
         fit: The limb-darkened `Fit`. None, as are the next three, unless one was asked for and
@@ -95,6 +111,12 @@ class Signal:
     period_err_days: float | None = _optional("Period error", "d", "One sigma.")
     epoch_bjd: float = _metric("Epoch", "BJD", "Middle of the first observed transit (TDB).")
     epoch_err_days: float | None = _optional("Epoch error", "d", "One sigma.")
+    clock_err_days: float | None = _optional(
+        "Clock error",
+        "d",
+        "Where the times are not yet BJD, for want of the star's position: the part of the "
+        "epoch's error that is due to this.",
+    )
     depth_ppm: float = _metric("Depth", "ppm", "Central depth after signal reconstruction.")
     depth_err_ppm: float | None = _optional("Depth error", "ppm", "One sigma.")
     local_depth_ppm: float | None = _optional(
@@ -165,6 +187,7 @@ class Signal:
     checks: tuple[Check, ...] = ()
     cuts: tuple[Check, ...] = ()
     stability: tuple[StabilityTrial, ...] = ()
+    data_sets: tuple[DataSetDepth, ...] = ()
     event_times_bjd: tuple[float, ...] = ()
     # Kept so that new thresholds need no new search.
     evidence: dict[str, float | str | None] = field(default_factory=dict)
@@ -230,7 +253,7 @@ def drawn_by(signal: Signal, draw: Callable[..., Any]) -> Signal:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Series:
-    """A star's light curves end to end. raw = 1 + systematics + variability + (flux - 1)·scale.
+    """A star's points in order of time. raw = 1 + systematics + variability + (flux - 1)·scale.
 
     `flux` is the detrended flux, near 1, with every transit and outlier left in. The scale is
     1 for the paper's additive model and the local level of the raw flux for the standard one.
@@ -247,6 +270,17 @@ class Series:
     centroid_y: Floats
     background: Floats
     exposures: Floats  # days
+    # Where there are several instruments or bands: each point's, as an index into their titles.
+    instrument: Floats | None = None
+    instrument_titles: tuple[str, ...] = ()
+
+    def by_instrument(self) -> list[tuple[np.ndarray | slice, "Series"]]:
+        """The rows of each instrument, and its points as a series."""
+        if self.instrument is None:
+            return [(slice(None), self)]
+        groups = (np.flatnonzero(self.instrument == n) for n in range(len(self.instrument_titles)))
+        arrays = {n: each for n, each in vars(self).items() if not n.startswith("instrument")}
+        return [(rows, Series(**{n: each[rows] for n, each in arrays.items()})) for rows in groups]
 
     @property
     def exposure_days(self) -> float:
@@ -264,7 +298,7 @@ class Spectrum:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OrderCurve:
-    """Scatter left by a Fourier series of each order, for the star's first light curve."""
+    """Scatter left by a Fourier series of each order, for the star's longest light curve."""
 
     order: Floats
     rms_ppm: Floats

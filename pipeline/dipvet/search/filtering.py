@@ -43,7 +43,7 @@ def whitened_series(model: StarModel, *without: int) -> FilteredSeries:
     """The residual under the star's noise model, with every dip removed but these."""
     dip = model.dip(*without)
     pieces = [segment.search_series(piece) for segment, piece in model.by_segment(dip)]
-    weighted, weight = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+    weighted, weight = (model.joined(arrays) for arrays in zip(*pieces, strict=True))
     return FilteredSeries(_downweight_transits(SearchSeries(model.time, weighted, weight), dip))
 
 
@@ -63,7 +63,7 @@ def median_filtered_series(model: StarModel) -> list[FilteredSeries]:
             white = np.minimum(segment.white_variance, (MAX_NOISE_RATIO * sigma) ** 2)
             residuals.append(np.minimum(values, FLARE_CLIP_SIGMA * sigma))
             variances.append(white + max(sigma**2 - median(white), 0))
-        residual, weight = np.concatenate(residuals), 1 / np.concatenate(variances)
+        residual, weight = model.joined(residuals), 1 / model.joined(variances)
         centred = residual - np.average(residual, weights=weight)
         series = _downweight_transits(SearchSeries(model.time, centred * weight, weight), dip)
         filtered.append(FilteredSeries(series, (shortest, longest), model.white_data(residual)))

@@ -5,6 +5,7 @@ fraction of a transit's duration (Ofir 2014). They come in bands, each with its 
 phase step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from dipvet.astronomy.geometry import MAX_DUTY, SOLAR_DUTY_AT_ONE_DAY, central_duration_days
 from dipvet.errors import AnalysisError
-from dipvet.lightcurve import Floats
+from dipvet.lightcurve import Floats, LightCurve
+from dipvet.numerics.statistics import robust_sigma
 
 # Trial periods for each solar transit duration of drift.
 OVERSAMPLING = 3.0
@@ -25,6 +27,8 @@ BAND_PERIOD_RATIO = 2.7
 # In phase steps: from a red dwarf's transit, 0.3 of a central one of the Sun, to a subgiant's, 4.8.
 BOX_WIDTHS = np.array([2, 3, 4, 6, 8, 11, 16, 23, 32])
 MIN_FRACTION_OF_SOLAR = 0.3
+# Light curves do not set the grid if they hold under 5% of the weight and would treble its span.
+MIN_WEIGHT_IN_SPAN, FAR_SPANS = 0.95, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,21 @@ def _coarse(band: Band) -> Band:
     every = min(2 * factor, max(len(band.periods) // MIN_TRIAL_PERIODS, 1))
     widths = np.unique(band.widths // factor)
     return Band(band.periods[::every].copy(), factor * band.step_days, widths)
+
+
+def searched_span(curves: Sequence[LightCurve]) -> float:
+    """The span that the periods must resolve. A far light curve of little weight adds none to it.
+
+    Its phase is then uncertain in the search, which costs a signal no more than that weight.
+    """
+    if len(curves) == 1:
+        return curves[0].span_days
+    weights = np.array([len(c.flux) / robust_sigma(np.diff(c.flux, 2)) ** 2 for c in curves])
+    starts, ends = np.array([curve.time_bjd[[0, -1]] for curve in curves]).T
+    held = ((starts >= starts[:, None]) * weights) @ (ends[:, None] <= ends)
+    spans = (ends - starts[:, None])[held >= MIN_WEIGHT_IN_SPAN * weights.sum()]
+    whole = float(ends.max() - starts.min())
+    return float(spans.min()) if whole > FAR_SPANS * spans.min() else whole
 
 
 def plan_grid(

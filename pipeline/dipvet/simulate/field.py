@@ -12,9 +12,9 @@ import numpy as np
 from astropy.io import fits
 
 from dipvet.errors import SettingsError
+from dipvet.instruments import BKJD
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.pixels.neighbours import SkyStar
-from dipvet.readers.metadata.times import BKJD
 from dipvet.simulate import instrument
 from dipvet.simulate.instrument import BLEND_PIXELS, simulate_pixels
 from dipvet.simulate.population import (

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from dipvet.instruments import CAMERAS
 from dipvet.lightcurve import Floats, LightCurve, Pixels
-from dipvet.pixels.cameras import CAMERAS, distances
 from dipvet.pixels.neighbours import SkyStar
+from dipvet.pixels.psf import distances
 
 CADENCE_DAYS = 0.02043359821692
 CADENCES_PER_ROLL = 12  # 0.245 d between chances to fire the thrusters

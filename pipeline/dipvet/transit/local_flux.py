@@ -130,21 +130,16 @@ class LocalEvents:
     errors: Floats
 
 
-class LocalFlux:
-    """One ephemeris measured in a series. Fluxes and depths are fractions of the star's light.
-
-    `others` are masked in baselines and noise. To measure noise alone, pass any ephemeris of the
-    wanted duration and `is_noise`: then every window is in the control sample.
-    """
+class InstrumentFlux:
+    """`LocalFlux` in the points of one instrument, which share a level and a kind of noise."""
 
     def __init__(
         self,
         series: Series,
         dips: Dips,
-        others: Sequence[Dips] = (),
-        *,
-        baseline_widths: Sequence[float] = BASELINE_WIDTHS,
-        is_noise: bool = False,
+        others: Sequence[Dips],
+        baseline_widths: Sequence[float],
+        is_noise: bool,
     ) -> None:
         self.series, self.dips = series, dips
         time, ephemeris = series.time_bjd, dips.ephemeris
@@ -315,13 +310,9 @@ class LocalFlux:
             self._cycles[seen], self._depths[seen], ERROR_FACTOR * self._errors[seen]
         )
 
-    @cached_property
-    def depth(self) -> tuple[float, float] | None:
-        """The local depth and its error; None without a measured event or a control sample."""
-        return self.depth_of(np.ones(len(self.events.cycles), bool))
-
-    def depth_of(self, chosen: Flags) -> tuple[float, float] | None:
-        """The same for some of the `events`."""
+    def depth_of(self, cycles: Indices) -> tuple[float, float] | None:
+        """Of these events, with its error; None without a measured one or a control sample."""
+        chosen = np.isin(self.events.cycles, cycles)
         weights = self.events.errors[chosen] ** -2.0
         if not len(weights) or not np.isfinite(weights).all():
             return None
@@ -334,6 +325,93 @@ class LocalFlux:
         variances = self._fits.variance[self._is_event & np.isfinite(self._fits.depth)]
         jitter = robust_sigma(np.diff(self.stellar, 2)) / np.sqrt(6)
         return float(jitter / np.sqrt(np.sum(1 / variances)))
+
+
+class LocalFlux:
+    """One ephemeris measured in a series. Fluxes and depths are fractions of the star's light.
+
+    Each instrument is measured alone, and their depths are averaged by weight. `others` are masked
+    in baselines and noise. To measure noise alone, pass any ephemeris of the wanted duration and
+    `is_noise`: then every window is in the control sample.
+    """
+
+    def __init__(
+        self,
+        series: Series,
+        dips: Dips,
+        others: Sequence[Dips] = (),
+        *,
+        baseline_widths: Sequence[float] = BASELINE_WIDTHS,
+        is_noise: bool = False,
+    ) -> None:
+        self.series, self.dips = series, dips
+        self.rows, parts = zip(*series.by_instrument(), strict=True)
+        self.parts = [
+            InstrumentFlux(each, dips, others, baseline_widths, is_noise) for each in parts
+        ]
+        self.cycle, self.offset, self.in_dip, self.in_other, self.stellar, self.has_baseline = map(
+            self._joined, ("cycle", "offset", "in_dip", "in_other", "stellar", "has_baseline")
+        )
+        self.reach = max(part.reach for part in self.parts)
+
+    def _joined(self, name: str) -> np.ndarray:
+        pieces = [getattr(part, name) for part in self.parts]
+        whole = np.empty(len(self.series.time_bjd), pieces[0].dtype)
+        for rows, piece in zip(self.rows, pieces, strict=True):
+            whole[rows] = piece
+        return whole
+
+    @cached_property
+    def flux(self) -> Floats:
+        return self._joined("flux")
+
+    @cached_property
+    def event_flux(self) -> Floats:
+        return self._joined("event_flux")
+
+    @cached_property
+    def best(self) -> int:
+        """The instrument that measures such a dip best, by its noise and its amount of data."""
+        weights = [
+            part.series.exposures.sum() / max(part.noise or np.inf, MIN_SIGMA) ** 2
+            for part in self.parts
+        ]
+        sizes = [len(part.offset) for part in self.parts]
+        return int(np.argmax(weights if any(weights) else sizes))
+
+    @cached_property
+    def events(self) -> LocalEvents:
+        """Where instruments share an event, their weighted mean."""
+        if len(self.parts) == 1:
+            return self.parts[0].events
+        every, depths, errors = (
+            np.concatenate([getattr(part.events, name) for part in self.parts])
+            for name in ("cycles", "depths", "errors")
+        )
+        cycles, event = np.unique(every, return_inverse=True)
+        # One without an error counts only where no other has the event.
+        weights = np.nan_to_num(errors**-2.0, nan=MIN_SIGMA)
+        total = np.bincount(event, weights)
+        means = np.bincount(event, weights * depths) / total
+        return LocalEvents(cycles, means, np.where(total > 1e-6, total**-0.5, np.nan))
+
+    @cached_property
+    def depth(self) -> tuple[float, float] | None:
+        """The local depth and its error; None without a measured event or a control sample."""
+        return self.depth_of(np.ones(len(self.events.cycles), bool))
+
+    def depth_of(self, chosen: Flags) -> tuple[float, float] | None:
+        """The same for some of the `events`."""
+        measured = (part.depth_of(self.events.cycles[chosen]) for part in self.parts)
+        if not (found := [each for each in measured if each]):
+            return None
+        depths, errors = np.array(found).T
+        return float(np.average(depths, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
+
+    @property
+    def white_error(self) -> float:
+        seen = (part for part in self.parts if part.depth_of(part.events.cycles))
+        return float(sum(part.white_error**-2 for part in seen) ** -0.5)
 
 
 def local_flux_of(signal: Signal, signals: Sequence[Signal], series: Series) -> LocalFlux:

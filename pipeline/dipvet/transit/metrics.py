@@ -8,6 +8,7 @@ depth's variance, since correlated points do not average down. CDPP is the scatt
 6.5-hour windows, and RMS that of the points about those windows' baselines.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ from dipvet.results.signals import Series, Signal
 from dipvet.transit.local_flux import (
     BASELINE_WIDTHS,
     CDPP_DAYS,
+    InstrumentFlux,
     LocalFlux,
     local_flux_of,
     local_noise,
@@ -56,25 +58,35 @@ def _with_depth(signal: Signal, local: LocalFlux) -> Signal:
     if local.depth is None:
         return replace(signal, local_depth_ppm=None, local_depth_err_ppm=None, dsp=None)
     depth, error = local.depth
-    kept = local.has_baseline & ~local.in_other
+    # A fold has one noise, so each instrument has its own, and their DSPs add in quadrature.
+    significances = [each for part in local.parts if (each := _dsp(part)) is not None]
+    return replace(
+        signal,
+        local_depth_ppm=in_ppm(depth),
+        local_depth_err_ppm=1e6 * error,
+        dsp=math.hypot(*significances) if significances else None,
+        evidence=signal.evidence | {"local_red_factor": error / local.white_error},
+    )
+
+
+def _dsp(local: InstrumentFlux) -> float | None:
+    if (measured := local.depth_of(local.events.cycles)) is None:
+        return None
+    (depth, error), kept = measured, local.has_baseline & ~local.in_other
     offset = local.offset[kept]
     shape = local.dips.profile.at(offset, local.series.exposures[kept])
     residual = local.flux[kept] + depth * shape
     limit = OUTLIER_SIGMA * robust_sigma(residual)
     phase = offset / local.dips.ephemeris.duration
-    return replace(
-        signal,
-        local_depth_ppm=in_ppm(depth),
-        local_depth_err_ppm=1e6 * error,
-        # A brightening is no dip, however significant.
-        dsp=fold_significance(phase, np.minimum(residual, limit), max(depth, 0), error),
-        evidence=signal.evidence | {"local_red_factor": error / local.white_error},
-    )
+    # A brightening is no dip, however significant.
+    return fold_significance(phase, np.minimum(residual, limit), max(depth, 0), error)
 
 
 def star_noise(signals: Sequence[Signal], series: Series) -> tuple[float, float]:
-    """RMS and CDPP. A series too short for windows gets one parabola, and the paper's CDPP."""
-    local = local_noise(signals, series, NOISE_BASELINE_WIDTHS)
+    """RMS and CDPP of the best instrument. Too short for windows, it gets the paper's CDPP."""
+    every = local_noise(signals, series, NOISE_BASELINE_WIDTHS)
+    local = every.parts[every.best]
+    series = local.series
     out_of_transit = ~local.in_other
     if local.noise is not None:
         flux = local.flux[out_of_transit & local.has_baseline]

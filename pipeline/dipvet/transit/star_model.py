@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dipvet.astronomy.barycentre import clock_errors
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
 from dipvet.lightcurve import Floats
@@ -49,7 +50,7 @@ class Component:
 
 
 class StarModel:
-    """All light curves of a star end to end, with the dips found so far, each under a lasting key.
+    """All points of a star in order of time, with the dips found so far, each under a lasting key.
 
     `tolerance` is the relative change in scatter and depth at which a reconstruction stops.
     """
@@ -57,14 +58,19 @@ class StarModel:
     def __init__(self, segments: list[Segment], shape: Shape, tolerance: float) -> None:
         self.segments, self.shape, self.tolerance = segments, shape, tolerance
         self.components: dict[int, Component] = {}
-        self.time = np.concatenate([segment.time for segment in segments])
-        self.values = np.concatenate([segment.values for segment in segments])
-        self.exposures = np.concatenate([segment.curve.exposures for segment in segments])
+        times = np.concatenate([segment.time for segment in segments])
+        ends = np.cumsum([len(segment.time) for segment in segments]).tolist()
+        # Where light curves overlap, their points interleave. Otherwise slices save the copying.
+        self._order = np.argsort(times, kind="stable") if np.any(np.diff(times) < 0) else None
+        slices = [slice(*pair) for pair in pairwise([0, *ends])]
+        places = None if self._order is None else np.argsort(self._order)
+        self._rows = [each if places is None else places[each] for each in slices]
+        self.time = self.joined(segment.time for segment in segments)
+        self.values = self.joined(segment.values for segment in segments)
+        self.exposures = self.joined(segment.curve.exposures for segment in segments)
         self.exposure_days = max(segment.curve.exposure_days for segment in segments)
         self.span_days = float(self.time[-1] - self.time[0])
         self.is_log = segments[0].is_log
-        ends = np.cumsum([len(segment.time) for segment in segments]).tolist()
-        self._rows = [slice(*pair) for pair in pairwise([0, *ends])]
         self._state: list[object] = []
         self._cache: dict[Hashable, Any] = {}
 
@@ -77,7 +83,12 @@ class StarModel:
         )
         return duplicate
 
-    def by_segment(self, values: Floats) -> list[tuple[Segment, Floats]]:
+    def joined(self, pieces: Iterable[np.ndarray]) -> np.ndarray:
+        """An array for each segment, as one for the star. The inverse of `by_segment`."""
+        whole = np.concatenate(list(pieces))
+        return whole if self._order is None else whole[self._order]
+
+    def by_segment(self, values: np.ndarray) -> list[tuple[Segment, np.ndarray]]:
         return [(each, values[rows]) for each, rows in zip(self.segments, self._rows, strict=True)]
 
     def cached(self, name: Hashable, measure: Callable[[], Result]) -> Result:
@@ -118,14 +129,14 @@ class StarModel:
         return reduce(np.add, (noise.products(vectors[rows]) for noise, rows in pieces))
 
     def precision_times(self, values: Floats) -> Floats:
-        return np.concatenate([s.noise.precision_times(v) for s, v in self.by_segment(values)])
+        return self.joined(s.noise.precision_times(v) for s, v in self.by_segment(values))
 
     def weighted_residual(self) -> Floats:
         """C⁻¹ times the values with all dips removed."""
         return self.cached("weighted", lambda: self.precision_times(self.values + self.dip()))
 
     def variance(self) -> Floats:
-        return np.concatenate([segment.noise.variance for segment in self.segments])
+        return self.joined(segment.noise.variance for segment in self.segments)
 
     def parts(self) -> Decomposition:
         return self.cached("parts", self._parts)
@@ -133,9 +144,9 @@ class StarModel:
     def _parts(self) -> Decomposition:
         parts = [segment.parts(dip) for segment, dip in self.by_segment(self.dip())]
         return Decomposition(
-            np.concatenate([part.systematics for part in parts]),
-            np.concatenate([part.variability for part in parts]),
-            np.concatenate([part.residual for part in parts]),
+            self.joined(part.systematics for part in parts),
+            self.joined(part.variability for part in parts),
+            self.joined(part.residual for part in parts),
         )
 
     def data(self, *without: int) -> FitData:
@@ -148,7 +159,7 @@ class StarModel:
     def white_data(self, residual: Floats) -> FitData:
         """A detrended flux with uniform weights: robust ones would downweight a dip in it."""
         sigma = [np.full(len(part), robust_sigma(part)) for _, part in self.by_segment(residual)]
-        weight = 1 / np.concatenate(sigma) ** 2
+        weight = 1 / self.joined(sigma) ** 2
         total = weight.sum()
 
         # In both, the level is free: a dip that takes much of the data has pulled the trend down.
@@ -245,3 +256,15 @@ class StarModel:
         for key, depth in zip(self.components, depths.tolist(), strict=True):
             self.update(key, replace(self.transit(key), depth=depth))
         return depths, errors
+
+
+def clock_errors_of(model: StarModel, transit: Transit) -> tuple[float, float]:
+    """As `clock_errors`, with each light curve counted by its part in the transit's signal."""
+    errors = np.array([clock_errors(segment.curve) for segment in model.segments])
+    if not errors.any():
+        return 0.0, 0.0
+    signal = model.profile(transit) ** 2 / model.variance()
+    weights = [part.sum() + 1e-30 for _, part in model.by_segment(signal)]
+    error, drift = np.average(errors, axis=0, weights=weights).tolist()
+    # Over a year and more, the light time no longer drifts but swings.
+    return error, min(drift, 2 * error / model.span_days)

@@ -1,15 +1,17 @@
-"""Diagnostics of a fitted signal: odd against even events, centroid, and other detrendings."""
+"""Diagnostics of a fitted signal: odd and even events, data sets, centroid, other detrendings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
-from dipvet.detrend.regressors import position_columns
+from dipvet.detrend.regressors import position_columns, series_masks
 from dipvet.detrend.standard import DEPTH_VARIATION
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import high_pass, least_squares
+from dipvet.results.signals import DataSetDepth
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.events import EventStatistics, Residual
@@ -23,6 +25,8 @@ TIMING_FLOOR = 1 / 300
 CENTROID_WINDOW_DAYS = 1.5
 # The first components carry the pointing; later ones would only add noise.
 CENTROID_COMPONENTS = 12
+# A survey from the ground may have dozens of cameras, each with too few points for a depth.
+MAX_SERIES_APART = 8
 # Enough to change what the variability can follow, and still a fair model of the star.
 ORDER_FACTORS: dict[TrialName, float] = {"lower_order": 0.7, "higher_order": 1.4}
 
@@ -69,6 +73,42 @@ def _time_sigma(model: StarModel, transit: Transit, events: EventStatistics) -> 
     weight = model.products(alternating[:, None].astype(np.float32)).item() + 1e-30
     shift = alternating @ model.weighted_residual() / weight
     return float(abs(shift) / np.hypot(events.red_factor / weight**0.5, floor))
+
+
+def depths_by_data_set(
+    model: StarModel, transit: Transit, events: EventStatistics, scatters: Sequence[float]
+) -> tuple[DataSetDepth, ...]:
+    """Each light curve's depth under its own noise model, or each of its few series'."""
+    profile, residual = model.profile(transit), model.values + model.dip()
+    found = []
+    for (segment, rows), scatter in zip(
+        model.by_segment(np.arange(len(profile))), scatters, strict=True
+    ):
+        curve, masks = segment.curve, series_masks(segment.curve)
+        titles = [f"{curve.title}, {each}" for each in curve.series_titles]
+        if not 1 < len(masks) == len(titles) <= MAX_SERIES_APART:
+            masks, titles = [np.ones(len(rows), bool)], [curve.title]
+        columns = np.column_stack([*(profile[rows] * own for own in masks), -residual[rows]])
+        products = segment.noise.products(columns)
+        seen = np.flatnonzero(np.minimum(products.diagonal(), columns.max(axis=0))[:-1] > 0)
+        covariance = np.linalg.inv(products[np.ix_(seen, seen)])
+        depths = transit.depth + covariance @ products[seen, -1]
+        for place, depth, variance in zip(seen, depths, covariance.diagonal(), strict=True):
+            cycles = np.intersect1d(
+                transit.cycle(segment.time[columns[:, place] > 0]), events.cycles
+            )
+            if len(cycles):
+                found.append(
+                    DataSetDepth(
+                        title=titles[place],
+                        instrument=curve.instrument_title,
+                        events=len(cycles),
+                        depth_ppm=1e6 * float(depth),
+                        depth_err_ppm=1e6 * events.red_factor * float(np.sqrt(abs(variance))),
+                        scatter=scatter,
+                    )
+                )
+    return tuple(found) if len(found) > 1 else ()
 
 
 def detrended_centroid(segment: Segment) -> Floats:

@@ -39,7 +39,7 @@ class Residual:
     @classmethod
     def _measure(cls, model: StarModel) -> "Residual":
         weights = [segment.noise.kalman.box_weights for segment in model.segments]
-        plain = SearchSeries(model.time, model.weighted_residual(), np.concatenate(weights))
+        plain = SearchSeries(model.time, model.weighted_residual(), model.joined(weights))
         factor = 1 / plain.local_variance()
         return cls(plain.scaled(factor), factor)
 

@@ -62,11 +62,8 @@ def test_a_table_of_stars_from_a_spreadsheet(tmp_path):
         "201367065;173103335;11:29:20,4;-01:27:17;3896;0,5;4,438\n2,01E+08;;;;5000;1;4,4\n"
     )
     contents = read_text(tmp_path, text, "cp1252")
-    epic, tic = contents.stars
-    assert (epic.star_name, tic.star_name, epic.tic_name) == (
-        "EPIC 201367065",
-        *["TIC 173103335"] * 2,
-    )
+    (epic,) = contents.stars
+    assert epic.star_names == ["EPIC 201367065", "TIC 173103335"]
     assert (epic.radius_sun, epic.mass_sun, epic.teff_k) == (0.5, 0.25, 3896)
     assert (epic.ra_deg, epic.dec_deg) == pytest.approx((172.335, -1.45472), abs=1e-5)
     assert any("'2,01E+08'" in note for note in contents.notes)

@@ -7,12 +7,12 @@ from astropy import units
 from astropy.io import fits
 from astropy.table import QTable
 
-from dipvet.catalogues.crossmatch import host_key, name_key
 from dipvet.catalogues.ephemerides import read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, place_rows
 from dipvet.catalogues.reading import read_catalogue
 from dipvet.errors import ReadError
 from dipvet.lightcurve import Star
+from dipvet.names import host_key, name_key
 
 K2 = ObservedStar(Star(id="EPIC 7", ra_deg=70.0, dec_deg=25.0), frozenset(["K2"]), 2457820, 2457900)
 TESS = ObservedStar(Star(id="TIC 7"), frozenset(["TESS"]), 2460000, 2460027)

@@ -51,7 +51,7 @@ def model():
     spots = 1 + 2e-3 * np.sin(curve.time_bjd * 2.1) + 2e-4 * np.sin(curve.time_bjd * 17)
     planet = transit(depth=2e-3)
     curve = with_transits(replace(curve, flux=curve.flux * spots), planet)
-    segments = detrend(prepare([curve], None, Settings(), in_bins=True), Settings())
+    segments = detrend(prepare([curve], None, Settings(), in_bins=True)[0], Settings())
     model, shape = StarModel(segments, LimbDarkened(), 0.01), LimbDarkened.of(0.045, 0.4)
     first = Transit(planet.period, planet.epoch, planet.duration, depth=planet.depth, shape=shape)
     model.insert(Component(first, lambda: first, np.empty((0, 0))))

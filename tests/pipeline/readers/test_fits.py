@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dipvet.lightcurve import LightCurve, Star
+from dipvet.names import catalogue_id
 from dipvet.readers.files import InputFile
-from dipvet.readers.metadata.identifiers import catalogue_id, k2_field
+from dipvet.readers.metadata.campaigns import k2_field
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import read_file
 from dipvet.readers.tables.fits import FitsFile

@@ -5,7 +5,8 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from dipvet.analysis.centroids import with_matched_star, without_redundant_cut_outs
+from dipvet.analysis.centroids import with_matched_star
+from dipvet.detrend.duplicates import without_duplicates
 from dipvet.readers.reading import read_path
 from tests.support.light_curve_files import k2_file
 from tests.support.pixel_files import TARGET, curve_of, pixel_file
@@ -47,9 +48,8 @@ def test_a_cut_outs_flux_gives_way_to_another_product_of_its_sector():
     cut, own = (
         curve_of(pixel_file("TESS", days=(0, 3), is_cut_out=each)) for each in (True, False)
     )
-    assert without_redundant_cut_outs([cut, own]) == [own] and without_redundant_cut_outs(
-        [cut]
-    ) == [cut]
+    assert without_duplicates([cut, own]).searched == [own]
+    assert without_duplicates([cut]).searched == [cut]
 
 
 def test_a_nameless_cut_out_goes_to_the_star_at_its_position():

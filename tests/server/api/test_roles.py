@@ -26,6 +26,8 @@ MIN_ROLES = {
         POST ~/observatories, PUT ~/observatories/{}, DELETE ~/observatories/{},
         DELETE ~/catalogues/{}, POST ~/runs, POST ~/runs/{}/cancel, POST ~/runs/{}/retry,
         POST ~/runs/{}/rejudge, POST ~/runs/{}/injections, POST ~/analyses/{}/adopt,
+        DELETE ~/stars/{}, POST ~/stars/{}/merges, POST ~/stars/{}/distinctions,
+        PATCH ~/light-curves/{}, DELETE ~/light-curves/{},
         PATCH ~/stars/{}, POST ~/candidates/{}/decisions, GET ~/users, GET /triage/new,
         POST ~/triage, POST ~/triage/{}/members, POST ~/triage/{}/meeting,
         PUT ~/triage/{}/meeting/view,

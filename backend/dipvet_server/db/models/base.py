@@ -3,11 +3,13 @@
 from datetime import UTC, datetime
 from typing import Any, ClassVar
 
-from sqlalchemy import DateTime, Dialect, Double, MetaData, Text, TypeDecorator
+from sqlalchemy import DateTime, Dialect, Double, FetchedValue, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase
 
 # Ids appear in links and in queued messages, so SQLite must not reuse a deleted one.
 NO_ID_REUSE = {"sqlite_autoincrement": True}
+# The migration gives the default. PostgreSQL cannot compare JSON, so the model cannot repeat it.
+EMPTY_LIST = FetchedValue()
 
 
 def utc_now() -> datetime:

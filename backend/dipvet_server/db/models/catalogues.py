@@ -7,7 +7,7 @@ from sqlalchemy import JSON, ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from dipvet.catalogues.entries import Kind, OtherEphemeris
-from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
+from dipvet_server.db.models.base import EMPTY_LIST, NO_ID_REUSE, Base, utc_now
 
 
 class Catalogue(Base):
@@ -60,7 +60,7 @@ class KnownStar(CatalogueEntry, Base):
     __tablename__ = "known_stars"
 
     overrides: Mapped[bool]
-    tic_name: Mapped[str | None]
+    other_names: Mapped[list[str]] = mapped_column(JSON, server_default=EMPTY_LIST)
     radius_sun: Mapped[float | None]
     mass_sun: Mapped[float | None]
     teff_k: Mapped[float | None]
@@ -68,6 +68,17 @@ class KnownStar(CatalogueEntry, Base):
     mass_err_sun: Mapped[float | None]
     teff_err_k: Mapped[float | None]
     source: Mapped[str | None]
+
+
+class KnownName(Base):
+    """The index of the names that a catalogue's row gives its star."""
+
+    __tablename__ = "known_names"
+
+    key: Mapped[str] = mapped_column(primary_key=True)  # `identity_key`
+    known_star_id: Mapped[int] = mapped_column(
+        ForeignKey("known_stars.id", ondelete="CASCADE"), primary_key=True, index=True
+    )
 
 
 class KnownMatch(Base):

@@ -7,7 +7,7 @@ from sqlalchemy import JSON, ColumnElement, ForeignKey, Index, Text, UniqueConst
 from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
+from dipvet_server.db.models.base import EMPTY_LIST, NO_ID_REUSE, Base, utc_now
 from dipvet_server.db.models.jobs import Claimable, JobState
 from dipvet_server.db.models.stars import Star
 
@@ -124,6 +124,7 @@ class AnalysisArrays(Base):
         ForeignKey("analyses.id", ondelete="CASCADE"), primary_key=True
     )
     data: Mapped[bytes]
+    instrument_titles: Mapped[list[str]] = mapped_column(JSON, server_default=EMPTY_LIST)
 
 
 class LimitChange(Base):

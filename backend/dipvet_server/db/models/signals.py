@@ -18,13 +18,14 @@ from sqlalchemy import (
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from dipvet.results import signals
-from dipvet_server.db.models.base import NO_ID_REUSE, Base, utc_now
+from dipvet_server.db.models.base import EMPTY_LIST, NO_ID_REUSE, Base, utc_now
 from dipvet_server.db.models.runs import Analysis
 from dipvet_server.db.models.stars import Star
 
 METRICS = tuple(entry.name for entry in fields(signals.Signal) if entry.metadata)
 
 OriginKind = Literal["search", "list", "corrected", "added"]
+News = Literal["new", "stronger", "weaker", "lost", "inconsistent", "unchanged"]
 
 # The quantities of `dipvet.Fit` whose medians lists filter and sort by. Period, epoch, duration and
 # depth are metrics of the signal already.
@@ -96,6 +97,9 @@ class SignalDetail(Base):
     preview_ppm: Mapped[list[int | None]] = mapped_column(JSON)  # the binned fold near the transit
     event_times_bjd: Mapped[list[float]] = mapped_column(JSON)
     stability: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
+    data_sets: Mapped[list[dict[str, Any]]] = mapped_column(
+        JSON, default=list, server_default=EMPTY_LIST
+    )
     evidence: Mapped[dict[str, Any]] = mapped_column(JSON)
 
 
@@ -141,6 +145,7 @@ class Signal(Base):
     period_err_days: Mapped[float | None]
     epoch_bjd: Mapped[float]
     epoch_err_days: Mapped[float | None]
+    clock_err_days: Mapped[float | None]
     depth_ppm: Mapped[float]
     depth_err_ppm: Mapped[float | None]
     local_depth_ppm: Mapped[float | None]
@@ -218,6 +223,25 @@ class Candidate(Base):
 
     star: Mapped[Star] = relationship()
     signal: Mapped[Signal | None] = relationship()
+
+
+class DataChange(Base):
+    """What became of a candidate when its star was searched with other data."""
+
+    __tablename__ = "data_changes"
+    __table_args__ = (Index(None, "is_latest", "news", "candidate_id"), NO_ID_REUSE)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), index=True)
+    candidate_id: Mapped[int] = mapped_column(
+        ForeignKey("candidates.id", ondelete="CASCADE"), index=True
+    )
+    news: Mapped[News] = mapped_column(Text)
+    is_latest: Mapped[bool]  # of its star's
+    # No foreign keys, which every deleted signal would have to search. Either may be gone.
+    before_id: Mapped[int | None]
+    after_id: Mapped[int | None]
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
 
 
 class RetiredNumber(Base):

@@ -148,6 +148,7 @@ class SignalView(SignalHead, Annotations):
     checks: list[signals.Check] = Field(default_factory=list)
     cuts: list[signals.Check] = Field(default_factory=list)
     stability: list[signals.StabilityTrial] = Field(default_factory=list)
+    data_sets: list[signals.DataSetDepth] = Field(default_factory=list)
     other_runs: list[OtherRun] = Field(default_factory=list, description="Newest first.")
 
 
@@ -249,6 +250,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
         checks=list(judged.checks),
         cuts=list(judged.cuts),
         stability=list(judged.stability),
+        data_sets=list(judged.data_sets),
         other_runs=_other_runs(session, row) if candidate else [],
     )
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from dipvet.results.signals import Verdict
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Label, Priority, Tag
-from dipvet_server.db.models.signals import Candidate, Check, Signal, StoredFit
+from dipvet_server.db.models.signals import Candidate, Check, News, Signal, StoredFit
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.record import tags
 from dipvet_server.services.record.tags import TagName
@@ -67,6 +67,11 @@ class _FixedFields(StarSearch):
         None, description="The signal changed materially after a vote or decision."
     )
     lost: bool | None = Field(None, description="The star's current analysis no longer finds it.")
+    news: list[News] = _list_field("What its star's latest new data made of it is one of these.")
+    news_run_id: RowId | None = Field(None, description="The same, for that run's new data.")
+    decided_before_data: bool | None = Field(
+        None, description="Its star was searched with new data after the team's decision."
+    )
     fitted: bool | None = Field(None, description="Has a limb-darkened fit, or has none.")
     times_vary: bool | None = Field(None, description="Its fit found that they do, or do not.")
     density_conflict: bool | None = Field(

@@ -34,6 +34,8 @@ from dipvet_server.db.models.signals import (
     FIT_MEDIANS,
     Candidate,
     Check,
+    DataChange,
+    RetiredNumber,
     Signal,
     SignalOrigin,
     StoredFit,
@@ -57,7 +59,9 @@ from dipvet_server.services.signals.glossary import (
     check_kind,
     known_checks,
 )
-from dipvet_server.services.stars.search import name_matches, place_conditions
+from dipvet_server.services.signals.news import NEWS, changes_in
+from dipvet_server.services.stars.names import present_id
+from dipvet_server.services.stars.search import is_called, name_matches, place_conditions
 
 # Up to this many rows are fetched sooner by their ids than by scanning an index.
 FEW = 1500
@@ -125,6 +129,7 @@ class Matching:
             *_on_identity(chosen),
             *_on_star(session, chosen, self.signal_id),
             *_on_record(session, chosen, user),
+            *_on_new_data(chosen, user),
         ]
         if user and self.embargoed:
             on_candidate.append(_not_withheld(user.id, self._for_sqlite))
@@ -208,7 +213,7 @@ def _on_identity(chosen: CandidateFilter) -> Conditions:
     if chosen.id:
         yield is_one_of(Candidate.id, chosen.id)
     if chosen.star_id:
-        yield Candidate.star_id == chosen.star_id
+        yield Candidate.star_id == present_id(chosen.star_id)
     if chosen.triage_id:
         yield Candidate.id.in_(candidates_in_triage(chosen.triage_id))
     if chosen.lost is not None:
@@ -240,18 +245,26 @@ def _name_conditions(text: str, signal_id: Any) -> tuple[ColumnElement[bool], Co
         name_matches(KnownMatch.name, text), ~signals_named(text).exists()
     )
     known: CompoundSelect = union_all(*selects_named(text), in_part.correlate(None))
-    is_star_named = name_matches(Star.name, number[1] if number else text)
+    is_star_named = is_called(number[1] if number else text)
     hosts = select(Signal.star_id).where(Signal.id.in_(known)).correlate(None)
     is_named: ColumnElement[bool]
     if number:
-        joined = select(Candidate.joined_to_id).where(
-            Candidate.joined_to_id > 0, name_matches(Candidate.name, text)
+        is_named = name_matches(Candidate.name, text) | Candidate.id.in_(
+            _formerly_called(number[1], int(number[2]))
         )
-        is_named = name_matches(Candidate.name, text) | Candidate.id.in_(joined.correlate(None))
     else:
         # A candidate's name begins with its star's, so only a host that is not named has others.
         is_named = Candidate.star_id.not_in(hosts.join(Star).where(~is_star_named))
     return is_star_named | Star.id.in_(hosts), is_named | signal_id.in_(known)
+
+
+def _formerly_called(star: str, number: int) -> Select:
+    """The candidates that had this name before a join, a merge or a new name of their star."""
+    renamed = select(RetiredNumber.candidate_id).filter_by(number=number)
+    renamed = renamed.where(name_matches(RetiredNumber.star_name, star))
+    joined = (Candidate.joined_to_id > 0) & name_matches(Candidate.name, f"{star}.{number:02}")
+    present = select(func.coalesce(Candidate.joined_to_id, Candidate.id))
+    return present.where(joined | Candidate.id.in_(renamed)).correlate(None)
 
 
 def _on_signal(chosen: CandidateFilter) -> Conditions:
@@ -355,6 +368,17 @@ def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> 
     if chosen.changed is not None:
         is_changed = is_one_of(Candidate.id, changed_candidates(session, user))
         yield is_changed if chosen.changed else ~is_changed
+
+
+def _on_new_data(chosen: CandidateFilter, user: User | None) -> Conditions:
+    changes = select(DataChange.candidate_id).where(changes_in(chosen.news_run_id))
+    if chosen.news or chosen.news_run_id:
+        yield Candidate.id.in_(changes.where(DataChange.news.in_(chosen.news or NEWS)))
+    if chosen.decided_before_data is not None:
+        decisions = standing_decisions(user)
+        older = changes.join(decisions, decisions.c.candidate_id == DataChange.candidate_id)
+        older = older.where(decisions.c.created_at < DataChange.created_at)
+        yield _in_or_not_in(chosen.decided_before_data, Candidate.id, older)
 
 
 def _has_label(labels: Sequence[str], standing: Select, ever: Select) -> ColumnElement[bool]:

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.figures.canvas import Figure
 from dipvet.figures.difference_images import pixel_figures
-from dipvet.lightcurve import Mission
+from dipvet.instruments import Mission
 from dipvet.pixels.neighbours import Neighbour, neighbours_of, search_radius
 from dipvet.results.difference_images import ApertureDepth, CentroidAnalysis, SourceOffset
 from dipvet_server.db.models.jobs import UNFINISHED_STATES

@@ -1,7 +1,7 @@
 """The stored catalogue entries near some stars: known objects, stellar parameters, neighbours."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,14 +10,15 @@ from sqlalchemy import ColumnElement, insert, or_, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
-from dipvet.catalogues.crossmatch import Crossmatch, star_key
+from dipvet.catalogues.crossmatch import Crossmatch
 from dipvet.catalogues.entries import OBJECT_RADIUS_DEG, ObjectEntry, StarEntry
+from dipvet.instruments import TESS
+from dipvet.names import catalogue_id, catalogue_of, identity_key, star_key
 from dipvet.pixels import neighbours
-from dipvet.readers.metadata.identifiers import catalogue_id
-from dipvet_server.db.models.catalogues import KnownObject, KnownStar, SkyStar
+from dipvet_server.db.models.catalogues import KnownName, KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
 
-LOCATION = (Star.name, Star.ra_deg, Star.dec_deg)
+LOCATION = (Star.name, Star.aliases, Star.ra_deg, Star.dec_deg)
 _STARS_PER_QUERY = 100
 _WHOLE_TABLE_FROM = 1000  # stars; past this, reading every entry once is quicker
 
@@ -32,7 +33,9 @@ class StoredObject(ObjectEntry):
 
 def star_for_lookup(star: Any) -> lightcurve.Star:
     """A star as a lookup needs it, from any row that has the `LOCATION` columns."""
-    return lightcurve.Star(id=star.name, ra_deg=star.ra_deg, dec_deg=star.dec_deg)
+    return lightcurve.Star(
+        id=star.name, aliases=tuple(star.aliases), ra_deg=star.ra_deg, dec_deg=star.dec_deg
+    )
 
 
 def object_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Crossmatch[StoredObject]:
@@ -54,20 +57,20 @@ def objects_named_after(session: Session, star: lightcurve.Star) -> list[StoredO
 
 def star_lookup(session: Session, stars: Sequence[lightcurve.Star]) -> Crossmatch[StarEntry]:
     rows = _rows(session, KnownStar, [entry.name for entry in fields(StarEntry)], stars)
-    return Crossmatch(StarEntry(**row) for row in rows)
+    return Crossmatch(StarEntry(other_names=tuple(row.pop("other_names")), **row) for row in rows)
 
 
 def tic_names(session: Session, stars: Sequence[lightcurve.Star]) -> dict[str, str]:
-    """The TIC name of each star that has one, or for which the catalogues agree on one."""
-    names = {star.id: star.id for star in stars if star.id.startswith("TIC ")}
-    others = [star for star in stars if star.id not in names]
-    lookup = star_lookup(session, others)
+    """The TIC name of each star that has one, or at whose position the catalogues agree on one."""
+
+    def in_tic(names: Iterable[str]) -> set[str]:
+        return {name for name in names if catalogue_of(name) == TESS.catalogue}
+
+    found = {star.id: in_tic(star.names) for star in stars}
+    lookup = star_lookup(session, others := [star for star in stars if not found[star.id]])
     for star in others:
-        entries = [entry for entry in lookup.of(star) if entry.tic_name]
-        entries = [entry for entry in entries if entry.star_name == star.id] or entries
-        if len({entry.tic_name for entry in entries}) == 1:
-            names[star.id] = str(entries[0].tic_name)
-    return names
+        found[star.id] = in_tic(name for entry in lookup.of(star) for name in entry.star_names)
+    return {star: tics.pop() for star, tics in found.items() if len(tics) == 1}
 
 
 def stars_near(session: Session, star: lightcurve.Star) -> list[neighbours.SkyStar]:
@@ -107,7 +110,11 @@ def _rows(
 def _near(
     table: type[KnownObject | KnownStar], stars: Sequence[lightcurve.Star]
 ) -> ColumnElement[bool]:
-    conditions: list[ColumnElement[bool]] = [table.star_name.in_([star.id for star in stars])]
+    names = [name for star in stars for name in star.names]
+    conditions: list[ColumnElement[bool]] = [table.star_name.in_(names)]
+    if table is KnownStar:
+        listed = select(KnownName.known_star_id).where(KnownName.key.in_(map(identity_key, names)))
+        conditions.append(table.id.in_(listed))
     for star in stars:
         if (ra := star.ra_deg) is not None and (dec := star.dec_deg) is not None:
             conditions.append(_in_box(table, ra, dec, OBJECT_RADIUS_DEG))

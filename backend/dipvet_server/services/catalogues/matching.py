@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from sqlalchemy import ColumnElement, CompoundSelect, Select, delete, select, true, union_all
 from sqlalchemy.orm import Session
 
-from dipvet.catalogues.crossmatch import name_key
 from dipvet.catalogues.matching import best_match, match_ratio
+from dipvet.names import name_key
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.catalogues import KnownMatch, KnownObject

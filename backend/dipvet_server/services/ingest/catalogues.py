@@ -12,8 +12,9 @@ from sqlalchemy.orm import Session
 
 from dipvet.catalogues.entries import CatalogueContents
 from dipvet.catalogues.reading import read_catalogue
+from dipvet.names import identity_key
 from dipvet_server.db.engine import upsert
-from dipvet_server.db.models.catalogues import Catalogue, KnownObject, KnownStar, SkyStar
+from dipvet_server.db.models.catalogues import Catalogue, KnownName, KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.matching import match_everything
 from dipvet_server.services.errors import find
@@ -21,6 +22,7 @@ from dipvet_server.services.ingest import sandbox
 from dipvet_server.services.ingest.uploads import temporary_upload
 from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.runs.judging import rejudge_stars
+from dipvet_server.services.runs.reanalysis import convert_times
 from dipvet_server.services.schemas import Schema, Utc
 from dipvet_server.services.stars.parameters import fill_parameters
 
@@ -99,8 +101,22 @@ def _store(session: Session, name: str, contents: CatalogueContents) -> tuple[Ca
             rows = ({**vars(entry), "catalogue_id": new_id} for entry in entries)
             for batch in chunked(rows, _ROWS_PER_INSERT):
                 session.connection().execute(insert(table), batch)
+        _index_names(session, new_id)
     stored = select(Catalogue).where(Catalogue.checksum == values["checksum"])
     return session.scalars(stored).one(), new_id is not None
+
+
+def _index_names(session: Session, catalogue_id: int) -> None:
+    stars = select(KnownStar.id, KnownStar.star_name, KnownStar.other_names)
+    rows = (
+        {"key": key, "known_star_id": star_id}
+        for star_id, name, others in session.execute(
+            stars.filter_by(catalogue_id=catalogue_id)
+        ).all()
+        for key in set(map(identity_key, filter(None, [name, *others])))
+    )
+    for batch in chunked(rows, _ROWS_PER_INSERT):
+        session.connection().execute(insert(KnownName), batch)
 
 
 def _update_stars(session: Session) -> int:
@@ -111,8 +127,10 @@ def _update_stars(session: Session) -> int:
     )
     batch = batch.execution_options(populate_existing=True)
     while stars := session.scalars(batch.where(Star.name > last_name)).all():
+        unplaced = {star.id for star in stars if star.ra_deg is None}
         changed = fill_parameters(session, stars)
         session.flush()
         rejudge_stars(session, [star.id for star in changed])
+        convert_times(session, [s.id for s in changed if s.id in unplaced and s.ra_deg is not None])
         updated, last_name = updated + len(changed), stars[-1].name
     return updated

@@ -1,32 +1,45 @@
 """Stores light curves as they are read, with a report of what was added and refused."""
 
 import logging
+import shutil
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 from pydantic import Field
 from sqlalchemy import insert, select, update
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session, joinedload
+from sqlalchemy.orm import Session, joinedload, undefer
 
 from dipvet import lightcurve
+from dipvet.catalogues.ephemerides import EphemerisList
 from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions
-from dipvet.readers.reading import Refusal, read_path
+from dipvet.readers.reading import Refusal
 from dipvet_server.db.engine import describe_fault, open_session
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.stars import EntryOutcome, Import, ImportEntry, ImportState, LightCurve
 from dipvet_server.services.errors import find
+from dipvet_server.services.ingest.lists import store_list
+from dipvet_server.services.ingest.sandbox import Sandbox
+from dipvet_server.services.ingest.sources import (
+    ReadItem,
+    ReadItems,
+    SourceFile,
+    read_in_sandbox,
+    read_sources,
+)
+from dipvet_server.services.ingest.storing import store_curve
 from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.runs.judging import queue_centroid_jobs
+from dipvet_server.services.runs.reanalysis import after_taking_curves
 from dipvet_server.services.schemas import PageText, Schema, Utc
 from dipvet_server.services.stars.light_curves import (
     PackedCurve,
     pack_curve,
-    store_curve,
     store_pixels,
     with_stored_host,
 )
@@ -35,13 +48,13 @@ from dipvet_server.services.stars.views import LightCurveView
 log = logging.getLogger(__name__)
 
 OnProgress = Callable[[Import], None]
-ReadItem = lightcurve.LightCurve | Refusal
-ReadItems = Iterator[ReadItem]
+Packed = tuple[PackedCurve, SourceFile | None] | EphemerisList | Refusal
 
 # A batch ends at whichever comes first, which bounds memory and the wait for the write lock.
 _BATCH_ITEMS = 25
 _BATCH_SECONDS = 0.5
 _ABANDONED_AFTER = timedelta(minutes=15)
+_REPLACES = "It replaces an earlier reading of this file."
 _INTERRUPTED = "The import was interrupted. Import the files again; nothing is stored twice."
 
 
@@ -53,6 +66,7 @@ class ImportView(Schema):
     added: int
     duplicates: int = Field(description="Light curves that were already stored.")
     refused: int
+    lists: int = Field(description="Lists of ephemerides among the files, stored as such.")
     run_id: int | None = Field(description="The run that was started on it.")
     created_at: Utc
 
@@ -62,7 +76,8 @@ class EntryView(Schema):
     source: str
     outcome: EntryOutcome
     star_name: str | None
-    reason: PageText | None = Field(description="Why the file was refused.")
+    reason: PageText | None = Field(description="Why it was refused, or what became of it.")
+    list_id: int | None
     light_curve: LightCurveView | None = None
 
 
@@ -79,7 +94,7 @@ def import_paths(
     on_progress: OnProgress | None = None,
 ) -> Import:
     """Store every light curve in these files, folders and archives."""
-    items = (item for path in paths for item in read_path(path, options))
+    items = (item for path in paths for item in read_sources(path, options))
     name = name or ", ".join(path.resolve().name for path in paths[:3])
     return import_curves(session, items, name=name, on_progress=on_progress)
 
@@ -95,6 +110,30 @@ def import_curves(
     report = _create_report(session, name)
     _store_all(session, report, items, on_progress)
     return report
+
+
+def start_import(
+    session: Session,
+    folder: Path,
+    options: ReadOptions | None = None,
+    by_upload: Mapping[int, Mapping[str, ReadOptions]] | None = None,
+    *,
+    name: str,
+) -> Import:
+    """Return at once, while a thread has the upload read, stores it and deletes it.
+
+    `by_upload` has, for an uploaded file's place from 0, the options of single files in it.
+    """
+
+    def items() -> ReadItems:
+        try:
+            with Sandbox() as sandbox:
+                for place, path in enumerate(sorted(folder.glob("*/*"))):
+                    yield from read_in_sandbox(sandbox, path, options, (by_upload or {}).get(place))
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return start_reading(session, items, name)
 
 
 def start_reading(session: Session, items: Callable[[], Iterable[ReadItem]], name: str) -> Import:
@@ -142,7 +181,8 @@ def list_entries(
     stored = session.scalars(
         select(LightCurve)
         .where(LightCurve.id.in_([entry.light_curve_id or 0 for entry in entries]))
-        .options(joinedload(LightCurve.field))
+        .options(joinedload(LightCurve.field), joinedload(LightCurve.star))
+        .options(undefer(LightCurve.has_file))
     )
     curves = {curve.id: LightCurveView.model_validate(curve) for curve in stored}
     return [
@@ -153,15 +193,15 @@ def list_entries(
     ], cursor
 
 
-def entry_notes(session: Session, import_id: int) -> list[tuple[str, str | None, list[str]]]:
-    """For every entry: its source, why it was refused, and the notes on its light curve."""
+def entry_notes(session: Session, import_id: int) -> list[tuple[ImportEntry, list[str]]]:
+    """Every entry, with the notes on its light curve."""
     entries = session.execute(
-        select(ImportEntry.source, ImportEntry.reason, LightCurve.notes)
+        select(ImportEntry, LightCurve.notes)
         .outerjoin(LightCurve, LightCurve.id == ImportEntry.light_curve_id)
         .where(ImportEntry.import_id == import_id)
         .order_by(ImportEntry.id)
     )
-    return [(source, reason, notes or []) for source, reason, notes in entries]
+    return [(entry, notes or []) for entry, notes in entries]
 
 
 def _create_report(session: Session, name: str) -> Import:
@@ -177,12 +217,14 @@ def _store_all(
     items: Iterable[ReadItem],
     on_progress: OnProgress | None = None,
 ) -> None:
-    named = (it if isinstance(it, Refusal) else with_stored_host(session, it) for it in items)
     try:
-        for batch in _batches(named):
-            _store_batch(session, report, batch)
+        bereft: set[int] = set()
+        for batch in _batches(_packed(session, items)):
+            bereft |= _store_batch(session, report, batch)
             if on_progress:
                 on_progress(report)
+        if bereft:
+            after_taking_curves(session, bereft)
         report.state, report.message = "done", None
         session.commit()
     except DBAPIError as error:
@@ -195,13 +237,25 @@ def _store_all(
         raise
 
 
-def _batches(items: Iterable[ReadItem]) -> Iterator[list[PackedCurve | Refusal]]:
-    batch: list[PackedCurve | Refusal] = []
+def _packed(session: Session, items: Iterable[ReadItem]) -> Iterator[Packed]:
+    file = None
+    for item in items:
+        if isinstance(item, SourceFile):
+            file = item
+        elif isinstance(item, lightcurve.LightCurve):
+            yield pack_curve(with_stored_host(session, item)), file
+            file = file and replace(file, kept=None)
+        else:
+            yield item
+
+
+def _batches(items: Iterable[Packed]) -> Iterator[list[Packed]]:
+    batch: list[Packed] = []
     began = time.monotonic()
     failure = None
     try:
         for item in items:
-            batch.append(item if isinstance(item, Refusal) else pack_curve(item))
+            batch.append(item)
             if len(batch) == _BATCH_ITEMS or time.monotonic() - began > _BATCH_SECONDS:
                 yield batch
                 batch, began = [], time.monotonic()
@@ -213,28 +267,37 @@ def _batches(items: Iterable[ReadItem]) -> Iterator[list[PackedCurve | Refusal]]
         raise failure
 
 
-def _store_batch(session: Session, report: Import, batch: list[PackedCurve | Refusal]) -> None:
-    entries = []
-    # Two imports that lock their stars in one order cannot deadlock.
-    for item in sorted(batch, key=lambda it: "" if isinstance(it, Refusal) else it.curve.star.id):
-        entry: dict[str, object] = {"import_id": report.id, "reason": None, "light_curve_id": None}
+def _store_batch(session: Session, report: Import, batch: list[Packed]) -> set[int]:
+    """Returns the stars from which a light curve was taken."""
+    entries, bereft = [], set()
+    blank = dict.fromkeys(("star_name", "reason", "light_curve_id", "list_id"))
+    # Lists first, since they commit. Two imports that lock stars in one order cannot deadlock.
+    for item in sorted(batch, key=lambda it: it[0].curve.star.id if isinstance(it, tuple) else ""):
+        entry: dict[str, object] = {"import_id": report.id, **blank}
         if isinstance(item, Refusal):
             entry.update(source=item.source, star_name=item.star_id, reason=item.reason)
             entry.update(outcome="refused")
+        elif isinstance(item, EphemerisList):
+            entry.update(source=item.source, outcome="list", list_id=store_list(session, item))
+            entry.update(reason=f"It is a list to vet ({item.format}), and is stored as one.")
         else:
-            curve_id, is_new = store_curve(session, item)
-            if item.pixels:
-                queue_centroid_jobs(session, store_pixels(session, curve_id, item.pixels))
-            entry.update(source=item.curve.source, star_name=item.curve.star.id)
-            entry.update(light_curve_id=curve_id, outcome="added" if is_new else "duplicate")
+            stored, packed = store_curve(session, *item), item[0]
+            if packed.pixels:
+                queue_centroid_jobs(session, store_pixels(session, stored.id, packed.pixels))
+            entry.update(source=packed.curve.source, star_name=stored.star_name)
+            entry.update(light_curve_id=stored.id, reason=_REPLACES if stored.replaces else None)
+            entry.update(outcome="added" if stored.is_new else "duplicate")
+            bereft |= {stored.taken_from} if stored.taken_from else set()
         entries.append(entry)
     session.connection().execute(insert(ImportEntry), entries)
     outcomes = [entry["outcome"] for entry in entries]
     report.added += outcomes.count("added")
     report.duplicates += outcomes.count("duplicate")
     report.refused += outcomes.count("refused")
+    report.lists += outcomes.count("list")
     report.updated_at = utc_now()
     session.commit()
+    return bereft
 
 
 def _record_failure(session: Session, report: Import, message: str) -> None:

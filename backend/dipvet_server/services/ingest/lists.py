@@ -11,6 +11,7 @@ from pydantic import Field
 from sqlalchemy import CompoundSelect, func, select
 from sqlalchemy.orm import Session
 
+from dipvet.catalogues import ephemerides
 from dipvet.catalogues.ephemerides import ListedRow, read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.settings import Settings
@@ -72,8 +73,11 @@ class MatchedList:
 
 
 def import_list(session: Session, path: Path) -> ListDetail:
+    return list_detail(session, store_list(session, read_ephemerides(path)))
+
+
+def store_list(session: Session, listed: ephemerides.EphemerisList) -> int:
     """Safe to repeat. Its stellar parameters, and any published objects, become a catalogue."""
-    listed = read_ephemerides(path)
     checksum = hashlib.sha256(repr(listed.rows).encode()).hexdigest()
     values = {
         "name": listed.source,
@@ -88,7 +92,7 @@ def import_list(session: Session, path: Path) -> ListDetail:
     if listed.catalogue.objects or listed.catalogue.stars:
         import_contents(session, listed.source, listed.catalogue)
     stored = select(EphemerisList.id).filter_by(checksum=checksum)
-    return list_detail(session, session.scalars(stored).one())
+    return session.scalars(stored).one()
 
 
 def stored_lists(session: Session, query: PageQuery) -> tuple[Sequence[EphemerisList], str | None]:

@@ -11,25 +11,28 @@ from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
 from dipvet.analysis.centroids import assign_cut_out, is_nameless
+from dipvet.instruments import INSTRUMENTS, TESS
 from dipvet.mast import tess
 from dipvet.mast.archive import MAX_NEIGHBOURS, Archive, open_archive, star_name
 from dipvet.mast.client import MastError, MastUnreachable
+from dipvet.names import catalogue_id, catalogue_of
 from dipvet.readers.reading import Refusal
 from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models import stars as tables
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Candidate
-from dipvet_server.db.models.stars import Import, LightCurve, Star
+from dipvet_server.db.models.stars import Import, LightCurve
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import matching
 from dipvet_server.services.catalogues.entries import store_neighbours
-from dipvet_server.services.errors import Conflict, Invalid, find
-from dipvet_server.services.ingest.imports import ReadItems, start_reading
+from dipvet_server.services.errors import Conflict, Invalid
+from dipvet_server.services.ingest.imports import start_reading
 from dipvet_server.services.ingest.lists import match_list
 from dipvet_server.services.ingest.sandbox import Sandbox
-from dipvet_server.services.ingest.uploads import read_in_sandbox
+from dipvet_server.services.ingest.sources import ReadItems, read_in_sandbox
 from dipvet_server.services.schemas import Input
+from dipvet_server.services.stars.names import find_star
 from dipvet_server.services.stars.parameters import pipeline_star
 
 # A star's files take from ten megabytes to a gigabyte.
@@ -54,6 +57,14 @@ class Host:
 
     star: lightcurve.Star
     sectors: frozenset[int] | None = None  # of TESS; None takes all
+    catalogues: frozenset[str | None] = frozenset()  # of the missions that it has light curves of
+
+    @property
+    def numbers(self) -> list[str]:
+        """What to ask MAST for: its number in each of those missions, or else any one name."""
+        numbers = [name for name in self.star.names if catalogue_id(name)]
+        observed = [name for name in numbers if catalogue_of(name) in self.catalogues]
+        return observed or numbers[:1] or [self.star.id]
 
 
 def start_fetch(session: Session, request: FetchRequest) -> Import:
@@ -119,10 +130,13 @@ def hosts_of(session: Session, chosen: CandidateFilter, user: User | None) -> li
 
 
 def host_of(session: Session, star_id: int) -> Host:
-    fields = select(tables.Field.name).join(LightCurve).where(LightCurve.star_id == star_id)
+    star = find_star(session, star_id)
+    fields = select(tables.Field.name).join(LightCurve).where(LightCurve.star_id == star.id)
     sectors = (re.fullmatch("TESS S([0-9]+)", name) for name in session.scalars(fields).all())
     numbers = frozenset(int(sector[1]) for sector in sectors if sector)
-    return Host(pipeline_star(find(session, Star, star_id)), numbers or None)
+    missions = session.scalars(select(LightCurve.mission).filter_by(star_id=star.id))
+    catalogues = frozenset(INSTRUMENTS[mission].catalogue for mission in missions)
+    return Host(pipeline_star(star), numbers or None, catalogues)
 
 
 def import_name(hosts: Sequence[Host]) -> str:
@@ -147,17 +161,19 @@ def _pixels_and_neighbours(archive: Archive, sandbox: Sandbox, host: Host) -> Re
         return Refusal(f"The {what} of {star.id}", str(error), star.id)
 
     try:
-        around = tess.tic_stars(archive.stars_around(star.id, position))
+        widest = max(host.numbers, key=lambda name: catalogue_of(name) == TESS.catalogue)
+        around = tess.tic_stars(archive.stars_around(widest, position))
     except MastError as error:
         yield refusal("neighbours", error)
     else:
         with open_session() as session:
             store_neighbours(session, around)
-    try:
-        files = archive.find_pixels(star.id, position, host.sectors)
-    except MastError as error:
-        yield refusal("pixels", error)
-        return
+    files, motion = [], (star.pm_east_mas or 0.0, star.pm_north_mas or 0.0)
+    for name in host.numbers:
+        try:
+            files += archive.find_pixels(name, position, host.sectors, motion)
+        except MastError as error:
+            yield refusal("pixels", error)
     yield from (refusal("cut-outs", MastError(note)) for note in archive.notes[earlier_notes:])
     for wanted, file in archive.download_all(files):
         if isinstance(file, MastError):
@@ -166,7 +182,7 @@ def _pixels_and_neighbours(archive: Archive, sandbox: Sandbox, host: Host) -> Re
         for item in read_in_sandbox(sandbox, file):
             yield (
                 assign_cut_out(item, star)
-                if not isinstance(item, Refusal) and is_nameless(item)
+                if isinstance(item, lightcurve.LightCurve) and is_nameless(item)
                 else item
             )
 

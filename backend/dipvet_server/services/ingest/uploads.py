@@ -9,16 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from sqlalchemy.orm import Session
-
-from dipvet.errors import ReadError
-from dipvet.readers.options import ReadOptions
-from dipvet.readers.reading import Refusal, read_path
 from dipvet_server.config import get_config
-from dipvet_server.db.models.stars import Import
 from dipvet_server.services.errors import Unavailable
-from dipvet_server.services.ingest.imports import ReadItems, start_reading
-from dipvet_server.services.ingest.sandbox import Sandbox
 
 _NAME_BYTES = 200
 _KEEP_SECONDS = 24 * 3600
@@ -52,30 +44,6 @@ def temporary_upload(name: str, stream: BinaryIO) -> Iterator[Path]:
         yield next(path for path in folder.rglob("*") if path.is_file())
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def start_import(
-    session: Session, folder: Path, options: ReadOptions | None = None, *, name: str
-) -> Import:
-    """Return at once, while a thread has the upload read, stores it and deletes it."""
-
-    def items() -> ReadItems:
-        try:
-            with Sandbox() as sandbox:
-                for path in sorted(folder.glob("*/*")):
-                    yield from read_in_sandbox(sandbox, path, options)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-
-    return start_reading(session, items, name)
-
-
-def read_in_sandbox(sandbox: Sandbox, path: Path, options: ReadOptions | None = None) -> ReadItems:
-    """As `read_path`. A file that kills the sandbox is refused, like any other bad one."""
-    try:
-        yield from sandbox.iterate(read_path, path, options)
-    except ReadError as error:
-        yield Refusal(path.name, str(error))
 
 
 def remove_old_uploads() -> None:

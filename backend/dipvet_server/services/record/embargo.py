@@ -19,6 +19,7 @@ from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import LightCurve, Star
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember
 from dipvet_server.services.errors import Conflict, NotFound
+from dipvet_server.services.stars.names import present_id
 
 # The stars that an id leads to. What is not real leads to none, and stays "not found".
 _STARS_OF: dict[str, tuple[Select[Any], Any]] = {
@@ -78,9 +79,10 @@ def withheld_stars(user_id: int, triage_id: int | None = None) -> CompoundSelect
 def withholding_session(session: Session, user: User, kind: str, row_id: int) -> Triage | None:
     """The session whose embargo withholds this star, signal or the like from the user."""
     stars, key = _STARS_OF[kind]
+    is_it = key == (present_id(row_id) if kind == "star" else row_id)
     for triage in embargoed_sessions(session, user):
         is_withheld = stars.selected_columns[0].in_(withheld_stars(user.id, triage.id))
-        if session.scalar(stars.where(key == row_id, is_withheld).limit(1)):
+        if session.scalar(stars.where(is_it, is_withheld).limit(1)):
             return triage
     return None
 

@@ -27,8 +27,15 @@ def join(session: Session, lead: User, candidate_id: int, wanted: NewJoin) -> No
     kept, other = (real_candidate(session, key) for key in (candidate_id, wanted.candidate_id))
     if candidate_id == wanted.candidate_id:
         raise Invalid("A candidate cannot be joined with itself.")
-    if kept is other:
-        return
+    if kept is not other:
+        join_candidates(session, lead, kept, other, wanted.reason)
+        session.commit()
+
+
+def join_candidates(
+    session: Session, lead: User, kept: Candidate, other: Candidate, reason: str
+) -> None:
+    """Does not commit."""
     if kept.star_id != other.star_id:
         raise Invalid(f"{kept.name} and {other.name} belong to different stars.")
     # A session's queue and counts are fixed by candidate.
@@ -40,9 +47,8 @@ def join(session: Session, lead: User, candidate_id: int, wanted: NewJoin) -> No
     for tag in session.scalars(select(Tag).filter_by(candidate_id=other.id)).all():
         add_tags(session, session.get_one(User, tag.user_id), [kept.id], [tag.name])
         session.delete(tag)
-    signed = {"candidate_id": kept.id, "user_id": lead.id, "reason": wanted.reason}
+    signed = {"candidate_id": kept.id, "user_id": lead.id, "reason": reason}
     session.add(Act(**signed, kind="join", subject=other.name))
-    session.commit()
 
 
 def _carry_votes(session: Session, kept: Candidate, other: Candidate) -> None:

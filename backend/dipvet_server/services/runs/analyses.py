@@ -5,16 +5,17 @@ from typing import Any
 
 from pydantic import Field
 from sqlalchemy import CompoundSelect, select
-from sqlalchemy.orm import Session, contains_eager, joinedload, selectinload
+from sqlalchemy.orm import Session, contains_eager, joinedload, selectinload, undefer
 
 from dipvet.settings import Settings
 from dipvet_server.db.models.runs import Analysis, AnalysisState, Run
 from dipvet_server.db.models.signals import Signal, SignalOrigin
 from dipvet_server.db.models.stars import LightCurve, Star
-from dipvet_server.services.errors import find, not_found
+from dipvet_server.services.errors import not_found
 from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.signals.views import AnalysisView, NamedSignal, named_signals
+from dipvet_server.services.stars.names import find_star
 from dipvet_server.services.stars.parameters import ParametersView, pipeline_star, view_parameters
 from dipvet_server.services.stars.search import StarSearch, place_conditions, star_matches
 from dipvet_server.services.stars.views import LightCurveView, Link, StarView, external_links
@@ -73,11 +74,11 @@ def list_analyses(
 
 
 def star_detail(session: Session, star_id: int) -> StarDetail:
-    star = find(session, Star, star_id)
+    star = find_star(session, star_id)
     curves = session.scalars(
         select(LightCurve)
         .where(LightCurve.star_id == star.id)
-        .options(joinedload(LightCurve.field))
+        .options(joinedload(LightCurve.field), undefer(LightCurve.has_file))
         .order_by(LightCurve.start_bjd, LightCurve.id)
     )
     analyses = session.scalars(

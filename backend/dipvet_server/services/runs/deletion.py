@@ -1,24 +1,26 @@
-"""Delete runs and fields, but votes, comments, decisions and tags only when asked to.
+"""Delete runs, fields and stars, but votes, comments, decisions and tags only when asked to.
 
 All that could refuse is checked in one transaction, which also removes the candidates. The bulk
 then goes in short ones, so that voters are not kept waiting while a campaign is deleted.
 """
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from sqlalchemy import ColumnElement, delete, exists, func, select
+from sqlalchemy import ColumnElement, delete, exists, func, select, update
 from sqlalchemy.orm import Session
 
+from dipvet.display import plural
 from dipvet_server.db.engine import commit_in_batches
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.record import Comment, Decision, Tag, Vote
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Analysis, Run, RunField
 from dipvet_server.db.models.signals import Candidate, Signal
-from dipvet_server.db.models.stars import Field, LightCurve, Star
+from dipvet_server.db.models.stars import Field, KeptFile, LightCurve, Star
 from dipvet_server.db.models.triage import Triage, TriageItem
 from dipvet_server.services.errors import Conflict, ServiceError, find
 from dipvet_server.services.signals.identity import delete_candidates, restore_current
+from dipvet_server.services.stars.names import find_star
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +55,59 @@ def delete_field(session: Session, field_id: int, *, with_votes: bool = False) -
         session.execute(delete(LightCurve).where(in_field, LightCurve.star_id.in_(star_ids)))
         session.execute(delete(Star).where(Star.id.in_(star_ids), *is_unused))
     session.execute(delete(Field).filter_by(id=field_id))
+    delete_unused_files(session)
     session.commit()
     log.info("Deleted field %d, %r", field_id, name)
+
+
+def delete_star(session: Session, star_id: int, *, with_votes: bool = False) -> None:
+    """With its light curves, results and candidates, and the runs that had no other star."""
+    star = find_star(session, star_id, lock=True)
+    own = select(Candidate.id).filter_by(star_id=star.id).order_by(Candidate.id)
+    try:
+        refuse_if_in_use(session, [star.id])
+        _delete_candidates(session, session.scalars(own.with_for_update()).all(), with_votes)
+    except ServiceError:
+        session.rollback()
+        raise
+    counts = select(Analysis.run_id, func.count()).filter_by(star_id=star.id)
+    for run_id, count in session.execute(counts.group_by(Analysis.run_id)).all():
+        session.execute(update(Run).filter_by(id=run_id).values(total=Run.total - count))
+        session.execute(delete(Run).filter_by(id=run_id, total=0))
+    log.info("Deleting star %d, %r", star.id, star.name)
+    session.execute(delete(Star).filter_by(id=star.id))
+    delete_unused_files(session)
+    session.commit()
+
+
+def refuse_if_in_use(session: Session, star_ids: Sequence[int]) -> None:
+    """While a run works on one of these stars, or an open session has one of its candidates."""
+    runs = select(Analysis.run_id).where(Analysis.star_id.in_(star_ids))
+    _refuse_if_active(list(session.scalars(select(Run).where(Run.id.in_(runs)))))
+    queued = select(TriageItem.triage_id).join(Candidate).where(Candidate.star_id.in_(star_ids))
+    _refuse_for_open_triage(session, Triage.id.in_(queued) | Triage.calibration_run_id.in_(runs))
+
+
+def count_record(session: Session, candidate_ids: Sequence[int]) -> dict[str, int]:
+    """How many votes, comments, decisions and tags these candidates have."""
+    return {
+        noun: session.execute(
+            select(func.count()).where(is_one_of(model.__table__.c.candidate_id, candidate_ids))
+        ).scalar_one()
+        for noun, model in _RECORD_TABLES.items()
+    }
+
+
+def refuse_for_record(counts: Mapping[str, int], message: str) -> None:
+    """If any count is above zero. They are put in place of the message's {}."""
+    if summary := ", ".join(plural(count, noun) for noun, count in counts.items() if count):
+        details = {f"{noun.replace(' ', '_')}s": count for noun, count in counts.items()}
+        raise Conflict(message.replace("{}", summary, 1), details, code="has_record")
+
+
+def delete_unused_files(session: Session) -> None:
+    is_used = exists().where(LightCurve.file_digest == KeptFile.digest)
+    session.execute(delete(KeptFile).where(~is_used))
 
 
 def lock_against_deletion(session: Session, run_ids: Collection[int]) -> None:
@@ -127,22 +180,14 @@ def _has_shown_signals_of(run_ids: list[int]) -> ColumnElement[bool]:
 def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_votes: bool) -> None:
     queued = select(TriageItem.triage_id).where(is_one_of(TriageItem.candidate_id, candidate_ids))
     _refuse_for_open_triage(session, Triage.id.in_(queued))
-    work = {}
-    for noun, model in _RECORD_TABLES.items():
-        on_them = is_one_of(model.__table__.c.candidate_id, candidate_ids)
-        work[noun] = session.execute(select(func.count()).where(on_them)).scalar_one()
+    work = count_record(session, candidate_ids)
     if rows := session.scalar(queued.with_only_columns(func.count(TriageItem.id))):
         work["summary row"] = rows
-    summary = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in work.items() if n)
-    if summary and not with_votes:
-        raise Conflict(
-            f"This would also delete {summary}, which cannot be computed again.",
-            {f"{noun.replace(' ', '_')}s": count for noun, count in work.items()},
-            code="has_record",
-        )
+    if not with_votes:
+        refuse_for_record(work, "This would also delete {}, which cannot be computed again.")
+    elif any(work.values()):
+        log.warning("Deleting a record, as asked: %s", work)
     delete_candidates(session, candidate_ids)
-    if summary:
-        log.warning("Deleting %s, as asked", summary)
 
 
 def _refuse_if_active(runs: list[Run]) -> None:

@@ -13,7 +13,7 @@ from dipvet.settings import Cuts, Settings, Thresholds
 from dipvet_server.db.engine import get_engine
 from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.runs import Analysis, Run, RunField
-from dipvet_server.db.models.stars import Field, Import, ImportEntry, LightCurve, Star
+from dipvet_server.db.models.stars import Field, Import, ImportEntry, LightCurve, MergedStar, Star
 from dipvet_server.queue.claims import ANALYSIS, RUN_STEP, UNCLAIMED, cancel
 from dipvet_server.queue.dispatch import dispatch
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
@@ -48,6 +48,9 @@ def start_run(
     Each star is searched with all its stored light curves, from whichever field. With a list, its
     `given` ephemerides are fitted on each star instead.
     """
+    merged = select(MergedStar.former_id, MergedStar.star_id)
+    present = dict(session.execute(merged.where(MergedStar.former_id.in_(star_ids))).all())
+    star_ids = [present.get(key, key) for key in star_ids]
     for model, ids in (
         (Field, field_ids),
         (Star, star_ids),
@@ -212,7 +215,7 @@ def _choose_curves(
 ) -> tuple[dict[int, list[int]], set[int]]:
     """Light-curve ids by star, and the fields that they lie in."""
     imported = select(ImportEntry.light_curve_id).where(
-        ImportEntry.import_id == import_id, ImportEntry.outcome != "refused"
+        ImportEntry.import_id == import_id, ImportEntry.light_curve_id.is_not(None)
     )
     is_imported = LightCurve.id.in_(imported)
     stars = select(LightCurve.star_id).where(

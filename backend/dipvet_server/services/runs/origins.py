@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from more_itertools import unique_everseen
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
@@ -53,7 +54,9 @@ def plan_signals(
         return [_to_fit_again(row, origin, star) for row, origin in rows if origin and origin.given]
     earlier = {row.id: _to_fit_again(row, origin, star) for row, origin in rows}
     # On other light curves the old numbers would not be those of the new plots.
-    if rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids):
+    is_converted = star.ra_deg is not None and any(row.clock_err_days for row, _ in rows)
+    has_same_data = rows and set(rows[0][0].analysis.light_curve_ids) == set(job.light_curve_ids)
+    if has_same_data and not is_converted:
         spectra = load_arrays(session, rows[0][0].analysis_id).spectra
         for (row, _), spectrum in zip(rows, spectra, strict=True):
             held = FixedSignal(pipeline_signal(row), spectrum)
@@ -128,9 +131,11 @@ def _earlier_signals(session: Session, job: Analysis) -> list[tuple[Signal, Sign
         .join(SignalOrigin, SignalOrigin.signal_id == Signal.id, isouter=bool(job.given))
         .where(Analysis.star_id == job.star_id)
         .where(Analysis.id == job.original_id if job.original_id else Analysis.is_current)
-        .order_by(Signal.rank)
+        .order_by(Signal.analysis_id, Signal.rank)
     )
-    return [(row, origin) for row, origin in session.execute(query)]
+    # After a merge two results are current, and both may hold one candidate.
+    rows = ((row, origin) for row, origin in session.execute(query))
+    return list(unique_everseen(rows, key=lambda pair: pair[0].candidate_id or -pair[0].id))
 
 
 def _to_fit_again(row: Signal, origin: SignalOrigin | None, star: lightcurve.Star) -> PlannedSignal:

@@ -77,6 +77,7 @@ class ComparedSignal(Schema):
     epoch_bjd: float
     depth_ppm: float
     duration_hours: float
+    mes: float | None
 
 
 class CandidateEffect(Schema):

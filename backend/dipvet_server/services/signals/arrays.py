@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from dipvet import lightcurve
 from dipvet.figures.folding import Fold, View, without_signals
 from dipvet.figures.star import SearchedStar
+from dipvet.instruments import INSTRUMENTS
 from dipvet.transit.local_flux import locally_detrended
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.runs import Analysis
@@ -50,13 +51,14 @@ def load_star_arrays(session: Session, analysis: Analysis) -> SearchedStar:
     if analysis.state != "done":
         raise Conflict(f"This analysis has no result: it is {analysis.state}.", code="no_result")
     arrays = load_arrays(session, analysis.id)
+    missions: Any = session.scalars(_MISSIONS, {"ids": analysis.light_curve_ids}).all()
     return SearchedStar(
         signals=load_signals(session, analysis.id),
         spectra=tuple(arrays.spectra),
         series=arrays.series,
         order_curve=arrays.order_curve,
         fourier_order=analysis.fourier_order or 0,
-        rolls="K2" in session.scalars(_MISSIONS, {"ids": analysis.light_curve_ids}).all(),
+        rolls=any(INSTRUMENTS[mission].rolls for mission in missions),
     )
 
 
@@ -81,6 +83,8 @@ class SeriesData(Schema):
     background: Column
     exposures: Column = Field(description="Of each point, in days.")
     exposure_days: float
+    instrument: Column | None = Field(description="An index into the titles; null if there is one.")
+    instrument_titles: list[str]
 
 
 class CurveData(Schema):

@@ -5,13 +5,14 @@ None of these functions commits. Each locks the star first, so its candidates ha
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from itertools import count
+from itertools import count, product
 from typing import NamedTuple
 
 from sqlalchemy import Integer, bindparam, case, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.names import with_names
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.base import utc_now
@@ -19,13 +20,18 @@ from dipvet_server.db.models.runs import REAL_KINDS, Analysis, Run
 from dipvet_server.db.models.signals import Candidate, RetiredNumber, Signal
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.errors import Conflict
+from dipvet_server.services.signals.news import record_changes
+from dipvet_server.services.stars.names import index_names
 
 # Every star runs these, and putting a statement together costs more than running it.
 _STAR, _ANALYSIS = bindparam("star", type_=Integer), bindparam("analysis", type_=Integer)
 _LOCK_STAR = select(Star.name).where(Star.id == _STAR).with_for_update(key_share=True)
 _RUN = select(Run.kind, Run.created_at).where(Run.id == bindparam("run"))
-_CURRENT = select(Analysis.run_id, Analysis.stands_from).where(
-    Analysis.star_id == _STAR, Analysis.is_current
+# A merged star has two current results, until its light curves are searched together.
+_CURRENT = (
+    select(Analysis.run_id, Analysis.stands_from, Analysis.light_curve_ids)
+    .where(Analysis.star_id == _STAR, Analysis.is_current)
+    .order_by(Analysis.run_id.desc())
 )
 _LAST_RETIRED = select(func.max(RetiredNumber.number)).filter_by(star_name=bindparam("name"))
 _CANDIDATES = (
@@ -67,6 +73,16 @@ def assign_candidates(session: Session, analysis: Analysis, signals: Sequence[Si
     candidates = _match_to_candidates(
         session, star, signals, create=is_search, as_lost=not is_current
     )
+    if is_current and current and set(current.light_curve_ids) != set(analysis.light_curve_ids):
+        found = {signal.candidate_id: signal for signal in signals}
+        pairs = {
+            each.id: (
+                None if each.is_lost or each.signal in signals else each.signal,
+                found.get(each.id),
+            )
+            for each in candidates
+        }
+        record_changes(session, analysis.run_id, pairs)
     if is_current:
         moment = max(started, (current and current.stands_from) or started)
         _make_current(session, analysis, signals, candidates, moment)
@@ -139,8 +155,15 @@ def delete_candidates(session: Session, candidate_ids: Sequence[int]) -> None:
         session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), names)
 
 
-def rename_candidates(session: Session, star: Star, former: str) -> None:
-    """Follow the star's new name. A number stays, unless that name was another candidate's."""
+def rename_star(session: Session, star: Star, name: str) -> None:
+    """The former name stays as an alias, unless it is another number in the same catalogue.
+
+    The candidates follow. Each keeps its number, unless that name was another candidate's.
+    """
+    former, star.name = star.name, name
+    star.aliases = list(with_names([name], [former, *star.aliases])[1:])
+    session.flush()
+    index_names(session, star)
     retired = select(RetiredNumber.number, RetiredNumber.candidate_id)
     old, taken = (
         dict(session.execute(retired.filter_by(star_name=name)).all())
@@ -161,6 +184,30 @@ def rename_candidates(session: Session, star: Star, former: str) -> None:
         for number, key in old.items()
     ]:
         session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), retired_names)
+
+
+def move_candidates(session: Session, star: Star, other: Star) -> list[tuple[int, int]]:
+    """Number the other star's candidates on from this one's. Returns the pairs that are one."""
+    own, moved = _candidates(session, star.id), _candidates(session, other.id)
+    pairs: dict[Candidate, Candidate] = {}
+    for is_alike in (Ephemeris.is_same, Ephemeris.match):
+        for new, old in product(moved, own):
+            is_free = new not in pairs and old not in pairs.values()
+            can_join = is_free and not (new.joined_to_id or old.joined_to_id)
+            if can_join and is_alike(_ephemeris(session, new), _ephemeris(session, old)):
+                pairs[new] = old
+    retired = session.connection().scalar(_LAST_RETIRED, {"name": star.name})
+    numbers = count(max([retired or 0, *(each.number for each in own)]) + 1)
+    for each in sorted(moved, key=lambda each: each in pairs):
+        former = {"star_name": other.name, "number": each.number, "candidate_id": each.id}
+        session.execute(upsert(session, RetiredNumber).on_conflict_do_nothing(), [former])
+        each.star_id, each.number = star.id, next(numbers)
+        # One that is to be joined keeps the name by which the history knows it.
+        if each not in pairs:
+            each.name = f"{star.name}.{each.number:02}"
+    session.flush()
+    session.execute(update(Candidate).filter_by(star_id=other.id).values(star_id=star.id))
+    return [(old.id, new.id) for new, old in pairs.items()]
 
 
 def _match_to_candidates(

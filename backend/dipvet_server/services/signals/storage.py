@@ -29,7 +29,7 @@ from dipvet_server.services.signals import identity
 _SIGNAL_COLUMNS = ("rank", "kind", "verdict", "rounding", *METRICS)
 _CHECK_COLUMNS = tuple(entry.name for entry in fields(results.Check))
 
-_SERIES = tuple(entry.name for entry in fields(Series))
+_SERIES = tuple(entry.name for entry in fields(Series) if entry.name != "instrument_titles")
 _SUMMARY = (
     "fourier_order",
     "templates_used",
@@ -78,7 +78,9 @@ def store_result(
     if not settle(session, row, state="done", notes=list(result.notes), **summary, **job):
         return
     connection = session.connection()
-    connection.execute(_INSERT[AnalysisArrays], {"analysis_id": row.id, "data": data})
+    titles = list(result.series.instrument_titles)
+    arrays = {"analysis_id": row.id, "data": data, "instrument_titles": titles}
+    connection.execute(_INSERT[AnalysisArrays], arrays)
     keys = {"analysis_id": row.id, "run_id": row.run_id, "star_id": row.star_id}
     signals = [Signal(**keys, **signal_values(signal)) for signal in result.signals]
     session.add_all(signals)
@@ -104,7 +106,10 @@ def load_arrays(session: Session, analysis_id: int) -> Arrays:
     arrays = blobs.unpack(stored.data)
     spectra = sum(name.startswith("power.") for name in arrays)
     return Arrays(
-        Series(**{n: arrays[n] for n in _SERIES}),
+        Series(
+            **{name: arrays[name] for name in _SERIES if name in arrays},
+            instrument_titles=tuple(stored.instrument_titles),
+        ),
         tuple(
             Spectrum(period_days=arrays[f"period.{i}"], power=arrays[f"power.{i}"])
             for i in range(spectra)
@@ -160,6 +165,7 @@ def detail_values(signal: results.Signal) -> dict[str, Any]:
     return {
         "event_times_bjd": list(signal.event_times_bjd),
         "stability": [asdict(trial) for trial in signal.stability],
+        "data_sets": [asdict(each) for each in signal.data_sets],
         "evidence": signal.evidence,
     }
 
@@ -192,6 +198,7 @@ def signal_without_checks(row: Signal) -> results.Signal:
     return results.Signal(
         **{name: getattr(row, name) for name in _SIGNAL_COLUMNS},
         stability=tuple(results.StabilityTrial(**trial) for trial in row.detail.stability),
+        data_sets=tuple(results.DataSetDepth(**each) for each in row.detail.data_sets),
         event_times_bjd=tuple(row.detail.event_times_bjd),
         evidence=dict(row.detail.evidence),
     )
@@ -205,7 +212,7 @@ def finite_or_none(value: Any) -> Any:
 
 
 def _pack_result(result: results.Analysis) -> bytes:
-    arrays = {name: getattr(result.series, name) for name in _SERIES}
+    arrays = {name: each for name in _SERIES if (each := getattr(result.series, name)) is not None}
     arrays |= {"order": result.order_curve.order, "order_rms": result.order_curve.rms_ppm}
     for position, spectrum in enumerate(result.spectra):
         arrays |= {f"period.{position}": spectrum.period_days, f"power.{position}": spectrum.power}

@@ -1,34 +1,33 @@
 """Light curves and their pixels into and out of the database."""
 
 import hashlib
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import get_args
 
 import numpy as np
 from more_itertools import chunked
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
 from dipvet.analysis.centroids import is_nameless, pixel_priority, with_matched_star
 from dipvet.astronomy.barycentre import in_bjd
-from dipvet.astronomy.stellar import all_estimates, with_estimates
 from dipvet.catalogues.entries import STAR_RADIUS_DEG
 from dipvet_server.db import blobs
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.stars import (
     Field,
+    KeptFile,
     LightCurve,
     LightCurveArrays,
     LightCurvePixels,
     Star,
 )
+from dipvet_server.services.errors import NotFound, find
 from dipvet_server.services.stars.parameters import (
-    POSITION_AND_MAGNITUDE,
-    fill_parameters,
     pipeline_star,
-    update_star,
 )
 
 _ARRAYS = tuple(
@@ -47,7 +46,7 @@ _CHECKSUMMED = (
     "pointing_y",
     "background",
 )
-_DESCRIPTION = ("mission", "product", "detector", "is_raw", "source")
+DESCRIPTION = ("mission", "telescope", "band", "product", "detector", "is_raw", "source")
 _CLOCKS = get_args(lightcurve.Clock)
 _REGRESSOR = "regressor "
 _LOAD_AT_ONCE = 50
@@ -91,34 +90,6 @@ def pack_curve(curve: lightcurve.LightCurve) -> PackedCurve:
     return PackedCurve(curve, digest.hexdigest(), blobs.pack(arrays), pixels)
 
 
-def store_curve(session: Session, packed: PackedCurve) -> tuple[int, bool]:
-    """The light curve's id, and whether it is new. Does not commit."""
-    curve = packed.curve
-    key = {
-        "field_id": _store_field(session, curve),
-        "star_id": _store_star(session, curve.star),
-        "checksum": packed.checksum,
-    }
-    # The star's row is locked by now, so no other import can add the same curve in between.
-    if known := session.scalar(select(LightCurve.id).filter_by(**key)):
-        # The checksum leaves out the exposures, crowding, clock and regressors. The latest count.
-        stored = LightCurveArrays.light_curve_id == known, LightCurveArrays.data != packed.data
-        session.execute(update(LightCurveArrays).where(*stored).values(data=packed.data))
-        return known, False
-    values = {
-        **key,
-        **{name: getattr(curve, name) for name in _DESCRIPTION},
-        "notes": list(curve.notes),
-        "points": len(curve.time_bjd),
-        "start_bjd": float(curve.time_bjd[0]),
-        "end_bjd": float(curve.time_bjd[-1]),
-    }
-    connection = session.connection()
-    curve_id = connection.execute(insert(LightCurve).returning(LightCurve.id), values).scalar_one()
-    connection.execute(insert(LightCurveArrays), {"light_curve_id": curve_id, "data": packed.data})
-    return curve_id, True
-
-
 def load_curves(session: Session, ids: Sequence[int]) -> list[lightcurve.LightCurve]:
     return list(stream_curves(session, ids))
 
@@ -141,11 +112,20 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
                 field=field,
                 crowding=None if crowding is None else float(crowding[0]),
                 notes=tuple(row.notes),
-                **{name: getattr(row, name) for name in _DESCRIPTION},
+                series_titles=tuple(row.series_titles),
+                **{name: getattr(row, name) for name in DESCRIPTION},
                 **arrays,  # type: ignore[arg-type]
             )
             # Times are stored as they were read, since a star may get its position later.
             yield in_bjd(curve)
+
+
+def kept_file(session: Session, light_curve_id: int) -> tuple[str, bytes]:
+    """The name and content of the file that it was read from."""
+    digest = find(session, LightCurve, light_curve_id).file_digest
+    if (file := session.get(KeptFile, digest or "")) is None:
+        raise NotFound("Its file was not kept. Import it again from where you have it.")
+    return file.name.removesuffix(".gz"), zlib.decompress(file.data)
 
 
 def pack_pixels(pixels: lightcurve.Pixels) -> bytes:
@@ -207,32 +187,3 @@ def with_stored_host(session: Session, curve: lightcurve.LightCurve) -> lightcur
         return curve
     band = select(Star).where(Star.dec_deg.between(dec - STAR_RADIUS_DEG, dec + STAR_RADIUS_DEG))
     return with_matched_star(curve, map(pipeline_star, session.scalars(band).all()))
-
-
-def _store_field(session: Session, curve: lightcurve.LightCurve) -> int:
-    find = select(Field.id).where(Field.name == curve.field)
-    if known := session.scalar(find):
-        return known
-    values = {"name": curve.field, "mission": curve.mission}
-    session.execute(upsert(session, Field).values(values).on_conflict_do_nothing())
-    return session.execute(find).scalar_one()
-
-
-def _store_star(session: Session, star: lightcurve.Star) -> int:
-    """Add the star, or add what this file says to what is known about it."""
-    find = select(Star).where((Star.name == star.id) | (Star.read_name == star.id))
-    find = find.order_by(Star.id).limit(1).with_for_update(key_share=True)
-    row = session.scalar(find.execution_options(populate_existing=True))
-    if row is None:
-        statement = upsert(session, Star).on_conflict_do_nothing()
-        session.connection().execute(statement, {"name": star.id})
-        row = session.scalars(find).one()
-    known = pipeline_star(row)
-    blanks = {
-        name: getattr(star, name) for name in POSITION_AND_MAGNITUDE if getattr(known, name) is None
-    }
-    is_new = not (known.estimates or known.ra_deg)
-    update_star(row, with_estimates(replace(known, **blanks), all_estimates(star)))
-    if is_new:
-        fill_parameters(session, [row])
-    return row.id

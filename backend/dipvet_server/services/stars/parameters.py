@@ -1,6 +1,6 @@
 """A star's radius, mass and temperature: every source's estimates, and the values in use."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,12 +11,14 @@ from sqlalchemy.orm import Session
 from dipvet import lightcurve
 from dipvet.astronomy.stellar import ERRORS, all_estimates, conflicts, estimates_used
 from dipvet.catalogues.crossmatch import with_host_position, with_parameters
+from dipvet.catalogues.identifiers import PLACE
+from dipvet.names import with_names
 from dipvet_server.db.models.catalogues import KnownStar
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.catalogues.entries import objects_named_after, star_lookup
 from dipvet_server.services.schemas import Schema
+from dipvet_server.services.stars.names import index_names
 
-POSITION_AND_MAGNITUDE = ("ra_deg", "dec_deg", "magnitude")
 PARAMETERS = (*ERRORS, *ERRORS.values())
 
 
@@ -34,35 +36,44 @@ class ParametersView(Schema):
 
 
 def pipeline_star(row: Star) -> lightcurve.Star:
-    values = {name: getattr(row, name) for name in (*POSITION_AND_MAGNITUDE, *PARAMETERS)}
+    values = {name: getattr(row, name) for name in (*PLACE, *PARAMETERS)}
     estimates = tuple(lightcurve.Estimate(**each) for each in row.estimates)
-    return lightcurve.Star(id=row.name, estimates=estimates, **values)
+    return lightcurve.Star(id=row.name, aliases=tuple(row.aliases), estimates=estimates, **values)
 
 
-def update_star(row: Star, star: lightcurve.Star) -> bool:
+def update_star(session: Session, row: Star, star: lightcurve.Star) -> bool:
     """Write what is known of a star to its row. Returns whether that changes its signals.
 
     An edited star keeps its values, but stores the other estimates, so that a conflict shows.
     """
-    names = POSITION_AND_MAGNITUDE if row.is_edited else (*POSITION_AND_MAGNITUDE, *PARAMETERS)
+    names = PLACE if row.is_edited else (*PLACE, *PARAMETERS)
     changed = [name for name in names if getattr(row, name) != getattr(star, name)]
     for name in changed:
         setattr(row, name, getattr(star, name))
     row.estimates = [asdict(each) for each in star.estimates]
+    if (aliases := list(with_names([row.name], star.names)[1:])) != row.aliases:
+        row.aliases = aliases
+        index_names(session, row)
     return bool(changed)
 
 
-def fill_parameters(session: Session, rows: Iterable[Star]) -> list[Star]:
+def fill_parameters(session: Session, rows: Sequence[Star]) -> list[Star]:
     """Update these rows from the catalogues, and return those changed. No commit."""
+    stars = with_catalogues(session, list(map(pipeline_star, rows)))
+    return [row for row, star in zip(rows, stars, strict=True) if update_star(session, row, star)]
+
+
+def with_catalogues(session: Session, stars: list[lightcurve.Star]) -> list[lightcurve.Star]:
+    """The stars, with the names, positions and parameters that the stored catalogues give."""
     if session.scalar(select(KnownStar.id).limit(1)) is None:
-        return []
-    stars = {row: _with_position(session, pipeline_star(row)) for row in rows}
-    lookup = star_lookup(session, list(stars.values()))
-    return [
-        row
-        for row, star in stars.items()
-        if update_star(row, with_parameters(star, lookup.of(star)))
-    ]
+        return stars
+    stars = [_with_position(session, star) for star in stars]
+    lookup = star_lookup(session, stars)
+    completed = [with_parameters(star, lookup.of(star)) for star in stars]
+    # A name that one row gave may be all that another row has.
+    if any(new.names != old.names for new, old in zip(completed, stars, strict=True)):
+        return with_catalogues(session, completed)
+    return completed
 
 
 def view_parameters(star: lightcurve.Star) -> ParametersView:

@@ -7,9 +7,10 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 from sqlalchemy import ColumnElement, and_, func, select, true
 
+from dipvet.names import identity_key
 from dipvet_server.db.expressions import has_text
 from dipvet_server.db.models.signals import Signal
-from dipvet_server.db.models.stars import LightCurve, Star
+from dipvet_server.db.models.stars import LightCurve, Star, StarName
 from dipvet_server.services.catalogues.matching import signals_named
 from dipvet_server.services.schemas import Input, RowId
 
@@ -34,12 +35,18 @@ def name_matches(column: Any, text: str) -> ColumnElement[bool]:
     return and_(True, *(has_text(column, word) for word in words))
 
 
+def is_called(text: str) -> ColumnElement[bool]:
+    """A star, by a part of any of its names or by one of them in another spelling."""
+    named = name_matches(StarName.name, text) | (StarName.key == identity_key(text))
+    return Star.id.in_(select(StarName.star_id).where(named).correlate(None))
+
+
 def star_matches(text: str) -> ColumnElement[bool]:
-    """By a part of its own name, or as the host of "TOI-123" or "K2-133 d"."""
+    """By a part of any of its names, or as the host of "TOI-123" or "K2-133 d"."""
     if not text.strip():
         return true()
     hosts = select(Signal.star_id).where(Signal.id.in_(signals_named(text))).correlate(None)
-    return name_matches(Star.name, text) | Star.id.in_(hosts)
+    return is_called(text) | Star.id.in_(hosts)
 
 
 def place_conditions(search: StarSearch) -> list[ColumnElement[bool]]:

@@ -1,10 +1,12 @@
 """A star and its light curves as replies show them, with links to ExoFOP, SIMBAD and MAST."""
 
 import re
+from typing import Any
 from urllib.parse import quote, urlencode
 
-from pydantic import Field
+from pydantic import AliasChoices, Field
 
+from dipvet.lightcurve import Clock
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.schemas import PageText, Schema, from_nested
 
@@ -24,6 +26,7 @@ class StarParameters(Schema):
 class StarView(StarParameters):
     id: int
     name: str
+    aliases: list[str] = Field(description="Its other names. Any of them finds it.")
     ra_deg: float | None
     dec_deg: float | None
     radius_err_sun: float | None
@@ -38,6 +41,12 @@ class LightCurveView(Schema):
     field_id: int
     field: str = from_nested("field", "name")
     mission: str
+    instrument: str | None = Field(description="The mission or telescope, if it is known.")
+    band: str | None = Field(validation_alias=AliasChoices("band_title", "band"))
+    clock: Clock = Field(description="What the file's times are taken for.")
+    is_bjd: bool = Field(description="False while they await the star's position.")
+    choices: dict[str, Any] | None = Field(description="Those that the file was read with.")
+    has_file: bool = Field(description="The file is kept, at `/light-curves/{id}/file`.")
     product: str
     detector: str | None
     source: str = Field(description="The file that it was read from.")
@@ -45,7 +54,10 @@ class LightCurveView(Schema):
     points: int
     start_bjd: float
     end_bjd: float
-    notes: list[PageText] = Field(description="Which columns were used, and which points dropped.")
+    notes: list[PageText] = Field(
+        validation_alias=AliasChoices("present_notes", "notes"),
+        description="Which columns were used, and which points dropped.",
+    )
 
 
 class Link(Schema):
@@ -55,21 +67,22 @@ class Link(Schema):
 
 def external_links(star: Star) -> list[Link]:
     """Where other services describe the star. Only the user's browser ever follows these."""
-    name = _CATALOGUE_NAME.fullmatch(star.name)
+    numbers = filter(None, map(_CATALOGUE_NAME.fullmatch, (star.name, *star.aliases)))
+    name = min(numbers, key=lambda match: match[1] != "TIC", default=None)
     has_position = star.ra_deg is not None and star.dec_deg is not None
     position = f"{star.ra_deg:.6f} {star.dec_deg:+.6f}" if has_position else None
     links = []
     if name and name[1] == "TIC":
         links.append(_link("ExoFOP", f"{_EXOFOP}target.php", id=name[2]))
     elif name:
-        links.append(_link("ExoFOP", f"{_EXOFOP}gototicid.php", target=star.name))
+        links.append(_link("ExoFOP", f"{_EXOFOP}gototicid.php", target=name[0]))
     # SIMBAD knows few EPIC and TIC numbers, so the position is the surer way.
     if position:
         cone = {"Coord": position, "Radius": "30", "Radius.unit": "arcsec"}
         links.append(_link("SIMBAD", f"{_SIMBAD}sim-coo", **cone))
     elif name:
-        links.append(_link("SIMBAD", f"{_SIMBAD}sim-id", Ident=star.name))
-    if target := star.name if name else position:
+        links.append(_link("SIMBAD", f"{_SIMBAD}sim-id", Ident=name[0]))
+    if target := name[0] if name else position:
         links.append(_link("MAST", _MAST, searchQuery=target))
     return links
 

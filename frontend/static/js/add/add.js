@@ -1,9 +1,10 @@
 // Adding light curves, from files or from MAST, and starting a run on them.
-import { get, getAll, post } from "../lib/api.js";
-import { $, button, el, fill, onSubmit } from "../lib/dom.js";
+import { apiUrl, get, getAll, post } from "../lib/api.js";
+import { $, button, el, fill, notice, onSubmit } from "../lib/dom.js";
 import { plural } from "../lib/format.js";
 import { toast } from "../lib/notify.js";
 import { readSettings, settingFields, settingsIn, thresholdFields } from "../lib/settings-form.js";
+import { showMergeOffers } from "../stars/merging.js";
 import { acceptFiles } from "./files.js";
 import { StagedList } from "./list.js";
 import { StagedFiles } from "./preview.js";
@@ -56,7 +57,12 @@ async function report({ id, name }, files = []) {
     return file && button("Preview it", () => staged.show([file]), "small");
   };
   const finished = await followImport(body, id, remedy);
+  if (finished.lists) {
+    const [{ list_id }] = (await get(`/imports/${id}/entries`, { outcome: "list" })).items;
+    await listed.show(await get(`/lists/${list_id}`));
+  }
   if (!(finished.added + finished.duplicates)) return;
+  await showMergeOffers(card.appendChild(el(".stack")), { import_id: id }, showSources);
   imports.push(finished);
   await showSources();
   const next = (await listed.refresh()) ? $("#listed") : form;
@@ -72,6 +78,19 @@ async function justAdded() {
     import_id: first.id,
     star_ids: entries.flat().flatMap((entry) => entry.light_curve?.star_id ?? []),
   };
+}
+
+/** Stage the file of a stored light curve, with the choices that it was read with. */
+async function readAgain(starId, curveId) {
+  const curve = (await get(`/stars/${starId}`)).light_curves.find(({ id }) => id === curveId);
+  if (!curve?.has_file) {
+    const advice = `Drop ${curve?.source ?? "the file"} here again. The new reading replaces the stored one.`;
+    return $("#drop-zone").prepend(notice("", advice));
+  }
+  const reply = await fetch(apiUrl(`/light-curves/${curveId}/file`));
+  const [, name] = reply.headers.get("Content-Disposition").match(/filename="(.*)"/);
+  // The file stays on its star, whatever that is called now.
+  await staged.show([new File([await reply.blob()], name)], { ...curve.choices, star: null });
 }
 
 fill($("#search-settings"), settingFields(settingsIn(null)), thresholdFields());
@@ -94,5 +113,8 @@ acceptFiles($("#drop-zone"), (files) =>
 fetchBox($("#fetch"), report);
 $("#choose-list").onclick = () => $("#list-file").click();
 await showSources();
-const listId = new URLSearchParams(location.search).get("list_id");
-if (/^\d+$/.test(listId)) await listed.show(await get(`/lists/${listId}`));
+const { list_id, star_id, light_curve_id } = Object.fromEntries(
+  [...new URLSearchParams(location.search)].filter(([, value]) => /^\d+$/.test(value)),
+);
+if (list_id) await listed.show(await get(`/lists/${list_id}`));
+if (star_id && light_curve_id) await readAgain(star_id, Number(light_curve_id));

@@ -22,6 +22,7 @@ function choiceFields({
   list_roles,
   time_formats,
   star_id,
+  product,
 }) {
   // Commas and plus signs separate the choices, so such a name goes by its number.
   const named = columns.map((title, index) => [/[,+]/.test(title) ? index + 1 : title, title]);
@@ -51,7 +52,7 @@ function choiceFields({
       field("Brightness column", column("brightness", roles[unit])),
       field("Brightness is", select({ name: "unit", value: unit }, units)),
     ),
-    !/^(EPIC|KIC|TIC) \d+$/.test(star_id) &&
+    (product.includes("table") || !/^(EPIC|KIC|TIC) \d+$/.test(star_id)) &&
       el(
         ".form-grid",
         field(
@@ -73,11 +74,51 @@ function choiceFields({
         others.map((role) => field(words(role), other(role), role_choices[role])),
       ),
     ),
-    el("p.muted.small", "A choice applies to every file of this upload."),
   ];
 }
 
 const joined = (names) => (names.includes("none") ? "none" : names.filter(Boolean).join("+"));
+const withValues = (pairs) => pairs.filter(([, value]) => value);
+
+/** Stored choices as the options of an upload. */
+const optionsOf = ({ columns = {}, time_format, star, position }) => ({
+  columns: Object.entries(columns)
+    .map((pair) => pair.join("="))
+    .join(","),
+  time_format,
+  star,
+  position: position?.join(" "),
+});
+
+function readChoices(form) {
+  const chosen = new FormData(form);
+  const roles = [...new Set(chosen.keys())]
+    .filter((key) => key.startsWith("role."))
+    .map((key) => [key.slice("role.".length), joined(chosen.getAll(key))]);
+  const columns = withValues([[chosen.get("unit") ?? "flux", chosen.get("brightness")], ...roles]);
+  return {
+    ...optionsOf({ columns: Object.fromEntries(columns) }),
+    ...Object.fromEntries(["time_format", "star", "position"].map((key) => [key, chosen.get(key)])),
+  };
+}
+
+function writeChoices({ elements }, chosen) {
+  for (const [role, column] of Object.entries(chosen.columns ?? {})) {
+    const control = elements[`role.${role}`] ?? elements.brightness;
+    if (control === elements.brightness) elements.unit.value = role;
+    for (const option of control.options)
+      option.selected = column.split("+").includes(option.value);
+  }
+  for (const [name, value] of withValues(Object.entries(optionsOf(chosen))))
+    if (elements[name]) elements[name].value = value;
+}
+
+function formOf(options, name, files) {
+  const body = new FormData();
+  for (const pair of withValues(Object.entries(options))) body.set(...pair);
+  for (const file of files) body.append(name, file, file.name);
+  return body;
+}
 
 function figureOf({ time_bjd, flux }) {
   const offset = Math.floor(time_bjd[0] / 1000) * 1000;
@@ -100,15 +141,18 @@ export class StagedFiles {
   #previewNode = el(".stack");
   #progress = el("progress", { max: 1, hidden: true, "aria-label": "Upload" });
   #generation = 0;
+  /** By a file's place: its controls, kept while another is shown, and what its preview read. */
+  #seen = new Map();
+  #forAll = el("input", { type: "checkbox", name: "for_all" });
 
   /** `onImport` gets the import that the upload began, and the files that went into it. */
   constructor(form, onImport) {
     this.#form = form;
-    form.addEventListener("change", ({ target }) => this.#preview(target.name === "file"));
+    form.addEventListener("change", () => this.#preview());
     onSubmit(form, async () => {
       const files = this.#files;
       this.#progress.hidden = false;
-      const started = await upload("/imports", this.#body("files", files), (fraction) => {
+      const started = await upload("/imports", this.#uploadBody(), (fraction) => {
         this.#progress.value = fraction;
       }).finally(() => this.#progress.setAttribute("hidden", ""));
       form.hidden = true;
@@ -116,8 +160,11 @@ export class StagedFiles {
     });
   }
 
-  async show(files) {
+  /** `chosen` are the choices that the first file was read with before. */
+  async show(files, chosen = null) {
     this.#files = files;
+    this.#seen = new Map(chosen ? [[0, { options: optionsOf(chosen), chosen }]] : []);
+    this.#forAll.checked = false;
     const megabytes = files.reduce((sum, file) => sum + file.size, 0) / 1e6;
     const names = files.slice(0, MAX_LISTED).map((file, index) => [index, file.name]);
     const chooser = el(
@@ -149,50 +196,72 @@ export class StagedFiles {
     );
     this.#form.hidden = false;
     submit.focus();
-    if (files[0].size < MAX_AUTO_PREVIEW_BYTES) return this.#preview(true);
+    if (files[0].size < MAX_AUTO_PREVIEW_BYTES) return this.#preview();
     fill(
       this.#previewNode,
       el(
         "div",
-        button("Preview it and choose columns", () => this.#preview(true)),
+        button("Preview it and choose columns", () => this.#preview()),
       ),
     );
   }
 
-  #body(name, files) {
-    const chosen = new FormData(this.#form);
-    const body = new FormData();
-    const columns = [
-      [chosen.get("unit") ?? "flux", chosen.get("brightness")],
-      ...[...new Set(chosen.keys())]
-        .filter((key) => key.startsWith("role."))
-        .map((key) => [key.slice("role.".length), joined(chosen.getAll(key))]),
-    ]
-      .filter(([, column]) => column)
-      .map((pair) => pair.join("="));
-    if (columns.length) body.set("columns", columns.join(","));
-    for (const option of ["time_format", "star", "position"])
-      if (chosen.get(option)) body.set(option, chosen.get(option));
-    for (const file of files) body.append(name, file, file.name);
-    return body;
+  #uploadBody() {
+    const shown = this.#seen.get(Number(this.#form.elements.file.value));
+    if (shown?.fields?.isConnected) shown.options = readChoices(this.#form);
+    const { columns, time_format } = (this.#forAll.checked && shown?.options) || {};
+    const shared = Object.fromEntries(withValues(Object.entries({ columns, time_format })));
+    const choices = [...this.#seen]
+      .map(([file, { source, options }]) => [file, source, withValues(Object.entries(options))])
+      .filter(([, source, own]) => source && own.length)
+      .map(([file, source, own]) => ({ file, source, ...shared, ...Object.fromEntries(own) }));
+    return formOf({ ...shared, choices: JSON.stringify(choices) }, "files", this.#files);
   }
 
-  async #preview(isNewFile) {
+  /** The controls of this file, made at its first preview. */
+  #showChoices(seen, preview) {
+    const hasMany = this.#files.length > 1 || preview.source !== this.#files[0].name;
+    seen.fields ??= el(".stack", choiceFields(preview));
+    fill(
+      this.#choices,
+      seen.fields,
+      hasMany &&
+        el(
+          ".row",
+          el("span.muted.small", `These choices are for ${preview.source} alone.`),
+          el("label.chip", this.#forAll, "Use its columns and time format for the other files too"),
+        ),
+    );
+    if (seen.chosen) writeChoices(this.#form, seen.chosen);
+    seen.chosen = null;
+    this.#form.scrollIntoView({ block: "nearest" });
+  }
+
+  async #preview() {
     const generation = ++this.#generation;
     const { file, unit, brightness } = this.#form.elements;
+    const place = Number(file.value);
+    if (!this.#seen.has(place)) this.#seen.set(place, { options: {} });
+    const seen = this.#seen.get(place);
+    const isNewFile = !seen.fields?.isConnected;
     if (isNewFile) fill(this.#choices);
-    // A unit means nothing without its column.
-    else if (unit.value !== "flux" && !brightness.value)
-      brightness.value = brightness.dataset.found ?? "";
-    const preview = await upload("/previews", this.#body("file", [this.#files[file.value]]));
+    else {
+      // A unit means nothing without its column.
+      if (unit.value !== "flux" && !brightness.value)
+        brightness.value = brightness.dataset.found ?? "";
+      seen.options = readChoices(this.#form);
+    }
+    const options = { ...seen.options, source: seen.source };
+    const preview = await upload("/previews", formOf(options, "file", [this.#files[place]]));
     if (generation !== this.#generation) return;
+    seen.source = preview.source;
     const plot = el(".plot.preview-plot");
     const columns = preview.columns.map((title, index) => ({ title, cell: (row) => row[index] }));
     fill(
       this.#previewNode,
       preview.problem
         ? notice(preview.option ? "warn" : "bad", el("b", `${preview.source}: `), preview.problem)
-        : [
+        : preview.points > 0 && [
             el(
               "p",
               el("b", preview.star_id),
@@ -203,8 +272,7 @@ export class StagedFiles {
       el(".small", readerNotes(preview.notes)),
       columns.length > 0 && el(".sample", table(columns, preview.rows.slice(0, 4))),
     );
-    if (isNewFile && columns.length) fill(this.#choices, choiceFields(preview));
-    if (isNewFile) this.#form.scrollIntoView({ block: "nearest" });
-    if (!preview.problem) await draw(plot, figureOf(preview));
+    if (isNewFile && columns.length) this.#showChoices(seen, preview);
+    if (preview.points) await draw(plot, figureOf(preview));
   }
 }

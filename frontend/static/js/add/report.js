@@ -25,7 +25,8 @@ const READ_COLUMNS = [
   { title: "Points", numeric: true, cell: (entry) => count(entry.light_curve?.points) },
   {
     title: "How it was read",
-    cell: (entry) => el(".small", readerNotes(entry.light_curve?.notes ?? [])),
+    cell: ({ reason, light_curve }) =>
+      el(".small", reason && el("b", reason, " "), readerNotes(light_curve?.notes ?? [])),
   },
 ];
 
@@ -47,6 +48,7 @@ export async function followImport(node, id, remedy) {
         stat(count(state.added), "added"),
         stat(count(state.duplicates), "already stored"),
         stat(count(state.refused), "refused"),
+        state.lists > 0 && stat(count(state.lists), state.lists > 1 ? "lists" : "list"),
       ),
       state.state === "reading" && el("p.muted", "Reading…"),
       state.message && notice("bad", state.message),
@@ -58,9 +60,15 @@ export async function followImport(node, id, remedy) {
     { title: "Why", cell: (entry) => entry.reason },
     { title: "", cell: (entry) => remedy?.(entry) ?? "" },
   ];
+  const listColumns = [
+    READ_COLUMNS[0],
+    { title: "What it is", cell: (entry) => entry.reason },
+    { title: "", cell: (entry) => el("a", { href: `/add?list_id=${entry.list_id}` }, "Open it") },
+  ];
   node.append(
     ...[
       state.refused && entries(id, "refused", "Refused, and why", refusedColumns, true),
+      state.lists && entries(id, "list", "Lists", listColumns, true),
       state.added && entries(id, "added", "What was read", READ_COLUMNS, state.added <= 10),
       state.duplicates && entries(id, "duplicate", "Already stored", READ_COLUMNS, false),
     ].filter(Boolean),

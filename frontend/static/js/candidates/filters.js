@@ -6,6 +6,7 @@ import { words } from "../lib/format.js";
 import { glossary, titleWithUnit } from "../lib/glossary.js";
 import { VOTE_CHOICES } from "../lib/labels.js";
 import { openDialog } from "../lib/notify.js";
+import { NEWS } from "./news.js";
 
 function choice(key, title, options, { many = true, joiner = " or " } = {}) {
   const titles = new Map(options.map(([value, text]) => [String(value), text]));
@@ -132,6 +133,7 @@ async function filterKinds() {
         all,
       ),
       either("changed", "Signal since it was judged", "Changed", "Unchanged"),
+      either("decided_before_data", "Decided before the latest data", "Yes", "No"),
     ],
     Origin: [
       either("known", "In the catalogues", "Known", "New"),
@@ -156,6 +158,12 @@ async function filterKinds() {
         ],
         one,
       ),
+      choice(
+        "news",
+        "After new data",
+        Object.keys(NEWS).map((news) => [news, words(news)]),
+      ),
+      choice("news_run_id", "New data of the run", named(runs), one),
       cone,
     ],
     "Limb-darkened fit": [

@@ -15,6 +15,7 @@ import {
   watchFits,
 } from "./actions.js";
 import { filterBar, withParams } from "./filters.js";
+import { showNews } from "./news.js";
 import { firstDirection, Results, sortOf } from "./results.js";
 
 const PAGE_SIZE = 100;
@@ -184,4 +185,4 @@ bindKeys("List", [
   { key: "e", label: "Export", run: () => $("#export").click() },
 ]);
 addEventListener("popstate", load);
-await load();
+await Promise.all([load(), showNews($("#news"), { open: false })]);

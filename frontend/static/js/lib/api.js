@@ -64,7 +64,7 @@ async function send(method, url, body) {
 export const get = (path, params) => send("GET", apiUrl(path, params));
 export const post = (path, body) => send("POST", apiUrl(path), body);
 export const put = (path, body) => send("PUT", apiUrl(path), body);
-export const patch = (path, body) => send("PATCH", apiUrl(path), body);
+export const patch = (path, body, params) => send("PATCH", apiUrl(path, params), body);
 export const remove = (path, params) => send("DELETE", apiUrl(path, params));
 
 /** Every item of a paged list. */

@@ -196,6 +196,12 @@ const AXIS = /^[xy]axis\d*$/;
 
 const axesOf = (plot) => Object.entries(plot.layout ?? {}).filter(([name]) => AXIS.test(name));
 
+/** In a figure with a time axis for each season, the one that holds this time, as "x2". */
+export function axisAt(figure, day) {
+  const holds = ([name, { range }]) => name[0] === "x" && range?.[0] <= day && day <= range[1];
+  return axesOf(figure).find(holds)?.[0].replace("axis", "") ?? "x";
+}
+
 /** An axis that fits itself to its data is left out, as that depends on the window. */
 const isSet = (axis) => !axis.autorange && axis.range?.every(Number.isFinite);
 

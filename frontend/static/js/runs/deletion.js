@@ -1,4 +1,4 @@
-// Deleting a run, a field or a catalogue. Votes go with it only after a second, explicit yes.
+// Deleting a run, a field, a star or a catalogue. Votes go with it only after a second, explicit yes.
 import { remove } from "../lib/api.js";
 import { el, icon } from "../lib/dom.js";
 import { confirmDialog } from "../lib/notify.js";

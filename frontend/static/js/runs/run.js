@@ -1,10 +1,12 @@
 // The page of one run, live while it works, with its dialogs for thresholds and injections.
+import { showNews } from "../candidates/news.js";
 import { get, poll, post } from "../lib/api.js";
 import { $, button, el, facts, field, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
 import { dateTime, timeSpan } from "../lib/format.js";
 import { stateBadge } from "../lib/labels.js";
 import { openDialog, showLoadError } from "../lib/notify.js";
 import { readSettings, settingsIn, settingText, thresholdFields } from "../lib/settings-form.js";
+import { showMergeOffers } from "../stars/merging.js";
 import { confirmAndDelete } from "./deletion.js";
 import { showListed } from "./listed.js";
 import { isActive, progressBar } from "./progress.js";
@@ -72,6 +74,7 @@ function injectionDialog(run) {
 const path = `/runs/${$("#run").dataset.runId}`;
 const toStar = (id) => `/stars/${id}`;
 const toSignal = (id) => `/signals/${id}`;
+const afterMerge = ({ run_id }) => run_id && location.assign(`/runs/${run_id}`);
 const drawFigures = runFigures($("#figures"), {
   cdpp: toStar,
   templates: toStar,
@@ -178,6 +181,8 @@ async function showResults() {
           showStars(run),
           showKnown(run).catch(showEmbargo($("#known"))),
           showLimitChanges(run),
+          showNews($("#news"), { runId: run.id, open: true }),
+          !isActive(run) && showMergeOffers($("#merge-offers"), { run_id: run.id }, afterMerge),
           showListed($("#listed"), run),
         ];
   await Promise.all([showFailures(run), showRecovery(run, summary.injection_runs), ...ofSearch]);

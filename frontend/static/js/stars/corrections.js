@@ -3,7 +3,7 @@
 import { get, post } from "../lib/api.js";
 import { button, el, field, onSubmit } from "../lib/dom.js";
 import { DIGITS } from "../lib/glossary.js";
-import { draw } from "../lib/plots.js";
+import { axisAt, draw } from "../lib/plots.js";
 
 const TITLES = {
   period_days: "Period (d)",
@@ -59,11 +59,16 @@ export function correctionForm(signal, trial, onStart) {
 }
 
 /** The time of the lowest point within a few pixels, since a transit is narrower than a pointer. */
-function dipAt(plot, figure, { left, width }, clientX) {
-  const [start, end] = plot.layout.xaxis.range;
+function dipAt(plot, figure, area, clientX) {
+  // Each season has a time axis of its own.
+  const [axis] = area.dataset.subplot.match(/^x\d*/);
+  const { left, width } = area.getBoundingClientRect();
+  const [start, end] = plot.layout[axis.replace("x", "xaxis")].range;
   const daysPerPixel = (end - start) / width;
   const day = start + (clientX - left) * daysPerPixel;
-  const { x, y } = figure.data.find((trace) => trace.meta.role === "data");
+  const { x, y } = figure.data.find(
+    (trace) => trace.meta.role === "data" && (trace.xaxis ?? "x") === axis,
+  );
   const near = [...x.keys()].filter(
     (at) => Math.abs(x[at] - day) <= CLICK_RADIUS_PX * daysPerPixel,
   );
@@ -104,6 +109,7 @@ export async function additionForm(analysis, onStart) {
     ({ epoch: epoch.value, period: period.value } = clicked());
     const line = (x) => ({
       type: "line",
+      xref: axisAt(figure, x),
       name: "model",
       yref: "paper",
       x0: x,
@@ -119,7 +125,7 @@ export async function additionForm(analysis, onStart) {
   // Plotly reports no click on a cloud of points, so the place is taken from the pointer.
   plot.addEventListener("click", ({ target, clientX, detail }) => {
     if (!target.matches(".nsewdrag") || detail > 1) return;
-    const day = dipAt(plot, figure, target.getBoundingClientRect(), clientX);
+    const day = dipAt(plot, figure, target, clientX);
     mark(clicks.length === 1 && day !== clicks[0] ? [...clicks, day] : [day]);
   });
 

@@ -61,6 +61,11 @@ export function parameterTable(known) {
   ];
 }
 
+function typedValue({ name, type, value }) {
+  if (name === "aliases") return value.split(",");
+  return value === "" ? null : type === "number" ? Number(value) : value;
+}
+
 function editStar(star, known, onEdit) {
   const input = (name, value, props) =>
     el("input", { name, value, "data-was": value ?? "", ...props });
@@ -92,6 +97,11 @@ function editStar(star, known, onEdit) {
       ),
       field("Position", input("position", position), "RA and Dec, in degrees or sexagesimal."),
     ),
+    field(
+      "Other names",
+      input("aliases", star.aliases.join(", ")),
+      "Separated by commas. Any of them finds the star.",
+    ),
     el(".actions", el("button.primary", "Save")),
   );
   const dialog = openDialog(`Edit ${star.name}`, form);
@@ -108,10 +118,7 @@ function editStar(star, known, onEdit) {
     // What is left alone keeps its source.
     const changes = [...form.querySelectorAll("input")]
       .filter(({ value, dataset }) => value !== dataset.was)
-      .map(({ name, type, value }) => [
-        name,
-        value === "" ? null : type === "number" ? Number(value) : value,
-      ]);
+      .map((control) => [control.name, typedValue(control)]);
     await patch(`/stars/${star.id}`, Object.fromEntries(changes));
     dialog.close();
     await onEdit();

@@ -4,7 +4,7 @@ import { get, isPending, poll, post } from "../lib/api.js";
 import { button, el, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
 import { number } from "../lib/format.js";
 import { toast } from "../lib/notify.js";
-import { draw } from "../lib/plots.js";
+import { axisAt, draw } from "../lib/plots.js";
 import { readSettings, settingFields, settingsNamed } from "../lib/settings-form.js";
 import { comparison, confirmAdoption, intendedSignal } from "./comparison.js";
 import { additionForm, correctionForm } from "./corrections.js";
@@ -44,13 +44,11 @@ class MaskEditor {
   /** Call once `node` is in the page. */
   async start() {
     await this.#draw();
-    this.#plot.on(
-      "plotly_selected",
-      (selection) => selection?.range && this.#add(selection.range.x),
-    );
+    this.#plot.on("plotly_selected", (selection) => selection?.range && this.#add(selection.range));
   }
 
-  #add(days) {
+  #add(range) {
+    const [, days] = Object.entries(range).find(([axis]) => axis.startsWith("x"));
     const [start, end] = days.toSorted((a, b) => a - b).map((day) => day + this.#offset);
     if (start < end) this.ranges.push([start, end]);
     this.#draw();
@@ -77,6 +75,7 @@ class MaskEditor {
     const bands = days.map(([x0, x1]) => ({
       type: "rect",
       name: "other",
+      xref: axisAt(this.#figure, (x0 + x1) / 2),
       yref: "paper",
       x0,
       x1,

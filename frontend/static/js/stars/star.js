@@ -1,24 +1,25 @@
 // A star and one search of it, whether or not that found anything.
-import { readerNotes } from "../add/report.js";
 import { signalTable } from "../candidates/columns.js";
 import { apiUrl, download, get } from "../lib/api.js";
-import { $, badge, el, empty, facts, fill, icon, notice, table } from "../lib/dom.js";
-import { count, number } from "../lib/format.js";
+import { $, badge, button, el, empty, facts, fill, hasRole, icon, notice } from "../lib/dom.js";
+import { number } from "../lib/format.js";
 import { showLoadError } from "../lib/notify.js";
 import { figurePanel } from "../lib/plots.js";
+import { confirmAndDelete } from "../runs/deletion.js";
+import { lightCurveTable } from "./light-curves.js";
+import { mergeDialog, showMergeOffers } from "./merging.js";
 import { parameterTable, starFacts, starLinks } from "./parameters.js";
 import { rerunPanel } from "./reruns.js";
 
 const { starId, analysisId } = $("#star").dataset;
 const reload = () => location.reload();
 
-const LIGHT_CURVE_COLUMNS = [
-  { title: "Field", cell: (curve) => el("span.nowrap", curve.field) },
-  { title: "Product", cell: (curve) => curve.product },
-  { title: "File", cell: (curve) => curve.source },
-  { title: "Points", numeric: true, cell: (curve) => count(curve.points) },
-  { title: "How it was read", cell: (curve) => el(".small", readerNotes(curve.notes)) },
-];
+const afterMerge = ({ id, run_id }) => location.assign(run_id ? `/runs/${run_id}` : `/stars/${id}`);
+
+async function deleteStar({ id, name }) {
+  const consequence = "Its light curves, results and candidates go. This cannot be undone.";
+  if (await confirmAndDelete(`/stars/${id}`, name, consequence)) location.assign("/candidates");
+}
 
 async function showFigure(path, width = "") {
   const card = $("#figures").appendChild(el(`.card.${width}`));
@@ -56,8 +57,7 @@ function whyNoResult(analysis) {
 
 async function showResult(analysis) {
   const href = apiUrl(`/analyses/${analysis.id}/light-curve.fits`);
-  fill(
-    $("#actions"),
+  $("#actions").prepend(
     el("a.button", { href, onclick: download }, icon("download"), "Detrended light curve (FITS)"),
   );
   fill(
@@ -85,12 +85,20 @@ async function show() {
   fill($("h1"), star.name);
   fill(
     $(".star-line"),
+    star.aliases.length > 0 && el("span.aliases", `Also ${star.aliases.join(", ")}`),
     starFacts(star, reload, star.parameters),
     starLinks(star.links),
     done && !analysis.is_current && badge("Not the current result", "warn", "warn"),
   );
   fill($("#parameters"), parameterTable(star.parameters));
-  fill($("#light-curves"), table(LIGHT_CURVE_COLUMNS, star.light_curves));
+  fill($("#light-curves"), lightCurveTable(star.light_curves));
+  if (hasRole("lead"))
+    fill(
+      $("#actions"),
+      button("Merge…", () => mergeDialog(star, afterMerge)),
+      button([icon("trash"), "Delete"], () => deleteStar(star), "danger"),
+    );
+  await showMergeOffers($("#merge-offers"), { star_id: star.id }, afterMerge);
   $("#search").parentNode.hidden = !done;
   $("#reruns").hidden = !analysis;
   $("#signals").ariaBusy = null;

@@ -3,6 +3,7 @@
 import { isNew } from "../candidates/columns.js";
 import { fitBadges } from "../fits/values.js";
 import { badge, el, withTip } from "../lib/dom.js";
+import { number } from "../lib/format.js";
 import { explainedVerdict, metric, metricTip, metricValue } from "../lib/glossary.js";
 import { changeBadges, knownBadge, voteBadge } from "../lib/labels.js";
 import { priorityBadge } from "../record/decisions.js";
@@ -42,6 +43,11 @@ function inconclusiveDepthBadge(view) {
   return check && withTip(badge("Events not visible", "warn", "wave"), check.sentence);
 }
 
+function clockBadge({ clock_err_days }) {
+  const tip = `The epoch's error includes ${number(1440 * clock_err_days, 1)} minutes for that. Give the star its position, and the times are converted.`;
+  return clock_err_days > 0 && withTip(badge("Times are not BJD", "warn", "clock"), tip);
+}
+
 export function heading(view, { blind, onEdit }) {
   const verdict = view.verdict && explainedVerdict(view.verdict);
   return [
@@ -51,6 +57,7 @@ export function heading(view, { blind, onEdit }) {
       verdict,
       view.kind === "single" && badge("Single event", "warn"),
       inconclusiveDepthBadge(view),
+      clockBadge(view),
       !blind && statusBadges(view),
     ),
     el(

@@ -152,6 +152,12 @@ export const GROUPS = [
         render: figureTab("events", /event|coverage|local_depth/),
       },
       {
+        key: "=",
+        title: "Data sets",
+        label: "Depth by sector, season, night and band",
+        render: figureTab("data_sets", /data_sets/),
+      },
+      {
         key: "c",
         title: "Centroid",
         label: "Centroid and background",

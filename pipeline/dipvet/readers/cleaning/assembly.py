@@ -2,26 +2,35 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
 
-from dipvet.lightcurve import Floats, LightCurve, Mission, Star
+from dipvet.instruments import INSTRUMENTS, Mission
+from dipvet.lightcurve import Floats, LightCurve, Star
 from dipvet.readers.cleaning.exposures import exposure_times, reduce_pixels
 from dipvet.readers.cleaning.points import NormalisedSeries, UsablePoints, interpolate_missing
 from dipvet.readers.cleaning.scales import SCALE_WORDS
 from dipvet.readers.cleaning.series import group_into_segments
-from dipvet.readers.metadata.column_names import choose_list, chosen_brightness_role
-from dipvet.readers.metadata.identifiers import k2_field
+from dipvet.readers.metadata.campaigns import k2_field
+from dipvet.readers.metadata.column_names import (
+    BAND_COLUMN,
+    TELESCOPE_COLUMN,
+    bare_name,
+    choose_list,
+    chosen_brightness_role,
+)
 from dipvet.readers.metadata.photometry import Brightness, Photometry
 from dipvet.readers.options import ReadOptions
+from dipvet.readers.tables.cells import one_line
 from dipvet.readers.tables.columns import Columns
 
 # Simultaneous exposures are set this far apart (9 ms), since times must strictly increase.
 _MIN_STEP_DAYS = 1e-7
-_SEASON_COLUMNS = {"TESS": "sector", "Kepler": "quarter", "K2": "campaign"}
+_MAX_LABELS = 6
 
 _AUXILIARY_ROLES = ("centroid_x", "centroid_y", "pointing_x", "pointing_y", "background")
 
@@ -75,6 +84,8 @@ def _light_curve(
         mission = points.mission_at(time)
         season = _season(photometry, mission, rows)
     field, product = _field_name(mission, season, time) or "unknown", photometry.product
+    if origin.is_named_by_file:
+        notes.append(f"The star, {star.id}, is taken from the file's name.")
     if origin.is_simulated:
         field, product = origin.simulated_field or f"Simulated {field}", f"Simulated {product}"
         notes.append("Simulated data: this star does not exist.")
@@ -87,7 +98,10 @@ def _light_curve(
         pointing_losses_bjd=points.pointing_losses,
         crowding=brightness.crowding,
         pixels=reduce_pixels(photometry.pixels, rows, time, mission, field),
+        series_titles=tuple(each.title for each in segment) if len(segment) > 1 else (),
         mission=mission,
+        telescope=_label(columns, TELESCOPE_COLUMN, rows, mission) or origin.telescope,
+        band=_label(columns, BAND_COLUMN, rows, mission) or origin.band,
         field=field,
         detector=origin.detector,
         product=product,
@@ -130,8 +144,18 @@ def _errors_or_scatter(series: NormalisedSeries) -> Floats:
     return np.full(len(series.flux), np.diff(series.flux).std() / np.sqrt(2))
 
 
+def _label(columns: Columns, form: re.Pattern, rows: np.ndarray, mission: Mission) -> str | None:
+    """What a column of telescopes or bands says of these rows, unless the mission settles it."""
+    name = next((name for name in columns.names if form.fullmatch(bare_name(name))), None)
+    if name is None or mission != "other":
+        return None
+    labels = [one_line(each)[:40] for each in np.unique(columns.labels(name)[rows]) if each]
+    return ", ".join(labels) if 0 < len(labels) <= _MAX_LABELS else None
+
+
 def _season(photometry: Photometry, mission: Mission, rows: np.ndarray) -> int | None:
-    name = photometry.columns.find(_SEASON_COLUMNS[mission]) if mission != "other" else None
+    season = INSTRUMENTS[mission].season
+    name = photometry.columns.find(season) if season else None
     if name and photometry.columns.is_numeric(name):
         seasons = np.unique(photometry.columns.numbers(name)[rows])
         return int(seasons[0]) if len(seasons) == 1 and 0 <= seasons[0] < 1000 else None
@@ -163,9 +187,8 @@ def _is_raw(brightness: Brightness, has_position: bool, notes: list[str]) -> boo
 def _field_name(mission: Mission, season: int | None, time: Floats) -> str | None:
     if mission == "K2":
         return k2_field(season, time[0], time[-1])
-    if season is None or mission == "other":
-        return None
-    return f"TESS S{season:02d}" if mission == "TESS" else f"Kepler Q{season:02d}"
+    word = INSTRUMENTS[mission].season
+    return f"{mission} {word[0].upper()}{season:02d}" if word and season is not None else None
 
 
 def _name_from_data(source: str, part: str | None, points: UsablePoints) -> str:

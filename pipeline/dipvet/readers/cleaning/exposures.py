@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from dipvet.detrend.cadences import BIN_DAYS
-from dipvet.lightcurve import Floats, Mission, Pixels
+from dipvet.instruments import Mission
+from dipvet.lightcurve import Floats, Pixels
 from dipvet.readers.metadata.times import mean_step
 
 # The local cadence is the median step over this many points on either side.
@@ -30,8 +31,8 @@ MIN_KNOWN_FRACTION = 0.8
 def exposure_times(time: Floats, stated: float | None) -> Floats:
     """Each point's exposure in days.
 
-    In evenly sampled data it is the cadence, or the `stated` exposure if that agrees to 10%. In
-    sparse data it is the stated exposure, or else a survey's.
+    In evenly sampled data it is the cadence, or the `stated` exposure if that is up to 10% shorter.
+    In sparse data it is the stated exposure, or else a survey's.
     """
     steps = np.diff(time, append=2 * time[-1] - time[-2])
     local = median_filter(steps, 2 * HALF_WINDOW + 1, mode="mirror")
@@ -46,7 +47,7 @@ def exposure_times(time: Floats, stated: float | None) -> Floats:
         usual = np.quantile(local[unassigned], 0.5, method="lower")
         same_cadence = unassigned & (np.abs(np.log(local / usual)) < np.log(CADENCE_RATIO))
         step = mean_step(steps[same_cadence])
-        exposures[same_cadence] = stated if stated and abs(stated / step - 1) < 0.1 else step
+        exposures[same_cadence] = stated if stated and 0.9 < stated / step < 1.01 else step
         unassigned &= ~same_cadence
     # Stray points take the exposure of the run before them.
     last_even = np.maximum.accumulate(np.where(is_even, np.arange(len(time)), np.argmax(is_even)))

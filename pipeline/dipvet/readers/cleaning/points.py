@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dipvet.errors import ReadError
-from dipvet.lightcurve import MIN_POINTS, Clock, Floats, Mission
+from dipvet.instruments import INSTRUMENTS, POINTING_FLAGS, Mission
+from dipvet.lightcurve import MIN_POINTS, Clock, Floats
 from dipvet.readers import limits
 from dipvet.readers.cleaning.scales import check_depths, find_scale, placeholder_mask, relative_flux
 from dipvet.readers.cleaning.series import (
@@ -26,29 +27,6 @@ from dipvet.readers.tables.columns import Columns
 # Surveys write 99.99 as the error of a magnitude that is only an upper limit.
 _UPPER_LIMIT_ERROR = 90
 
-# Quality bits that make a cadence unusable. Those for outliers and cosmic rays are left out,
-# because the missions' pipelines set them on transits too.
-_POINTING_FLAGS = {
-    1: "attitude adjustment",
-    2: "safe mode",
-    4: "coarse pointing",
-    8: "Earth pointing",
-    32: "momentum dump",
-}
-_KEPLER_FLAGS = {
-    1 << 16: "no data",
-    **_POINTING_FLAGS,
-    256: "excluded by the mission",
-    1 << 14: "detector anomaly",
-    1 << 20: "thruster firing",
-}
-_TESS_FLAGS = {
-    **_POINTING_FLAGS,
-    16: "argabrightening",
-    128: "excluded by the mission",
-    4096: "stray light",
-    1 << 14: "bad calibration",
-}
 # Where quality is a word or a grade, as in ASAS-SN's tables.
 _GOOD_GRADES = ("", "g", "good", "ok", "a")
 
@@ -75,7 +53,7 @@ class CadenceMask:
         if (count := np.count_nonzero(self.usable)) < MIN_POINTS:
             detail = f" {self.summary()}" if self._dropped else ""
             raise ReadError(
-                f"Too few points: {count} are usable and a search needs {MIN_POINTS}.{detail}"
+                f"Too few points: {count} are usable and a light curve needs {MIN_POINTS}.{detail}"
             )
 
     def drop_rows(self, reason: str, rows: NDArray[np.intp]) -> None:
@@ -163,7 +141,7 @@ class UsablePoints:
         # A product's offset belongs to its own time column, not to another that the user picked.
         own_time = self.roles["time"] == photometry.columns.find(photometry.roles.get("time", ""))
         fixed = photometry.time_offset if own_time else None
-        offset, offset_notes = find_offset(times, cadences.usable, fixed, chosen)
+        offset, offset_notes = find_offset(times, cadences.usable, fixed, chosen, photometry.origin)
         time = times.days + offset
         clock: Clock = "bjd"
         clock_notes: list[str] = []
@@ -251,15 +229,14 @@ def flagged_cadences(columns: Columns, name: str, mission: Mission) -> dict[str,
         return {f"{name} is not good": ~is_good} if is_good.any() else {}
     quality = columns.numbers(name)
     bits = np.where(np.abs(quality) < 2**62, quality, 0).astype(np.int64)
-    if mission == "other":
+    if not (meanings := INSTRUMENTS[mission].quality_bits):
         return {"quality flag not zero": bits != 0}
-    meanings = _TESS_FLAGS if mission == "TESS" else _KEPLER_FLAGS
     return {reason: bits & bit != 0 for bit, reason in meanings.items()}
 
 
 def pointing_loss_times(time: Floats, flags: dict[str, Mask]) -> Floats | None:
     """The times of momentum dumps and other pointing losses, around which the flux may dip."""
-    masks = [flags[reason] for reason in _POINTING_FLAGS.values() if reason in flags]
+    masks = [flags[reason] for reason in POINTING_FLAGS.values() if reason in flags]
     if not masks or not (rows := np.flatnonzero(np.any(masks, axis=0))).size:
         return None
     # The flagged rows themselves often have no time.

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from dipvet.errors import ReadError
-from dipvet.lightcurve import MIN_POINTS, Floats
+from dipvet.lightcurve import MIN_SEARCH_POINTS, Floats
 from dipvet.numerics.statistics import robust_sigma
 from dipvet.readers import limits
 from dipvet.readers.metadata.photometry import Scale
@@ -130,12 +130,12 @@ def group_into_segments(found: list[AnySeries], time: Floats) -> list[list[AnySe
     end = -np.inf
     for series in sorted(found, key=lambda each: time[each.rows[0]]):
         if not segments or (
-            time[series.rows[0]] > end and _point_count(segments[-1]) >= MIN_POINTS
+            time[series.rows[0]] > end and _point_count(segments[-1]) >= MIN_SEARCH_POINTS
         ):
             segments.append([])
         segments[-1].append(series)
         end = max(end, time[series.rows[-1]])
-    if len(segments) > 1 and _point_count(segments[-1]) < MIN_POINTS:
+    if len(segments) > 1 and _point_count(segments[-1]) < MIN_SEARCH_POINTS:
         segments[-2:] = [segments[-2] + segments[-1]]
     return segments
 

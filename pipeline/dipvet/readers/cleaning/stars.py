@@ -8,20 +8,16 @@ import numpy as np
 
 from dipvet.errors import ReadError
 from dipvet.lightcurve import LightCurve, Star
+from dipvet.names import are_different_stars, catalogue_id, catalogue_of, numbered_name, proper_name
 from dipvet.readers import limits
 from dipvet.readers.cleaning.series import MIN_SERIES_POINTS, group_indices
 from dipvet.readers.metadata.column_names import choose_list
-from dipvet.readers.metadata.identifiers import catalogue_id
 from dipvet.readers.metadata.photometry import Origin, Photometry
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.tables.cells import is_missing, one_line, position_or_none
 from dipvet.readers.tables.columns import Columns, plain_name
 
-_CATALOGUES = {"tic": "TIC", "epi": "EPIC", "kic": "KIC", "kep": "KIC"}
-# "WASP-12" and "V1298 Tau" mean one star everywhere; "A", "7" and "star 2" only in their file.
-_PROPER_NAME = re.compile(
-    r"(?!star|obj|target|source|comp|check|var|ref|src)[a-z]{2}.*\d.*|\w+ [a-z]{3}", re.I
-)
+_CATALOGUES = {"tic": "TIC", "epi": "EPIC", "kic": "KIC", "kep": "KIC", "toi": "TOI"}
 _RA, _DEC = (
     ("ra", "ra_deg", "raj2000", "objra"),
     ("dec", "dec_deg", "dej2000", "decj2000", "objdec"),
@@ -50,7 +46,7 @@ def _photometry_per_star(
         "--columns star=none reads them as one."
     )
     # What the header says of a star cannot be true of them all.
-    shared = replace(photometry.origin, star=None, position=None)
+    shared = replace(photometry.origin, star=None, position=None, is_named_by_file=False)
     for label, rows in groups.items():
         columns = photometry.columns.of_rows(rows)
         yield replace(
@@ -88,9 +84,8 @@ def _rows_by_star(columns: Columns, name: str, *, is_chosen: bool) -> dict[str, 
 def _named_star(column: str, label: str) -> Star | None:
     """The star that a label names; None if the label means something only within this file."""
     prefix = _CATALOGUES.get(plain_name(column)[:3], "")
-    if name := catalogue_id(label) or catalogue_id(f"{prefix} {label}"):
-        return Star(id=name)
-    return Star(id=label) if _PROPER_NAME.fullmatch(label) else None
+    name = catalogue_id(label) or numbered_name(f"{prefix} {label}") or proper_name(label)
+    return Star(id=name) if name else None
 
 
 def _star_origin(
@@ -112,28 +107,40 @@ def _star_origin(
             position = position_or_none(*median)
         else:
             position = position_or_none(*(columns.labels(name, 1)[0] for name in (ra, dec)))
+    if star and origin.star and origin.is_named_by_file:
+        agrees = not are_different_stars(star.names, origin.star.names)
+        star = star.with_names(origin.star.names if agrees else ())
+        return replace(origin, star=star, position=position, is_named_by_file=False)
     return replace(origin, star=origin.star or star, position=position)
 
 
 def star_name(text: str) -> str:
     """A name as it is stored: "epic245950175" becomes "EPIC 245950175"."""
-    return catalogue_id(text) or one_line(text)[:100]
+    return numbered_name(text) or one_line(text)[:100]
 
 
 def with_given_star(
-    curve: LightCurve, options: ReadOptions, *, is_alone: bool = True
+    curve: LightCurve, origin: Origin, options: ReadOptions, *, is_alone: bool
 ) -> LightCurve:
     """Apply the name and position that the user gave.
 
     A file with a catalogue number keeps it, so that one star can be named among its templates.
+    A number that only the file's name gives becomes one more name of the star.
     """
     star, name = curve.star, star_name(options.star or "")
-    if not is_alone and name != star.id and (name or options.position):
+    is_other = bool(name) and name not in star.names
+    if not is_alone and (is_other or (options.position and not name)):
         note = "Assumed that the star or position given is not this one: the table has several."
         return replace(curve, notes=(*curve.notes, note))
-    if catalogue_id(star.id) and name not in ("", star.id):
+    is_numbered = bool(catalogue_id(star.id)) and not origin.is_named_by_file
+    if is_other and is_numbered:
         note = f"Assumed the file's own star, {star.id}, not the {name} given."
         return replace(curve, notes=(*curve.notes, note))
-    if options.position and (star.ra_deg is None or not catalogue_id(star.id)):
+    if options.position and (star.ra_deg is None or not is_numbered):
         star = replace(star, ra_deg=options.position[0], dec_deg=options.position[1])
-    return replace(curve, star=replace(star, id=name or star.id))
+    if is_other:
+        agrees = not are_different_stars([name], star.names)
+        numbers = filter(catalogue_of, star.names if agrees else ())
+        star = replace(star, id=name, aliases=()).with_names(numbers)
+        curve = replace(curve, notes=tuple(n for n in curve.notes if "the file's name" not in n))
+    return replace(curve, star=star)

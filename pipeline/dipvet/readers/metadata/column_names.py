@@ -43,14 +43,18 @@ AUXILIARY_COLUMNS = {
     "background": ("sap_bkg", "background", "bkg", "flux_bkg", "sky"),
     "quality": ("sap_quality", "quality", "catflags"),
 }
+BAND_COLUMN = re.compile(r"(phot)?(filter|filt|band|passband|bandpass)(code|id|name)?|fid|pb")
+TELESCOPE_COLUMN = re.compile(
+    r"(instrument|inst|telescope|tel|observatory|site)(code|id|name)?|facility"
+)
 _LISTS = {
     "regressors": re.compile(
         r"airmass|amass|secz|am|(fwhm|seeing)(mean|[xy]|pix|arcsec)?|meridianflip|d[xy]|[xy](shift|pos)"
+        r"|rollangle"
     ),
     "series": re.compile(
-        r"(phot)?(filter|filt|band|passband|bandpass)(code|id|name)?|fid|pb"
-        r"|(camera|cam|instrument|inst|telescope|tel|observatory|site|observer)(code|id|name)?"
-        r"|obscode|ccd|detector|facility|sector|quarter|campaign|season|dataset|series|mission|survey"
+        f"{BAND_COLUMN.pattern}|{TELESCOPE_COLUMN.pattern}|(camera|cam|observer)(code|id|name)?"
+        r"|obscode|ccd|detector|sector|quarter|campaign|season|dataset|series|mission|survey"
     ),
 }
 # In order of preference. The last few may instead number the rows or name the images.

@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from dipvet.lightcurve import Mission, Star
-from dipvet.readers.metadata.identifiers import catalogue_id, catalogue_ids_in
+from dipvet.instruments import INSTRUMENTS, Mission
+from dipvet.lightcurve import Star
+from dipvet.names import catalogue_id, catalogue_ids_in, numbered_name, proper_name, with_names
 from dipvet.readers.metadata.photometry import Origin
 from dipvet.readers.tables.cells import position_or_none
 from dipvet.readers.tables.fits import FitsFile, header_number
@@ -14,6 +15,12 @@ from dipvet.readers.tables.text import ParsedTable
 Header = Mapping[str, Any]
 _SUN_LOG_G = 4.438
 _TIME_KEYS = ("DATE_TYPE", "TIME_REFERENCE_FRAME", "TIME_SYSTEM", "TIMESYS")
+_TELESCOPE_KEYS = ("TELESCOP", "TELESCOPE", "OBSERVATORY", "OBSNAME", "INSTRUME", "INSTRUMENT")
+_BAND_KEYS = ("FILTER", "BAND", "PASSBAND")
+_NAME_KEYS = ("OBJECT", "LABEL", "STAR_ID", "STAR_NAME", "TARGNAME")
+_GAIA_KEYS = {"GAIADR3": "DR3", "GAIADR2": "DR2", "GAIA_ID": "DR2", "GAIA-ID": "DR2"}
+# Barnard's star moves half as fast.
+_MAX_MOTION_MAS = 20_000
 _CLOCK_WORD = re.compile("[bh]?jd|utc|tdb", re.I)
 _FIRST_EPIC = 60_000_000  # the engineering test's numbers; KIC numbers stop near 13 million
 
@@ -32,14 +39,15 @@ def crowding(file: FitsFile) -> float | None:
 
 def header_origin(header: Header, exposure_days: float | None = None) -> Origin:
     mission = _mission(header)
-    season_key = {"K2": "CAMPAIGN", "Kepler": "QUARTER"}.get(mission, "SECTOR")
-    season = header_number(header, season_key)
+    season = header_number(header, (INSTRUMENTS[mission].season or "sector").upper())
     return Origin(
         star=_star(header, mission),
         position=_position(header),
         mission=mission,
         season=None if season is None else int(season),
         detector=_detector(header),
+        telescope=_text(header, *_TELESCOPE_KEYS) if mission == "other" else None,
+        band=_text(header, *_BAND_KEYS) if mission == "other" else None,
         exposure_days=exposure_days,
         is_simulated=header.get("SIMDATA") is True,
         simulated_field=str(header.get("SIMFIELD") or "")[:100] or None,
@@ -47,13 +55,14 @@ def header_origin(header: Header, exposure_days: float | None = None) -> Origin:
 
 
 def text_header(table: ParsedTable) -> dict[str, str]:
-    """The keywords above the table. The only catalogue number there, if any, names the star."""
+    """The keywords above the table. Catalogue numbers there name the star, unless two differ."""
     # A spreadsheet pads each line with separators.
     pairs = filter(None, (_KEYWORD.match(line.strip('",;\t')) for line in table.preamble))
     header = {pair[1].upper(): pair[2].strip() for pair in pairs}
     named = catalogue_ids_in("\n".join(line for line in table.preamble if "COMP_STAR" not in line))
-    if len(named) == 1:
-        header["OBJECT"] = named.pop()
+    if named and len(with_names((), named)) == len(named):
+        header["OTHER_NAMES"] = ";".join([*named[1:], header.get("OBJECT", "")])
+        header["OBJECT"] = named[0]
     return header
 
 
@@ -68,6 +77,8 @@ def _mission(header: Header) -> Mission:
     names = f"{header.get('MISSION')} {header.get('TELESCOP')}".lower()
     if "tess" in names:
         return "TESS"
+    if "cheops" in names:
+        return "CHEOPS"
     if "k2" in names or header_number(header, "CAMPAIGN") is not None:
         return "K2"
     if "kepler" in names:
@@ -75,38 +86,56 @@ def _mission(header: Header) -> Mission:
     return "other"
 
 
-def _star_id(header: Header, mission: Mission) -> str | None:
-    names = [
-        str(header.get(key) or "").strip() for key in ("OBJECT", "LABEL", "STAR_ID", "STAR_NAME")
-    ]
-    if named := next(filter(None, map(catalogue_id, names)), None):
-        return named
-    # A name that is no catalogue's, such as a simulated star's, yields only to a real number.
-    keys = ("TICID", "TIC_ID") if mission in ("TESS", "other") else ("KEPLERID",)
-    number = header_number(header, *keys, *(["TARGETID"] if mission != "other" else []))
-    if number is not None and number >= 1:
-        return f"{ {'K2': 'EPIC', 'Kepler': 'KIC'}.get(mission, 'TIC') } {int(number)}"
-    return next((name[:100] for name in names if name.lower() not in ("", "none", "unknown")), None)
+def _star_names(header: Header, mission: Mission) -> tuple[str, ...]:
+    """Its number in the mission's catalogue comes first. Any name will do if there is no other."""
+    texts = [_text(header, key) or "" for key in _NAME_KEYS]
+    texts += str(header.get("OTHER_NAMES") or "").split(";")
+    survey = INSTRUMENTS[mission]
+    numbers = {"TIC": header_number(header, "TICID", "TIC_ID")}
+    if survey.is_survey:
+        keys = ("KEPLERID", "TARGETID") if survey.telescope == "Kepler" else ("TARGETID",)
+        own = numbers.pop(str(survey.catalogue), None) or header_number(header, *keys)
+        numbers = {str(survey.catalogue): own} | numbers
+    numbered = [f"{prefix} {int(number)}" for prefix, number in numbers.items() if number]
+    # As text, since a float would round them.
+    gaia = [f"Gaia {release} {header.get(key)}" for key, release in _GAIA_KEYS.items()]
+    names = [*filter(None, map(catalogue_id, [*texts, *numbered]))] or [*filter(None, texts)][:1]
+    others = (*map(proper_name, texts), *map(numbered_name, gaia))
+    return with_names((), (numbered_name(n) or n for n in (*names, *others) if n))
+
+
+def _text(header: Header, *keys: str) -> str | None:
+    texts = (str(header.get(key) or "").strip()[:100] for key in keys)
+    return next((text for text in texts if text.lower() not in ("", "none", "unknown")), None)
 
 
 def _star(header: Header, mission: Mission) -> Star | None:
-    if (star_id := _star_id(header, mission)) is None:
+    if not (names := _star_names(header, mission)):
         return None
 
     def within(low: float, high: float, *keys: str) -> float | None:
         value = header_number(header, *keys)
         return value if value is not None and low <= value <= high else None
 
+    def motion(key: str) -> float | None:
+        # The Kepler pipeline writes arcseconds, and that of TESS their thousandths.
+        to_mas = 1000 if INSTRUMENTS[mission].telescope == "Kepler" else 1
+        value = within(-_MAX_MOTION_MAS / to_mas, _MAX_MOTION_MAS / to_mas, key)
+        return to_mas * value if value else None
+
     radius = within(1e-3, 3000, "RADIUS", "TICRAD")
     return Star(
-        id=star_id,
-        ra_deg=within(0, 360, "RA_OBJ", "RA"),
-        dec_deg=within(-90, 90, "DEC_OBJ", "DEC"),
+        id=names[0],
+        aliases=names[1:],
+        ra_deg=within(0, 360, "RA_OBJ", "RA", "RA_TARG"),
+        dec_deg=within(-90, 90, "DEC_OBJ", "DEC", "DEC_TARG"),
+        pm_east_mas=motion("PMRA"),
+        pm_north_mas=motion("PMDEC"),
         magnitude=within(-5, 30, "KEPMAG", "TESSMAG", "TMAG"),
         radius_sun=radius,
         mass_sun=within(1e-3, 300, "MASS", "TICMASS")
         or mass_from_gravity(header_number(header, "LOGG", "TICLOGG"), radius),
-        teff_k=within(500, 300_000, "TEFF", "TICTEFF"),
+        teff_k=within(500, 300_000, "TEFF", "TICTEFF", "T_EFF"),
     )
 
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dipvet.lightcurve import Mission, Pixels, Star
+from dipvet.instruments import Mission
+from dipvet.lightcurve import Pixels, Star
 from dipvet.readers.tables.columns import Columns
 
 Scale = Literal["flux", "mag", "mmag", "ppm", "ppt", "percent", "relative"]
@@ -36,6 +37,9 @@ class Origin:
     mission: Mission = "other"
     season: int | None = None  # campaign, quarter or sector
     detector: str | None = None
+    telescope: str | None = None  # of a mission that is not registered
+    band: str | None = None
+    is_named_by_file: bool = False  # only the file's name gives the star
     exposure_days: float | None = None
     is_from_ground: bool = False  # though its cadence may be that of a mission
     is_simulated: bool = False

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipvet.errors import ReadError
-from dipvet.lightcurve import Clock, Floats, Mission
+from dipvet.instruments import BKJD, INSTRUMENTS, SURVEYS, Instrument, Mission
+from dipvet.lightcurve import Clock, Floats
+from dipvet.names import catalogue_of
 from dipvet.readers import limits
-from dipvet.readers.metadata.identifiers import K2_END_BJD, K2_START_BJD
+from dipvet.readers.metadata.photometry import Origin
 from dipvet.readers.options import TIME_FORMATS, ChoiceNeeded
 from dipvet.readers.tables.cells import (
     UNIX_ZERO_JD,
@@ -23,7 +25,6 @@ from dipvet.readers.tables.cells import (
 )
 from dipvet.readers.tables.columns import Columns
 
-BKJD, BTJD = TIME_FORMATS["bkjd"], TIME_FORMATS["btjd"]
 _FULL_DATE = 2_000_000
 _LAST_FULL_DATE = 2_600_000
 # Seconds since 1970 that fall between 2001 and 2039. No observation lasts so long.
@@ -39,17 +40,8 @@ _CHOSEN_CLOCKS: dict[str | None, Clock] = {
     "jd": "jd_utc",
     "hjd": "hjd_utc",
 }
-_KEPLER_START_BJD = 2454950.0
-# Spacecraft, seconds between exposures, and the BJD range in which it used that cadence.
-_CADENCES = (
-    ("Kepler", 1765.46, _KEPLER_START_BJD, K2_END_BJD),
-    ("Kepler", 58.849, _KEPLER_START_BJD, K2_END_BJD),
-    ("TESS", 1800.0, 2458324.0, 2459037.0),
-    ("TESS", 600.0, 2459035.0, 2459826.0),
-    ("TESS", 200.0, 2459824.0, 2467000.0),
-    ("TESS", 120.0, 2458324.0, 2467000.0),
-    ("TESS", 20.0, 2459035.0, 2467000.0),
-)
+# A telescope that turns away to send its data pauses for longer than this.
+_PAUSE_DAYS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,19 +153,21 @@ def mean_step(steps: Floats) -> float:
 def mission_from_cadence(time_bjd: Floats) -> Mission:
     """The mission that observed at this cadence on these dates."""
     seconds, first, last = step_days(time_bjd) * 86400, time_bjd.min(), time_bjd.max()
-    for spacecraft, cadence, start, end in _CADENCES:
-        if abs(seconds / cadence - 1) < 0.003 and start <= first and last <= end:
-            return "TESS" if spacecraft == "TESS" else "K2" if first > K2_START_BJD else "Kepler"
+    for mission, survey in SURVEYS.items():
+        for cadence, start, end in survey.cadences:
+            if abs(seconds / cadence - 1) < 0.003 and start <= first and last <= end:
+                return mission
     return "other"
 
 
 def find_offset(
-    times: TimeColumn, usable: np.ndarray, fixed: float | None, chosen: str | None
+    times: TimeColumn, usable: np.ndarray, fixed: float | None, chosen: str | None, origin: Origin
 ) -> tuple[float, list[str]]:
     """What to add to get full dates, and what the user should know about it.
 
     The size of the numbers comes first, since some products mislabel full dates. Then come the
-    format's own offset, the user's choice, the column's label and the cadence.
+    format's own offset, the user's choice, the column's label, and the cadence with
+    what is known of the mission.
     """
     time, notes = times.days[usable], []
     if np.median(time) > _FULL_DATE:
@@ -188,7 +182,7 @@ def find_offset(
         offset = 0.0
         notes.append("Assumed no date for the times: epochs count days from the table's own zero.")
     else:
-        offset, note = _offset_from_cadence(time)
+        offset, note = _offset_from_cadence(time, origin)
         notes.append(note)
     if chosen not in (None, "jd", "hjd") and TIME_FORMATS[str(chosen)] != offset:
         notes.append(f"Assumed the file's own time offset ({offset:.1f}), not the {chosen} given.")
@@ -211,14 +205,30 @@ def find_clock(label: str, chosen: str | None, full_dates: Floats) -> tuple[Cloc
     ]
 
 
-def _offset_from_cadence(time: Floats) -> tuple[float, str]:
+def _offset_from_cadence(time: Floats, origin: Origin) -> tuple[float, str]:
+    """A mission's own cadence, on dates at which it observed, gives its offset away.
+
+    Kepler's data in bins of 10 or 30 minutes have a cadence of TESS, but not its pauses.
+    """
     limits.check_span(float(np.ptp(time)))
-    minutes = step_days(time) * 1440
-    for name, missions in (("bkjd", ("Kepler", "K2")), ("btjd", ("TESS",))):
-        if (mission := mission_from_cadence(time + TIME_FORMATS[name])) in missions:
-            return TIME_FORMATS[name], (
-                f"Assumed {name.upper()}: the file gives no time offset, but its dates and its "
-                f"cadence of {minutes:.2f} min are those of {mission}. --time-format overrides."
+    catalogues = {catalogue_of(name) for name in origin.star.names} if origin.star else set()
+    named = [
+        each
+        for key, each in SURVEYS.items()
+        if key == origin.mission or each.catalogue in catalogues
+    ]
+    possible = [s for s in SURVEYS.values() if s.operated_at(*_full_dates(time, s)[[0, -1]])]
+    for survey in SURVEYS.values():
+        if INSTRUMENTS[mission_from_cadence(_full_dates(time, survey))] is not survey:
+            continue
+        rivals = [each for each in possible if each.time_zero_bjd != survey.time_zero_bjd]
+        is_doubted = _longest_unbroken_days(time) > survey.max_unbroken_days
+        if survey in named or not any(is_doubted or each in named for each in rivals):
+            zero = survey.time_zero_bjd or 0.0
+            return zero, (
+                f"Assumed {'BKJD' if zero == BKJD else 'BTJD'}: the file gives no time offset, but "
+                f"its dates and its cadence of {step_days(time) * 1440:.2f} min are those of "
+                f"{survey.name}. --time-format overrides."
             )
     if 40_000 < np.median(time) < 80_000:
         choices = "MJD or BJD - 2400000, half a day apart. Give --time-format mjd or rjd"
@@ -229,3 +239,12 @@ def _offset_from_cadence(time: Floats) -> tuple[float, str]:
         f"{choices}. Any other offset or unit goes in the heading: BJD-2450000, or time (hours).",
         "time_format",
     )
+
+
+def _full_dates(time: Floats, survey: Instrument) -> Floats:
+    return np.sort(time) + (survey.time_zero_bjd or 0.0)
+
+
+def _longest_unbroken_days(time: Floats) -> float:
+    time = np.sort(time)
+    return max(map(np.ptp, np.split(time, 1 + np.flatnonzero(np.diff(time) > _PAUSE_DAYS))))

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dipvet.instruments import BTJD
 from dipvet.readers.metadata.headers import header_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BTJD
 from dipvet.readers.tables.cells import position_or_none
 from dipvet.readers.tables.fits import FitsFile
 

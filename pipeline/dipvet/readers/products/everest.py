@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dipvet.instruments import BKJD
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BKJD
 from dipvet.readers.products.target_pixel_files import derive_centroids
 from dipvet.readers.tables.fits import FitsFile
 

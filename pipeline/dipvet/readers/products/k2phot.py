@@ -1,8 +1,8 @@
 """k2phot, the K2 photometry behind the TERRA search."""
 
+from dipvet.instruments import BKJD
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BKJD
 from dipvet.readers.tables.fits import FitsFile
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dipvet.instruments import BKJD
 from dipvet.lightcurve import Floats
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BKJD
 from dipvet.readers.tables.columns import Columns
 from dipvet.readers.tables.fits import FitsFile
 

@@ -1,8 +1,8 @@
 """K2SFF, the self-flat-fielded K2 light curves, as FITS and as text."""
 
+from dipvet.instruments import BKJD
 from dipvet.readers.metadata.headers import fits_origin, header_origin, text_header
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BKJD
 from dipvet.readers.tables.fits import FitsFile
 from dipvet.readers.tables.text import ParsedTable
 

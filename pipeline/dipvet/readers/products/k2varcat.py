@@ -1,8 +1,8 @@
 """K2VARCAT, the light curves of the K2 variability catalogue."""
 
+from dipvet.instruments import BKJD
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BKJD
 from dipvet.readers.tables.fits import FitsFile
 
 

@@ -1,5 +1,6 @@
 """The missions' own light curves: Kepler, K2, TESS SPOC and TESS-SPOC."""
 
+from dipvet.instruments import INSTRUMENTS
 from dipvet.readers.metadata.headers import crowding, fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
 from dipvet.readers.tables.fits import FitsFile
@@ -10,7 +11,7 @@ def describe(file: FitsFile) -> Photometry | None:
     if not columns.has("TIME", "SAP_FLUX") or file.text("CREATOR").startswith("lightkurve"):
         return None
     origin = fits_origin(file)
-    if origin.mission == "other":
+    if not INSTRUMENTS[origin.mission].is_survey:
         return None
     minutes = (origin.exposure_days or 0) * 1440
     if origin.mission == "TESS":

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dipvet.instruments import BTJD
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BTJD
 from dipvet.readers.tables.fits import FitsFile
 
 # QLP's flag for low precision. Until sector 55 it was the mission's bit for stray light.

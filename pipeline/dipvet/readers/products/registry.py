@@ -7,6 +7,7 @@ from typing import Any
 
 from dipvet.errors import ReadError
 from dipvet.readers.files import InputFile, is_fits
+from dipvet.readers.metadata.file_names import with_file_name
 from dipvet.readers.metadata.photometry import Photometry
 from dipvet.readers.products import generic
 from dipvet.readers.tables.columns import ArrayTable, array_table
@@ -22,6 +23,7 @@ _PRODUCTS = (
     "qlp",
     "official",
     "target_pixel_files",
+    "cheops",
     "tglc",
     "cdips",
     "eleanor",
@@ -40,6 +42,12 @@ _MODULES = [import_module(f"{__package__}.{name}") for name in _PRODUCTS]
 
 def describe(file: InputFile) -> Photometry:
     """Say what a file's columns are. A workbook must first be split into its sheets."""
+    photometry = _describe_content(file)
+    photometry.origin = with_file_name(photometry.origin, file.name)
+    return photometry
+
+
+def _describe_content(file: InputFile) -> Photometry:
     if file.problem:
         raise ReadError(file.problem)
     if file.container:

@@ -30,7 +30,9 @@ def _in_magnitudes(photometry: Photometry, product: str, seconds: float) -> Phot
     photometry.ambiguities.pop("flux", None)
     photometry.assumptions.pop("flux", None)
     brightness = [Brightness("mag", error, False, "mag"), *others]
-    origin = replace(photometry.origin, exposure_days=seconds / 86400, is_from_ground=True)
+    origin = replace(
+        photometry.origin, exposure_days=seconds / 86400, is_from_ground=True, telescope=product
+    )
     return replace(photometry, product=product, brightness=brightness, origin=origin)
 
 

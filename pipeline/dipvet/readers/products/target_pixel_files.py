@@ -10,19 +10,23 @@ from typing import Any
 import erfa
 import numpy as np
 
+from dipvet.astronomy.barycentre import light_time
+from dipvet.detrend.duplicates import CUT_OUT
 from dipvet.errors import ReadError
+from dipvet.instruments import INSTRUMENTS
 from dipvet.lightcurve import Floats, Pixels, Star
-from dipvet.pixels.cameras import choose_aperture, sky_pixels
+from dipvet.pixels.psf import choose_aperture, sky_pixels
+from dipvet.readers import limits
 from dipvet.readers.metadata.headers import crowding, fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Mask, Origin, Photometry
-from dipvet.readers.options import TIME_FORMATS
 from dipvet.readers.tables.fits import FitsFile, header_number
 
-CUT_OUT = "cut-out"  # suffix of the product's name
 NAMELESS = "Sky "  # prefix of the star's name, if only a position is known
 _IN_APERTURE_BIT = 2
 # Images in the median image: enough that frames with stray light do not bias it.
 _SAMPLED_IMAGES = 500
+
+_MAX_LIGHT_TIME_DAYS = 0.006  # across the Earth's orbit from the barycentre
 
 PixelPosition = tuple[float, float]
 # The missions refer their images to the star, moved by its proper motion. A reference point that
@@ -55,8 +59,8 @@ def describe(file: FitsFile) -> Photometry | None:
             f"Assumed an aperture of {aperture.sum()} pixels, as the file marks none, and a sky "
             "from its faintest pixels. Depths are not corrected for other stars' light."
         )
-        if origin.mission == "TESS":
-            time_offset = time_offset or TIME_FORMATS["btjd"]
+        time_offset = time_offset or INSTRUMENTS[origin.mission].time_zero_bjd
+        note += _correct_times_to_star(file, origin, time_offset)
     pixel_flux = images[:, aperture].astype(np.float64)
     columns.derive("SAP_FLUX", pixel_flux.sum(axis=1))
     if columns.has("FLUX_ERR"):
@@ -134,6 +138,22 @@ def _cut_out_photometry(
     if not np.nanmedian(images[:, aperture].sum(axis=1)) > 0:
         raise ReadError("No star stands out from the sky at this cut-out's position.")
     return images, sky, aperture
+
+
+def _correct_times_to_star(file: FitsFile, origin: Origin, time_offset: float | None) -> str:
+    """A full frame's times are barycentric for the centre of its CCD, up to 8° from the star."""
+    columns, position = file.columns, origin.position
+    if not (position and time_offset and columns.has("TIMECORR", "FFI_FILE")):
+        return ""
+    time, applied = columns.numbers("TIME"), columns.numbers("TIMECORR")
+    known = np.isfinite(time) & (np.abs(applied) < _MAX_LIGHT_TIME_DAYS) & (applied != 0)
+    known &= np.abs(time) < limits.MAX_SPAN_DAYS
+    if not known.any():
+        return ""
+    # TESS is never more than 1.3 light seconds from the Earth.
+    change = light_time(time[known] - applied[known] + time_offset, *position) - applied[known]
+    columns.derive("TIME", time + np.interp(np.arange(len(time)), np.flatnonzero(known), change))
+    return f" Its times were moved by {86400 * np.median(change):+.0f} s, from the CCD to the star."
 
 
 def _cut_out_origin(file: FitsFile, origin: Origin) -> Origin:

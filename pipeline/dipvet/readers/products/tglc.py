@@ -1,8 +1,8 @@
 """TESS-Gaia Light Curves."""
 
+from dipvet.instruments import BTJD
 from dipvet.readers.metadata.headers import fits_origin
 from dipvet.readers.metadata.photometry import Brightness, Photometry
-from dipvet.readers.metadata.times import BTJD
 from dipvet.readers.tables.fits import FitsFile
 
 

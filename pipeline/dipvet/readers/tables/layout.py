@@ -56,6 +56,7 @@ class Lines:
         # A fixed list, since statistical detection misreads a file that is nearly all digits.
         self.encoding = str(
             UnicodeDammit(data, [json.detect_encoding(data), "cp1252", "latin-1"]).original_encoding
+            or "utf-8"
         )
 
     def __iter__(self) -> Iterator[str]:

@@ -23,6 +23,7 @@ _MODULES = (
     "secondary",
     "shape",
     "size",
+    "data_sets",
     "source",
     "centroid",
     "ephemeris",

@@ -4,6 +4,7 @@ import numpy as np
 
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.detrend.regressors import best_position, roll_coordinates
+from dipvet.lightcurve import LightCurve
 from dipvet.numerics.statistics import high_pass
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
@@ -40,7 +41,7 @@ def pointing_sigma(model: StarModel, transit: Transit) -> float | None:
     for segment in model.segments:
         position = best_position(segment.curve)
         inside = np.abs(transit.offset(segment.time)) <= transit.duration / 2
-        if segment.curve.mission == "K2" and position and inside.any():
+        if segment.curve.instrument.rolls and position and inside.any():
             roll = high_pass(segment.time, roll_coordinates(segment.time, *position)[0], 1.0)
             shifts += [
                 abs(values[inside].mean() - values.mean()) * np.sqrt(inside.sum()) / values.std()
@@ -50,18 +51,20 @@ def pointing_sigma(model: StarModel, transit: Transit) -> float | None:
     return float(max(shifts)) if shifts else None
 
 
+def _is_near_dump(curve: LightCurve) -> np.ndarray:
+    dumps = np.empty(0) if curve.pointing_losses_bjd is None else curve.pointing_losses_bjd
+    before, after = (
+        np.searchsorted(np.sort(dumps), curve.time_bjd + side * DUMP_HALF_WIDTH_DAYS)
+        for side in (-1, 1)
+    )
+    return after > before
+
+
 def _fraction_at_dumps(fitted: FittedSignal) -> float | None:
     model, transit = fitted.model, fitted.transit
-    flagged = [
-        s.curve.pointing_losses_bjd
-        for s in model.segments
-        if s.curve.pointing_losses_bjd is not None
-    ]
-    if not flagged or fitted.events.mes <= 0:
+    if all(s.curve.pointing_losses_bjd is None for s in model.segments) or fitted.events.mes <= 0:
         return None
-    dumps = np.sort(np.concatenate(flagged))
-    before, after = (np.searchsorted(dumps, model.time + s * DUMP_HALF_WIDTH_DAYS) for s in (-1, 1))
-    is_near = after > before
+    is_near = model.joined(_is_near_dump(segment.curve) for segment in model.segments)
     if is_near.mean() > MAX_AT_DUMPS / 2:
         return None
     # Each point's part in the matched filter. A plain residual would hide an event that is missing.

@@ -133,7 +133,7 @@ def test_an_upload_is_read_with_its_options_and_then_deleted(session):
     folder = uploads.save_upload([("table.csv", io.BytesIO(f"t,a,b\n{rows}".encode()))])
     options = ReadOptions(columns={"time": "t", "flux": "b"}, time_format="btjd")
 
-    uploads.start_import(session, folder, options, name="upload")
+    imports.start_import(session, folder, options, name="upload")
 
     wait_for(lambda: session.scalar(select(Import.state)) == "done", "the import")
     (curve,) = load_curves(session, [1])

@@ -5,7 +5,8 @@ import pytest
 
 from dipvet_server.db.engine import open_session
 from dipvet_server.services.ingest.star_edits import edit_star
-from dipvet_server.services.stars.light_curves import load_curves, pack_curve, store_curve
+from dipvet_server.services.ingest.storing import store_curve
+from dipvet_server.services.stars.light_curves import load_curves, pack_curve
 from tests.support.curves import START, noisy_curve
 
 
@@ -13,8 +14,9 @@ def test_a_file_read_more_fully_completes_its_stored_curve_and_adds_none(databas
     plain = noisy_curve(span_days=5)
     full = replace(plain, crowding=0.55, pointing_losses_bjd=START + np.array([1.0, 3.5]))
     with open_session() as session:
-        curve_id, _ = store_curve(session, pack_curve(plain))
-        assert store_curve(session, pack_curve(full)) == (curve_id, False)
+        curve_id = store_curve(session, pack_curve(plain)).id
+        again = store_curve(session, pack_curve(full))
+        assert (again.id, again.is_new) == (curve_id, False)
         (loaded,) = load_curves(session, [curve_id])
     assert (loaded.crowding, list(loaded.pointing_losses_bjd)) == (
         0.55,
@@ -34,7 +36,7 @@ def test_series_and_regressors_are_kept_and_times_become_bjd_once_the_star_is_pl
         clock="hjd_utc",
     )
     with open_session() as session:
-        curve_id, _ = store_curve(session, pack_curve(curve))
+        curve_id = store_curve(session, pack_curve(curve)).id
         (before,) = load_curves(session, [curve_id])
         edit_star(session, 1, position="210.5 30.2")
         session.flush()

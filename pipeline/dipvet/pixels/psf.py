@@ -1,17 +1,16 @@
-"""Each mission's camera and point spread function (PSF), and the choice of apertures.
+"""The point spread function (PSF), and the choice of apertures.
 
 The PSF is a Gaussian core and a wider Gaussian halo, each integrated over the pixels. It is rough,
 but serves only as a matched filter, and the target is located with the same one as the dip.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, grey_dilation
 from scipy.special import ndtr
 
-from dipvet.lightcurve import Floats, Mission, Pixels
+from dipvet.instruments import CAMERAS
+from dipvet.lightcurve import Floats, Pixels
 from dipvet.numerics.statistics import robust_sigma
 
 Mask = NDArray[np.bool_]
@@ -21,14 +20,6 @@ HALO_FRACTION, HALO_WIDTH = 0.3, 2.6
 # The core's sigma in pixels, from Kepler's sharpest channel to the corner of a TESS camera.
 CORE_WIDTHS = (0.3, 0.4, 0.5, 0.62, 0.75, 0.9)
 
-_KEPLER = {
-    "pixel_arcsec": 3.98,
-    "core_width": 0.45,
-    "zero_point_rate": 1.5e6,
-    "saturation_rate": 1.4e5,
-    "saturation_magnitude": 11.3,
-}
-
 # Even in the Galactic plane, the faintest third of a cut-out is close to the sky.
 SKY_FRACTION = 1 / 3
 # These pixels are always taken, so that a star too faint to be seen still gets four to seven.
@@ -37,36 +28,6 @@ CORE_RADIUS = 1.3
 MIN_PEAK_FRACTION, MIN_SKY_SIGMA = 0.02, 5.0
 # The pixels of a bleeding column differ by up to this factor. A greater rise is another star.
 MAX_RISE = 1.15
-
-
-@dataclass(frozen=True, kw_only=True)
-class Camera:
-    pixel_arcsec: float
-    core_width: float  # a typical one
-    zero_point_rate: float  # e⁻/s that the filter finds in a star of magnitude 10
-    # A pixel may saturate from this rate in e⁻/s, or on a star of this magnitude.
-    saturation_rate: float
-    saturation_magnitude: float
-    # Systematic errors in pixels: of an offset from the star's own centroid, and of the header's
-    # position of the star, which is out by 0.45 in one Kepler sample.
-    error_floor: float
-    catalogue_error: float
-
-
-CAMERAS: dict[Mission, Camera] = {
-    "Kepler": Camera(**_KEPLER, error_floor=0.07, catalogue_error=0.25),
-    # The header holds one attitude of a craft that rolled through a pixel.
-    "K2": Camera(**_KEPLER, error_floor=0.15, catalogue_error=0.5),
-    "TESS": Camera(
-        pixel_arcsec=21.0,
-        core_width=0.6,
-        zero_point_rate=1.5e4,
-        saturation_rate=7e4,
-        saturation_magnitude=6.8,
-        error_floor=0.1,
-        catalogue_error=0.2,
-    ),
-}
 
 
 def to_sky(pixels: Pixels) -> Floats:

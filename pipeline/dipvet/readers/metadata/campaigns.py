@@ -1,13 +1,7 @@
-"""Canonical names of stars and K2 campaigns."""
+"""The names and dates of K2's campaigns."""
 
-import re
 from bisect import bisect_right
 from datetime import date
-
-_CATALOGUES = {"epic": "EPIC", "ktwo": "EPIC", "kic": "KIC", "kplr": "KIC", "tic": "TIC"}
-_CATALOGUE_ID = re.compile(
-    r"(?<![a-z0-9])(epic|ktwo|kic|kplr|tic)[\s_-]*(?:id)?[\s_:=-]*0*([1-9]\d{0,10})(?!\d)", re.I
-)
 
 
 def _julian_date(day: str) -> float:
@@ -43,17 +37,6 @@ _K2_CAMPAIGNS = {
     "2018-10-31": "",
 }
 _K2_STARTS = [_julian_date(day) for day in _K2_CAMPAIGNS]
-K2_START_BJD, K2_END_BJD = _K2_STARTS[0], _K2_STARTS[-1]
-
-
-def catalogue_id(text: str) -> str | None:
-    """The form "EPIC 247887989" of any usual spelling of an EPIC, KIC or TIC ID; else None."""
-    match = _CATALOGUE_ID.fullmatch(text.strip())
-    return f"{_CATALOGUES[match[1].lower()]} {match[2]}" if match else None
-
-
-def catalogue_ids_in(text: str) -> set[str]:
-    return {f"{_CATALOGUES[name.lower()]} {n}" for name, n in _CATALOGUE_ID.findall(text)}
 
 
 def k2_field(campaign: int | None, first_bjd: float, last_bjd: float) -> str | None:
