@@ -18,7 +18,7 @@ from benchmarks import one_core
 _STEP = """
 import resource, sys, time
 from dataclasses import replace
-from dipvet.analysis.sources import located
+from dipvet.analysis.centroids import with_centroid_analyses
 from dipvet.analysis.star import analyse_star
 from dipvet.readers.reading import read_path
 from dipvet.settings import Settings
@@ -31,7 +31,7 @@ def timed(function, *arguments):
 alone = [replace(curve, pixels=None)]
 analyse_star(alone, None, Settings())  # loads the compiled kernels
 analysis, search = timed(analyse_star, alone, None, Settings())
-analysis, pixels = timed(located, analysis, [curve.pixels], Settings())
+analysis, pixels = timed(with_centroid_analyses, analysis, [curve.pixels], Settings())
 unit = 2**20 if sys.platform == "darwin" else 1024
 kept, peak = curve.pixels.images.nbytes, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 print(f"{kept / 1e6:5.1f} MB {reading:6.2f} s {search:6.2f} s {pixels:6.2f} s",

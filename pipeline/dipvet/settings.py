@@ -68,9 +68,14 @@ class Thresholds:
         DipvetError: A value is out of its range.
     """
 
-    min_mes: float = _number(7.1, "Strength", "Minimum depth over its error (MES).", 0, 1000)
+    min_mes: float = _number(
+        7.1, "Strength", "Minimum MES of a dip that a search of these data found.", 0, 1000
+    )
     min_single_mes: float = _number(
         20.0, "Strength of a single event", "Minimum MES of a dip that is seen only once.", 0, 1000
+    )
+    min_predicted_mes: float = _number(
+        4.5, "Strength of a predicted dip", "Minimum MES at an ephemeris from other data.", 0, 1000
     )
     max_local_shortfall_sigma: float = _number(
         3.0, "Local depth", "Maximum shortfall from the fitted depth, in sigma.", 0, 1000
@@ -107,7 +112,7 @@ class Thresholds:
         3.0, "Odd and even depth", "Maximum difference of their depths, in sigma.", 0, 1000
     )
     max_odd_even_time_sigma: float = _number(
-        10.0, "Odd and even time", "Maximum difference of their times, in sigma.", 0, 1000
+        5.0, "Odd and even time", "Maximum difference of their times, in sigma.", 0, 1000
     )
     max_secondary_margin: float = _number(
         0.0, "Secondary", "Maximum lead of a second dip over the noise, in sigma.", -100, 100

@@ -123,7 +123,10 @@ def _target_as_json(target: Target) -> dict[str, Any]:
     for signal in signals:
         del signal["evidence"]
         signal["known"] = target.known[signal["rank"] - 1] if target.known else None
-        signal["given"] = asdict(target.given[signal["rank"] - 1]) if target.given else None
+        place, signal["given"] = signal["rank"] - 1, None
+        if target.given:
+            given = target.given[place]
+            signal["given"] = asdict(given) | {"moved": given.moved(target.signals[place])}
         neighbours = target.neighbours[signal["rank"] - 1] if target.neighbours else None
         signal["neighbours"] = neighbours and list(map(asdict, neighbours))
     return {

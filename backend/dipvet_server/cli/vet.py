@@ -175,9 +175,11 @@ def _print_remarks(targets: list["Target"]) -> None:
 
     for target in targets:
         for signal, given in zip(target.signals, target.given, strict=True):
-            for check in signal.checks:
-                if check.name == "strength" and check.outcome != "pass":
-                    print_err(f"{given.name or f'{target.id} #{signal.rank}'}: {check.sentence}")
+            weak = (
+                c.sentence for c in signal.checks if (c.name, c.outcome) == ("strength", "fail")
+            )
+            for sentence in filter(None, (*weak, given.overruled(signal))):
+                print_err(f"{given.name or f'{target.id} #{signal.rank}'}: {sentence}")
     errors = [target.error for target in targets if target.error]
     absent = [error for error in errors if NO_LIGHT_CURVE in error]
     for error in [*(e for e in errors if NO_LIGHT_CURVE not in e), *absent[:_MAX_ABSENT_SHOWN]]:

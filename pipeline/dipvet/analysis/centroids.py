@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
 from dipvet.catalogues.crossmatch import Crossmatch
 from dipvet.catalogues.entries import StarEntry
 from dipvet.detrend.duplicates import CUT_OUT
@@ -96,6 +98,9 @@ def with_centroid_statistics(signal: Signal, centroid: CentroidAnalysis) -> Sign
         "pixel_obstacle": centroid.obstacle,
         "pixel_saturation": float(centroid.is_saturated),
         "pixel_events": float(sum(season.events for season in centroid.seasons)),
+        "pixel_arcsec": abs(float(np.linalg.det(centroid.seasons[0].to_sky))) ** 0.5
+        if source
+        else None,
         "pixel_source_east": source.east if source and is_on_sky else None,
         "pixel_source_north": source.north if source and is_on_sky else None,
         "pixel_source_beyond": float(source.is_beyond) if source else None,

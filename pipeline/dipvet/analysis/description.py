@@ -101,7 +101,8 @@ class Description:
         """Everything but the rank and the judgement."""
         model, component = self._model, self._model.components[detection.key]
         transit, before = component.transit, component.before()
-        events = events_of(model, detection.key)
+        searched = events_of(model, detection.key)
+        events = searched.calibrated()
         fold = model_shift(model, self._residual.series, transit, events.box_response)
         if fold and detection.secondary is not None:
             second = model.transit(detection.secondary)
@@ -113,7 +114,7 @@ class Description:
         if self._method == "paper":
             rms = np.mean([segment.rms(dip) for segment, dip in model.by_segment(model.dip())])
             depth_error = 1e6 * metrics.paper_depth_error(float(rms), points)
-        odd_even = compare_odd_even(model, transit, events)
+        odd_even = compare_odd_even(model, transit, searched, self._scatters)
         fitted = FittedSignal(
             model=model,
             parts=self._parts,
@@ -122,6 +123,7 @@ class Description:
             covariance=covariance,
             residual=self._residual,
             events=events,
+            tail_factor=searched.tail_factor,
             model_shift=fold,
             odd_even=odd_even,
         )
@@ -165,7 +167,7 @@ class Description:
             stability=self._stability(detection, events)
             if events.mes > MIN_MES_FOR_STABILITY
             else (),
-            data_sets=depths_by_data_set(model, transit, events, self._scatters),
+            data_sets=depths_by_data_set(model, transit, searched, self._scatters),
             event_times_bjd=tuple(events.times.tolist()),
             evidence=measure_all(fitted) | shape_record(transit.shape),
         )

@@ -11,6 +11,7 @@ from dipvet.analysis.field import Field, load_field
 from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.processes import one_thread
+from dipvet.catalogues.crossmatch import with_parameters
 from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName
@@ -32,8 +33,8 @@ def vet_ephemerides(
 ) -> list[Target]:
     """Measure and judge the signals of a list, with no search.
 
-    A star's listed signals are modelled together. Each may move only as far as its errors and
-    its rounding allow. One with no dip is a false alarm that says which depth the data exclude.
+    A star's listed signals are modelled together. The listed values are priors, which a clear dip
+    may overrule. One with no dip is a false alarm that says what the data could have shown.
 
     Example:
         dipvet.vet_ephemerides("k2-c13", "tois.csv")
@@ -99,6 +100,12 @@ def vet_field(
     fit: bool | FitSettings = False,
 ) -> list[Target]:
     """A `Target` for each listed star, then one with an error for each unusable row or star."""
+    completed = {
+        name: with_parameters(field.stars[name][0].star, entries)
+        for name, entries in placement.stellar.items()
+    }
+    stars = {n: [replace(c, star=star) for c in field.stars[n]] for n, star in completed.items()}
+    field = replace(field, stars=field.stars | stars)
     tasks = [
         (star_id, (settings, [each.ephemeris(field.stars[star_id][0].star) for each in given]))
         for star_id, given in placement.given.items()
@@ -107,7 +114,11 @@ def vet_field(
     for index, target in enumerate(targets):
         if target.analysis:
             given = tuple(placement.given[target.id])
-            remarks = [f"{source}, row {each.row}: {each.remark}" for each in given if each.remark]
+            remarks = [
+                f"{source}, row {each.row}: {remark}"
+                for each, signal in zip(given, target.signals, strict=True)
+                for remark in filter(None, (each.remark, each.overruled(signal)))
+            ]
             targets[index] = replace(target, given=given, notes=(*target.notes, *remarks))
     for row, cause in placement.refused:
         targets.append(

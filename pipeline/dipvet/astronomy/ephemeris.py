@@ -124,6 +124,14 @@ class Ephemeris:
         return self.period_err / self.period if self.period_err else UNSTATED_PERIOD_ERROR
 
 
+@dataclass(frozen=True, kw_only=True)
+class ListedEphemeris(Ephemeris):
+    """A row of a list. Its values are priors, which a clear dip may overrule."""
+
+    depth: float | None = None
+    states_errors: bool = False  # or else its errors are only those of rounding
+
+
 def period_ratio(
     period_a: float, period_b: float, tolerance: float = PERIOD_TOLERANCE
 ) -> Fraction | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import CatalogueContents, Entry
 from dipvet.catalogues.formats import FULL_DATE, ListFormat, days_per_unit, format_of
 from dipvet.catalogues.reading import contents_of, is_superseded
@@ -17,7 +18,7 @@ from dipvet.errors import ReadError
 from dipvet.lightcurve import MIN_POINTS
 from dipvet.names import catalogue_id
 from dipvet.readers.files import InputFile, is_fits
-from dipvet.readers.tables.cells import parse_number
+from dipvet.readers.tables.cells import is_missing, parse_number
 
 MIN_PERIOD_DAYS = 0.02
 MAX_PERIOD_DAYS = 1e5
@@ -34,8 +35,8 @@ _PERIOD_WORD, _DV_SERIES = re.compile(rb"(?i)period|orbper|porb|\bper\b"), re.co
 class ListedRow(Entry):
     """One row of a list.
 
-    Each error is σ + r/3, for a stated error σ and a rounding r of half the last digit. The fit may
-    move a value by three errors, and so by 3σ + r.
+    Each error is σ + r/3, for a stated error σ and a rounding r of half the last digit. So three
+    errors, within which a value moves freely, are 3σ + r.
     """
 
     row: int  # among the rows of data, from 1
@@ -51,6 +52,8 @@ class ListedRow(Entry):
     duration_err_hours: float | None = None
     depth_ppm: float | None = None
     states_errors: bool = False  # of both period and epoch
+    # Of a row that names no star: its stellar parameters, as `StarEntry` takes them.
+    stellar: dict[str, float] | None = None
 
     @property
     def star_names(self) -> list[str]:
@@ -181,23 +184,31 @@ def _listed_row(rows: Rows, row: Row, list_format: ListFormat, hours: float) -> 
         depth_ppm=depth and depth * list_format.ppm_per_depth,
         states_errors=bool(row.error(*list_format.period) and row.error(*list_format.epoch)),
     )
+    if not location:
+        entries = row.star_entries({}, "", is_star_table=False)
+        values = {
+            name: getattr(e, name) for e in entries for pair in ERRORS.items() for name in pair
+        }
+        listed = replace(listed, stellar={k: v for k, v in values.items() if v} or None)
     if row.position in rows.table.malformed:
         return replace(listed, problem=rows.table.malformed[row.position])
     if not location and rows.locates_stars():
         return replace(listed, problem=f"It names no star. {row.why_no_star()}".strip())
 
+    for quantity in ("period", "epoch", "duration"):
+        if (stated := row.error(*getattr(list_format, quantity)) or 0) > MAX_PERIOD_DAYS:
+            return replace(listed, problem=f"Its {quantity}'s error, {stated:g}, is not credible.")
+
     period, error, rounding = measured(list_format.period)
     days = days_per_unit(rows.label(*list_format.period)) or 1
-    if not period or not MIN_PERIOD_DAYS <= period * days <= MAX_PERIOD_DAYS:
-        expected = f"a number of days from {MIN_PERIOD_DAYS} to {MAX_PERIOD_DAYS:,.0f}"
-        return replace(
-            listed,
-            problem=_invalid_value_message(
-                "period", row.text(*list_format.period), period, expected
-            ),
-        )
-    error = with_rounding(error, period_rounding(period, rounding))
-    listed = replace(listed, period_days=period * days, period_err_days=error * days)
+    # TOI lists give a single transit the period 0, and others leave it out.
+    if period not in (0, -1) and not is_missing(row.text(*list_format.period)):
+        if not period or not MIN_PERIOD_DAYS <= period * days <= MAX_PERIOD_DAYS:
+            expected = f"a number of days from {MIN_PERIOD_DAYS} to {MAX_PERIOD_DAYS:,.0f}"
+            cell = row.text(*list_format.period)
+            return replace(listed, problem=_invalid_value_message("period", cell, period, expected))
+        error = with_rounding(error, period_rounding(period, rounding))
+        listed = replace(listed, period_days=period * days, period_err_days=error * days)
 
     epoch, error, rounding = measured(list_format.epoch)
     if not epoch or not 0 < epoch < 2_500_000:
@@ -228,6 +239,6 @@ def _invalid_value_message(quantity: str, cell: str, value: float | None, expect
 def _one_per_planet(listed: list[ListedRow]) -> list[ListedRow]:
     """The first usable row of each name, in the order of the file."""
     best: dict[object, ListedRow] = {}
-    for each in sorted(listed, key=lambda each: each.problem is not None):
+    for each in sorted(listed, key=lambda each: (each.problem is not None, not each.period_days)):
         best.setdefault(each.designation or each.name or each.row, each)
     return sorted(best.values(), key=lambda each: each.row)

@@ -4,10 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.astronomy.ephemeris import Ephemeris, ListedEphemeris, Timed
 from dipvet.astronomy.geometry import central_duration_days, expected_duration_hours
 from dipvet.catalogues.crossmatch import Crossmatch
+from dipvet.catalogues.entries import StarEntry
 from dipvet.catalogues.ephemerides import ListedRow
 from dipvet.catalogues.formats import FULL_DATE
 from dipvet.errors import DipvetError
@@ -18,8 +20,9 @@ from dipvet.names import catalogue_id
 NO_LIGHT_CURVE = "There is no light curve of"
 # An epoch this close to the data is credible.
 _NEAR_DAYS = 365.0
-# The briefest known transit, of a white dwarf, lasts 0.13 h. Less is days under the wrong heading.
-_MIN_DURATION_HOURS = 0.12
+# All of a star's rows are fitted together, at a cost that grows as their square. No star is known
+# to have ten transiting planets.
+MAX_ROWS_PER_STAR = 25
 _MAX_DURATION_OVER_PERIOD = 0.5
 # Only for the first guess of a single event's duration.
 _SINGLE_EVENT_PERIOD_DAYS = 30.0
@@ -37,7 +40,7 @@ class ObservedStar:
 
 @dataclass(frozen=True, kw_only=True)
 class GivenEphemeris:
-    """An ephemeris as it was given. The fit may move each value by three of its errors.
+    """An ephemeris as it was given. A list's values are priors, and a person's are limits.
 
     Attributes:
         source: The list, or the person, that gave it.
@@ -73,7 +76,7 @@ class GivenEphemeris:
         """Without a duration, the fit starts from that of a central transit."""
         period = self.period_days or _SINGLE_EVENT_PERIOD_DAYS
         guess = (expected_duration_hours(period, star) or 24 * central_duration_days(period)) / 24
-        return Ephemeris(
+        ephemeris = Ephemeris(
             self.period_days or math.inf,
             self.epoch_bjd,
             self.duration_hours / 24 if self.duration_hours else min(guess, period / 5),
@@ -82,6 +85,45 @@ class GivenEphemeris:
             epoch_err=self.epoch_err_days,
             duration_err=self.duration_err_hours and self.duration_err_hours / 24,
         )
+        if self.row is None:
+            return ephemeris
+        depth = self.depth_ppm and 1e-6 * self.depth_ppm
+        return ListedEphemeris(**vars(ephemeris), depth=depth, states_errors=self.states_errors)
+
+    def moved(self, signal: Timed) -> dict[str, float | None]:
+        """Measured less given `period_days`, `epoch_days` and `duration_hours`.
+
+        The epochs are compared at the signal's own transit. None where nothing was given.
+        """
+        since, period = signal.epoch_bjd - self.epoch_bjd, self.period_days
+        is_periodic = period and signal.kind == "periodic"
+        return {
+            "period_days": signal.period_days - period if period and is_periodic else None,
+            "epoch_days": math.remainder(since, period) if period else since,
+            "duration_hours": self.duration_hours and signal.duration_hours - self.duration_hours,
+        }
+
+    def overruled(self, signal: Timed) -> str | None:
+        """A sentence on each value that the data moved by more than three of both errors."""
+        moved, period_err = self.moved(signal), self.period_err_days or 0
+        cycles = (signal.epoch_bjd - self.epoch_bjd) / (self.period_days or math.inf)
+        errors = (
+            math.hypot(period_err, signal.period_err_days or 0),
+            math.hypot(self.epoch_err_days or 0, cycles * period_err, signal.epoch_err_days or 0),
+            max(3 * (self.duration_err_hours or 0), 0.25 * signal.duration_hours) / 3,
+        )
+        period, epoch, hours = (
+            shift if shift and abs(shift) > 3 * error else None
+            for shift, error in zip(moved.values(), errors, strict=True)
+        )
+        parts = [
+            period and f"the period by {period:+.2g} d",
+            epoch and f"the transit by {1440 * epoch:+.0f} minutes",
+            hours
+            and f"the duration from {self.duration_hours:.3g} to {signal.duration_hours:.3g} h",
+        ]
+        said = [part.replace("by -", "by −") for part in parts if part]
+        return f"The data moved {' and '.join(said)}." if said else None
 
 
 @dataclass
@@ -91,6 +133,8 @@ class Placement:
     given: dict[str, list[GivenEphemeris]] = field(default_factory=dict)  # by star
     absent: list[ListedRow] = field(default_factory=list)  # their stars have no light curve
     refused: list[tuple[ListedRow, str]] = field(default_factory=list)  # each with its cause
+    # By star, the parameters in rows that name none and were placed on it alone.
+    stellar: dict[str, list[StarEntry]] = field(default_factory=dict)
 
     def absent_numbers(self) -> list[str]:
         """The absent stars that an archive can be asked for."""
@@ -126,12 +170,21 @@ def place_rows(
             placement.absent.append(row)
         for each in observed:
             try:
-                given = _given_ephemeris(row, source, each, zero)
+                if len(placement.given.get(each.star.id, ())) == MAX_ROWS_PER_STAR:
+                    raise DipvetError(
+                        f"{each.star.id} has {MAX_ROWS_PER_STAR} rows already, the most that are "
+                        "fitted together. Put the others in another list."
+                    )
+                given = _given_ephemeris(row, source, each, zero, is_alone=len(observed) == 1)
                 _refuse_repeat(given, placement.given.get(each.star.id, []), each)
             except DipvetError as error:
                 placement.refused.append((row, str(error)))
             else:
                 placement.given.setdefault(each.star.id, []).append(given)
+                if row.stellar and len(observed) == 1:
+                    values: dict[str, Any] = {"star_name": each.star.id, **row.stellar}
+                    entry = StarEntry(source=source, **values)
+                    placement.stellar.setdefault(each.star.id, []).append(entry)
     return placement
 
 
@@ -143,20 +196,22 @@ def why_absent(row: ListedRow) -> str:
 
 
 def _given_ephemeris(
-    row: ListedRow, source: str, observed: ObservedStar, zero: float | None
+    row: ListedRow, source: str, observed: ObservedStar, zero: float | None, *, is_alone: bool
 ) -> GivenEphemeris:
-    assert row.period_days and row.epoch  # a row without them has a problem
-    epoch = _epoch_in_bjd(row.epoch, row.period_days, observed, zero)
+    assert row.epoch  # a row without one has a problem
+    epoch = _epoch_in_bjd(row.epoch, row.period_days or 0, observed, zero)
     hours, error, remarks = row.duration_hours, row.duration_err_hours, []
-    if (
-        hours
-        and not _MIN_DURATION_HOURS <= hours < 24 * _MAX_DURATION_OVER_PERIOD * row.period_days
-    ):
+    period = row.period_days or math.inf
+    if not row.period_days:
+        remarks.append("It has no period, so it was vetted as a single transit.")
+    if row.stellar and not is_alone:
+        remarks.append("Its stellar parameters were not used, since it names none of the stars.")
+    if hours and hours >= 24 * _MAX_DURATION_OVER_PERIOD * period:
         remarks.append(f"The listed duration of {hours:g} h is not credible, so it was fitted.")
         hours = error = None
-    cycles = abs(epoch - (observed.start_bjd + observed.end_bjd) / 2) / row.period_days
+    cycles = abs(epoch - (observed.start_bjd + observed.end_bjd) / 2) / period
     drift = 3 * cycles * (row.period_err_days or 0)
-    if drift > row.period_days / 2:
+    if drift > period / 2:
         remarks.append(
             "Carried to these data, the ephemeris is uncertain by more than half an orbit, so a "
             "dip at any phase would fit it."

@@ -86,6 +86,9 @@ class Rows:
         """Whether a column identifies stars. "name" does not count, as it may be a planet's."""
         return any(self.has(*names) for names in (*_ID_COLUMNS.values(), _NAME_COLUMNS[:-1], _RA))
 
+    def describes_stars(self) -> bool:
+        return self.has(*_RADIUS, *_MASS, *_TEFF, "radius", "mass")
+
     def heading(self, *names: str) -> str:
         index = self.index_of(*names)
         return "" if index is None else self.table.names[index]

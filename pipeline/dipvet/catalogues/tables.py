@@ -80,7 +80,9 @@ def _is_known_header(names: list[str]) -> bool:
     header = Rows(ParsedTable(names, np.empty((0, len(names)))))
     list_format = format_of(header)
     # Require a second known name, since a title may hold the word "period" too.
-    return bool(list_format and (header.has(*list_format.epoch, "name") or header.locates_stars()))
+    if list_format is None:
+        return header.locates_stars() and header.describes_stars()
+    return header.has(*list_format.epoch, "name") or header.locates_stars()
 
 
 def _tce_records(file: InputFile) -> list[dict[str, object]]:

@@ -89,6 +89,13 @@ class NoiseModel:
         """The posterior mean of β."""
         return self._solve(self._whitened(values)[1])
 
+    def log_determinant(self) -> float:
+        """Of C, but for a constant that depends on the priors alone."""
+        return float(
+            np.log(self.kalman.innovation_variance).sum()
+            + 2 * np.log(self._factor.diagonal()).sum()
+        )
+
     def precision_times(self, values: Floats) -> Floats:
         """C⁻¹ values. Its product with a dip's profile is that dip's matched filter."""
         white, sums = self._whitened(values)

@@ -16,6 +16,7 @@ from dipvet.numerics.statistics import (
     quantile_range,
     robust_sigma,
     robust_trend,
+    running_median,
 )
 
 # Of the trend from which the paper clips the background.
@@ -48,6 +49,9 @@ MAX_SERIES_WITH_OWN_SLOPES = 6
 REGRESSOR_CLIP_SIGMA = 8
 # Of a field that turns about the target, as that of CHEOPS does in each orbit.
 ROLL_HARMONICS = 5
+NIGHT_DAYS = 1.0
+# Errors this far above the median are the weather's.
+CLOUD_ERROR_RATIO = 1.5
 
 
 def regressor_groups(curve: LightCurve) -> list[Floats]:
@@ -55,10 +59,10 @@ def regressor_groups(curve: LightCurve) -> list[Floats]:
     time = curve.time_bjd
     groups = [np.column_stack([np.ones(len(time)), (time - time.mean()) / curve.span_days])]
     groups += ramp_columns(time)
-    position = best_position(curve)
-    if position:
+    position, centroid = best_position(curve), centroid_without_dips(curve)
+    if position and (position[0] is curve.pointing_x or not centroid):
         groups.append(position_columns(*position))
-    if centroid := centroid_without_dips(curve):
+    if centroid:
         groups.append(position_columns(*centroid))
     if position and curve.instrument.rolls:
         along, across = roll_coordinates(time, *position)
@@ -67,7 +71,7 @@ def regressor_groups(curve: LightCurve) -> list[Floats]:
     if curve.background is not None and np.ptp(curve.background) > 0:
         groups.append(background_columns(time, curve.background))
         groups.append(fast_background_columns(time, curve.background))
-    return groups + ground_groups(curve)
+    return groups + ground_groups(curve) + cloud_groups(curve)
 
 
 def _standardised(values: Floats) -> Floats:
@@ -119,16 +123,21 @@ def best_position(curve: LightCurve) -> tuple[Floats, Floats | None] | None:
 def centroid_without_dips(curve: LightCurve) -> tuple[Floats, Floats] | None:
     """The centroid, with its excursions from the pointing removed where they last several cadences.
 
-    A dip moves the centroid of a blended image. Given both, a fit would find that movement in
-    their difference and use it to remove the dip.
+    A dip moves the centroid of a blended image, and a fit would use that movement to remove the
+    dip. None for a rolling craft whose pointing is not known, as the roll is all excursions.
     """
-    if curve.centroid_x is None or curve.centroid_y is None or curve.pointing_x is None:
+    if curve.centroid_x is None or curve.centroid_y is None:
+        return None
+    if curve.pointing_x is None and (curve.instrument.rolls or np.ptp(curve.centroid_x) == 0):
         return None
     time = curve.time_bjd
     centroid = np.column_stack([curve.centroid_x, curve.centroid_y])
-    pointing = high_pass(time, position_columns(curve.pointing_x, curve.pointing_y), 1.5)
-    high_passed = high_pass(time, centroid - centroid[0], 1.5)
-    residual = high_passed - pointing @ least_squares(pointing, high_passed)
+    if curve.pointing_x is None:
+        residual = centroid - np.column_stack([running_median(time, x, 1.5) for x in centroid.T])
+    else:
+        pointing = high_pass(time, position_columns(curve.pointing_x, curve.pointing_y), 1.5)
+        high_passed = high_pass(time, centroid - centroid[0], 1.5)
+        residual = high_passed - pointing @ least_squares(pointing, high_passed)
     smoothed = median_of_three(*(np.roll(residual, shift, axis=0) for shift in (-1, 0, 1)))
     is_excursion = np.any(
         np.abs(smoothed) > [3 * robust_sigma(axis) for axis in smoothed.T], axis=1
@@ -262,6 +271,17 @@ def ground_groups(curve: LightCurve) -> list[Floats]:
             matrix = np.column_stack(columns)
             groups.append(matrix / np.abs(matrix).max())
     return groups
+
+
+def cloud_groups(curve: LightCurve) -> list[Floats]:
+    """A cloud dims a night's points together, about as much as it raises their stated errors."""
+    if curve.flux_err is None or curve.span_days >= NIGHT_DAYS:
+        return []
+    excess = np.zeros(len(curve.flux))
+    for own in series_masks(curve):
+        relative = curve.flux_err[own] / (median(curve.flux_err[own]) + 1e-30)
+        excess[own] = np.clip(relative - 1, 0, 30) * (relative.max() > CLOUD_ERROR_RATIO)
+    return [excess[:, None] / excess.max()] if excess.any() else []
 
 
 def _roll_harmonics(angle_deg: Floats) -> list[Floats]:

@@ -16,12 +16,11 @@ from dipvet.detrend.kalman import KalmanFilter
 from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
 from dipvet.detrend.pulsations import line_columns, line_frequencies
 from dipvet.detrend.regressors import regressor_groups, sensitivity_drop_columns
+from dipvet.detrend.sparse import fit_sparse_series, has_periodogram
 from dipvet.detrend.templates import StarTemplates
 from dipvet.detrend.variability import (
     fit_oscillators,
-    fit_sparse_series,
     half_power_frequency,
-    has_periodogram,
     periodogram,
     scale_frequencies,
 )
@@ -144,7 +143,7 @@ class StandardSegment(Segment):
         may_add = self._iterations and self._has_periodogram
         if may_add and self._add_columns(stellar, in_transit=dilated(dip) > 0):
             stellar = values - self._systematics(values)
-        white, oscillators = self._fit_kernel(stellar)
+        white, oscillators = self._fit_kernel(values, stellar)
         # Where variability exceeds the white noise at every frequency, the latter is unconstrained.
         white = max(white, MIN_WHITE_FRACTION * median(self.noise.kalman.innovation_variance))
         if self._forced_order:
@@ -187,10 +186,11 @@ class StandardSegment(Segment):
         columns, prior = self.noise.columns, self.noise.prior_precision
         self.noise = NoiseModel(self.time, columns, variance, oscillators, prior)
 
-    def _fit_kernel(self, stellar: Floats) -> tuple[float, Floats]:
+    def _fit_kernel(self, values: Floats, stellar: Floats) -> tuple[float, Floats]:
         if not self._has_periodogram:
             relative = self._nominal_variance * np.mean(1 / self._nominal_variance)
-            return fit_sparse_series(self.curve, stellar, relative)
+            level = median(self.noise.variance / relative)
+            return fit_sparse_series(self.curve, values, level * relative, self.noise)
         if self._iterations == 0:
             return fit_oscillators(periodogram(self.time, stellar, self._cadence, is_white=False))
         errors = self._innovations(stellar)

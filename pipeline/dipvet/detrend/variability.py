@@ -7,20 +7,17 @@ spots and granulation; a high Q gives a pulsation or what is left of the roll cy
     S(f) ∝ s² / (f₀ Q) / ((f²/f₀² - 1)² + f² / (f₀ Q)²).
 
 For evenly sampled data, the sum M of these and the white noise is fitted to the periodogram P by
-Whittle's likelihood, -log L = Σ (log M + P / M). A sparse or short series gets one oscillator, by
-the exact likelihood -2 log L = Σ (log v + e² / v), for the Kalman filter's innovations e and their
-variances v.
+Whittle's likelihood, -log L = Σ (log M + P / M). `sparse` does without a periodogram.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dipvet.detrend.kalman import KalmanFilter
-from dipvet.lightcurve import Floats, LightCurve
+from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
 from dipvet.numerics.optimise import QuadraticModel, minimise
-from dipvet.numerics.statistics import median, robust_sigma
+from dipvet.numerics.statistics import median
 
 # The Kalman filter's cost grows as their square; a rich pulsator gets sines for its other modes.
 MAX_OSCILLATORS = 6
@@ -36,20 +33,6 @@ MAX_GAP_CADENCES = 1000
 MAX_LOG_STEP = 1.5
 # Where broad oscillators are tried, on a logarithmic scale across the spectrum.
 _TRIAL_FREQUENCIES = np.linspace(0, 1, 12)
-# Fewer give too few frequencies to tell an oscillator from chance.
-MIN_PERIODOGRAM_POINTS = 400
-# A series is evenly sampled if this fraction of its steps is under this many exposures.
-CONTINUOUS_FRACTION, MAX_STEP_EXPOSURES = 0.7, 1.6
-# For a sparse series: trial variances over the white noise's, and a Q that gives no peak.
-SPARSE_VARIANCE_RATIOS, SPARSE_QUALITY = np.geomspace(0.01, 1e4, 11), 0.7
-# In c/d. Sparse points could not tell a faster change from a transit.
-MAX_SPARSE_FREQUENCY = 1.0
-# Evenly sampled ones can, down to a cycle of this many exposures.
-MIN_CYCLE_EXPOSURES = 20
-# The likelihood is flat enough in frequency for so few trials.
-SPARSE_FREQUENCIES = 6
-# Innovations are winsorised here, or the points in transit would count as noise.
-SPARSE_WINSOR_SIGMA = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,38 +233,3 @@ def half_power_frequency(white: float, oscillators: Floats, cadence_days: float)
 def scale_frequencies(oscillators: Floats, factor: float) -> Floats:
     """The same spectrum at `factor` times the frequencies."""
     return oscillators * [factor, factor, 1]
-
-
-def has_periodogram(curve: LightCurve) -> bool:
-    return len(curve.flux) >= MIN_PERIODOGRAM_POINTS and _is_continuous(curve)
-
-
-def _is_continuous(curve: LightCurve) -> bool:
-    follows = np.diff(curve.time_bjd) < MAX_STEP_EXPOSURES * curve.exposure_days
-    return bool(follows.mean() > CONTINUOUS_FRACTION)
-
-
-def fit_sparse_series(
-    curve: LightCurve, values: Floats, relative_variance: Floats
-) -> tuple[float, Floats]:
-    """The white variance and one oscillator, given each point's variance over the typical one."""
-    time = curve.time_bjd
-    highest = (
-        1 / (MIN_CYCLE_EXPOSURES * curve.exposure_days)
-        if _is_continuous(curve)
-        else MAX_SPARSE_FREQUENCY
-    )
-    lowest = min(1 / curve.span_days, highest)
-    trials = []
-    for frequency in np.geomspace(lowest, highest, SPARSE_FREQUENCIES):
-        for ratio in SPARSE_VARIANCE_RATIOS:
-            kalman = KalmanFilter(
-                time, relative_variance, np.array([[ratio, frequency, SPARSE_QUALITY]])
-            )
-            errors = kalman.whiten(values)
-            limit = SPARSE_WINSOR_SIGMA * robust_sigma(errors)
-            white = float(np.mean(np.minimum(errors**2, limit**2))) + 1e-30
-            cost = len(time) * np.log(white) + np.log(kalman.innovation_variance).sum()
-            trials.append((cost, white, ratio, frequency))
-    _, white, ratio, frequency = min(trials)
-    return white, np.array([[white * ratio, frequency, SPARSE_QUALITY]])

@@ -8,7 +8,7 @@ variance. Flares and isolated outliers get a larger one, as under a heavy-tailed
 import numpy as np
 
 from dipvet.detrend.kalman import KalmanFilter
-from dipvet.detrend.regressors import MAX_TRANSIT_DAYS, series_masks
+from dipvet.detrend.regressors import MAX_TRANSIT_DAYS, NIGHT_DAYS, series_masks
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.numerics.kernels import kernel
 from dipvet.numerics.statistics import dilated, median, robust_sigma
@@ -25,8 +25,13 @@ CLIP_SIGMA, CLIPPED_MEAN_SQUARE = 3.0, 0.99
 MIN_FACTOR = 0.3
 # Flares fade over half an hour to five hours. Noise passes this many sigma once in 30,000 points.
 FLARE_DECAYS_DAYS, FLARE_SIGMA = (0.02, 0.06, 0.2), 4.0
+# Shorter data, such as a night, cannot measure the noise of that filter.
+MIN_DECAYS_IN_SPAN = 25
 # A series' scatter is shrunk towards the common one, with the weight of so many points.
 PRIOR_POINTS = 3
+# Stated errors are believed, within this in the exponent, until the data refute them. One night
+# cannot: a cloud dims its points without always scattering them.
+EXPONENT_PRIOR_SIGMA, MIN_POINTS_FOR_EXPONENT = 0.3, 10
 
 
 def leave_one_out(kalman: KalmanFilter, values: Floats, used: Floats, nominal: Floats) -> Floats:
@@ -109,8 +114,10 @@ def flare_variance(time: Floats, kalman: KalmanFilter, stellar: Floats) -> Float
     weighted = kalman.whiten_transposed(kalman.whiten(stellar))
     scale = np.sqrt(kalman.innovation_variance)
     rises, dips = np.zeros((2, len(FLARE_DECAYS_DAYS), len(time)))
-    heights = np.empty_like(rises)
+    heights = np.zeros_like(rises)
     for row, decay in enumerate(FLARE_DECAYS_DAYS):
+        if time[-1] - time[0] < MIN_DECAYS_IN_SPAN * decay:
+            break
         after, before = _exponential_sums(time, weighted, decay)
         unit = scale / robust_sigma(after * scale)
         rises[row], dips[row, 1:] = after * unit, -(before * unit)[:-1]
@@ -162,5 +169,23 @@ def stated_relative_variance(curve: LightCurve, is_log: bool) -> Floats:
         differences[own] = flux - np.roll(flux, 1)
         if curve.flux_err is not None and median(curve.flux_err[own]) > 0:
             error = curve.flux_err[own] / flux if is_log else curve.flux_err[own]
-            variance[own] = np.clip(error / median(error), 0.5, 30) ** 2
+            relative = np.clip(error / median(error), 0.5, 30)
+            is_night = curve.span_days < NIGHT_DAYS
+            variance[own] = relative ** (2 if is_night else 2 * _error_exponent(flux, relative))
     return variance * series_variance(curve, differences)
+
+
+def _error_exponent(flux: Floats, error: Floats) -> float:
+    """γ, from 0 to 1, in: point-to-point scatter ∝ stated error^γ.
+
+    Some pipelines state a running scatter, which one flare raises for hours and which follows the
+    star's rotation. As weights, such errors would cut a periodic pattern out of the noise.
+    """
+    if len(flux) < MIN_POINTS_FOR_EXPONENT:
+        return 1.0
+    steps = np.abs(np.diff(flux, 2))
+    stated = np.log(np.convolve(error**2, [1, 4, 1], "valid")) / 2
+    seen = np.log(np.maximum(steps, 0.05 * median(steps) + 1e-30))
+    stated -= stated.mean()
+    prior = EXPONENT_PRIOR_SIGMA**-2
+    return float(np.clip((stated @ seen + prior) / (stated @ stated + prior), 0, 1))

@@ -41,7 +41,7 @@ class FilteredSeries:
 
 def whitened_series(model: StarModel, *without: int) -> FilteredSeries:
     """The residual under the star's noise model, with every dip removed but these."""
-    dip = model.dip(*without)
+    dip = model.own_dip(*without)
     pieces = [segment.search_series(piece) for segment, piece in model.by_segment(dip)]
     weighted, weight = (model.joined(arrays) for arrays in zip(*pieces, strict=True))
     return FilteredSeries(_downweight_transits(SearchSeries(model.time, weighted, weight), dip))
@@ -49,7 +49,7 @@ def whitened_series(model: StarModel, *without: int) -> FilteredSeries:
 
 def median_filtered_series(model: StarModel) -> list[FilteredSeries]:
     """The flux less systematics, the known dips and a running median, for each window."""
-    dip = model.dip()
+    dip = model.own_dip()
     stellar = model.by_segment(model.values + dip - model.parts().systematics)
     filtered, shortest = [], 0.0
     for longest in MEDIAN_DURATIONS_DAYS:

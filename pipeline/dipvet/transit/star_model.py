@@ -5,7 +5,7 @@ The dips are fitted under C, then C to their residuals, and so on until both con
 """
 
 import copy
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
@@ -33,8 +33,12 @@ from dipvet.transit.shape import Shape
 INITIAL_STEPS = 4
 # Nearly all signals converge within three.
 MAX_ITERATIONS = 8
+# In χ² of white noise: a change of the dips that would bias the noise model, as at 10σ.
+MAX_ABSORBED = 100.0
 # A transit lasts this much longer than the box that fits it best.
 DURATION_OVER_BOX = 1.1
+# A data set whose depth is so far from zero, or from the common one, has its noise fitted about it.
+OWN_DEPTH_SIGMA = 5.0
 
 Result = TypeVar("Result")
 
@@ -47,6 +51,8 @@ class Component:
     before: Callable[[], Transit]
     covariance: Floats
     limits: Floats | None = None  # as `fit_transit` takes it
+    # By segment, the depth of each that clearly has its own, and NaN for the others.
+    own_depths: Floats | None = None
 
 
 class StarModel:
@@ -133,7 +139,7 @@ class StarModel:
 
     def weighted_residual(self) -> Floats:
         """C⁻¹ times the values with all dips removed."""
-        return self.cached("weighted", lambda: self.precision_times(self.values + self.dip()))
+        return self.cached("weighted", lambda: self.precision_times(self.values + self.own_dip()))
 
     def variance(self) -> Floats:
         return self.joined(segment.noise.variance for segment in self.segments)
@@ -142,7 +148,7 @@ class StarModel:
         return self.cached("parts", self._parts)
 
     def _parts(self) -> Decomposition:
-        parts = [segment.parts(dip) for segment, dip in self.by_segment(self.dip())]
+        parts = [segment.parts(dip) for segment, dip in self.by_segment(self.own_dip())]
         return Decomposition(
             self.joined(part.systematics for part in parts),
             self.joined(part.variability for part in parts),
@@ -175,7 +181,11 @@ class StarModel:
         return FitData(self.time, self.exposures, residual, self.is_log, products, precision_times)
 
     def add(
-        self, box: Ephemeris, filtered_flux: FitData | None = None, limits: Floats | None = None
+        self,
+        box: Ephemeris,
+        filtered_flux: FitData | None = None,
+        limits: Floats | None = None,
+        shifts: Mapping[int, float] | None = None,
     ) -> int:
         """Add a dip, roughly fitted to the data in which it was seen, and return its key."""
         start = Transit(
@@ -185,6 +195,7 @@ class StarModel:
             is_single=box.is_single,
             depth=0.0,
             shape=self.shape,
+            shifts=shifts or {},
         )
 
         detrended_without = self.white_data(self.parts().residual)
@@ -200,7 +211,48 @@ class StarModel:
             if filtered_flux
             else fitted(self.data(), INITIAL_STEPS)
         )
-        return self.insert(Component(transit, before, covariance, limits))
+        own = self._own_depths(transit, filtered_flux.values) if filtered_flux else None
+        return self.insert(Component(transit, before, covariance, limits, own))
+
+    def _own_depths(self, transit: Transit, detrended: Floats | None = None) -> Floats | None:
+        """In a `detrended` flux that holds the dip, or else in the residual of the model."""
+        if len(self.segments) < 2:
+            return None
+        residual = (
+            self.values + self.dip() if detrended is None else detrended + self.dip_of(transit)
+        )
+        columns, depths = np.column_stack([self.profile(transit), -residual]), []
+        for segment, own in self.by_segment(columns):
+            if detrended is None:
+                weight, numerator = segment.noise.products(own)[0]
+            else:
+                own = own - own.mean(axis=0)
+                weight, numerator = own[:, 0] @ own / (robust_sigma(own[:, 1]) ** 2 + 1e-30)
+            sigma = max(abs(numerator), numerator + weight * transit.depth) / np.sqrt(
+                weight + 1e-30
+            )
+            is_own = weight > 0 and sigma > OWN_DEPTH_SIGMA
+            depths.append(min(transit.depth + numerator / weight, MAX_DEPTH) if is_own else np.nan)
+        return np.array(depths)
+
+    def excess_depth(self, key: int) -> Floats | float:
+        """At each point, by how much this dip is deeper in that data set than in all together."""
+        own, depth = self.components[key].own_depths, self.transit(key).depth
+        if own is None or not np.isfinite(own).any():
+            return 0.0
+        sizes = (len(segment.time) for segment in self.segments)
+        return self.joined(map(np.full, sizes, np.nan_to_num(own - depth)))
+
+    def own_dip(self, *without: int) -> Floats:
+        """As `dip`, with each data set's own depth.
+
+        A dip that is deeper in one of them would pass for that one's noise, or for a second signal.
+        """
+        dip = self.dip(*without)
+        for key in self.components.keys() - without:
+            if np.any(excess := self.excess_depth(key)):
+                dip = dip + excess * self.profile(self.transit(key))
+        return dip
 
     def insert(self, component: Component) -> int:
         key = max(self.components, default=-1) + 1
@@ -225,7 +277,7 @@ class StarModel:
         previous = robust_sigma(self.parts().residual)
         for _ in range(MAX_ITERATIONS):
             earlier = np.array([c.transit.depth for c in self.components.values()])
-            for segment, dip in self.by_segment(self.dip()):
+            for segment, dip in self.by_segment(assumed := self.own_dip()):
                 segment.refit(dip)
             depths, errors = self._refit_dips(self.components)
             if depths[-1] < max(min_depth, min_snr * errors[-1]):
@@ -235,13 +287,15 @@ class StarModel:
             is_converged = np.abs(depths - earlier) < np.maximum(
                 self.tolerance * depths, errors / 4
             )
+            # The noise model has taken in whatever the dips have since gained.
+            is_converged &= (self.own_dip() - assumed) ** 2 @ (1 / self.variance()) < MAX_ABSORBED
             if has_converged(sigma, previous, self.tolerance) and is_converged.all():
                 break
             previous = sigma
 
     def reconstruct_roughly(self, key: int) -> None:
         """One iteration for one dip, in which the noise model is only partly fitted again."""
-        for segment, dip in self.by_segment(self.dip()):
+        for segment, dip in self.by_segment(self.own_dip()):
             segment.refit_roughly(dip)
         self._refit_dips([key], INITIAL_STEPS)
 
@@ -255,6 +309,11 @@ class StarModel:
         depths, errors = self.depths()
         for key, depth in zip(self.components, depths.tolist(), strict=True):
             self.update(key, replace(self.transit(key), depth=depth))
+        if len(self.segments) > 1:
+            self.components = {
+                key: replace(each, own_depths=self._own_depths(each.transit))
+                for key, each in self.components.items()
+            }
         return depths, errors
 
 

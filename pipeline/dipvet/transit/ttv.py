@@ -25,7 +25,10 @@ def fit_transit_times(
     model: StarModel, key: int, cycles: np.ndarray, red_factor: float
 ) -> Transit | None:
     """The transit with a shift for each of these `cycles`; None if a linear ephemeris will do."""
-    linear = replace(model.transit(key), shifts={})
+    linear = model.transit(key)
+    # Times that swing further than the trial shifts reach are refined from where they are.
+    if max(map(abs, linear.shifts.values()), default=0) < SHIFTS[-1] * linear.duration:
+        linear = replace(linear, shifts={})
     weighted = model.precision_times(model.data(key).values)
     event = np.searchsorted(cycles, linear.cycle(model.time)).clip(max=len(cycles) - 1)
     is_timed = cycles[event] == linear.cycle(model.time)
@@ -49,6 +52,7 @@ def fit_transit_times(
     below, top, above = (posterior[np.arange(len(peak)), peak + side] for side in (-1, 0, 1))
     vertex = np.clip((above - below) / np.maximum(2 * (2 * top - below - above), 1e-9), -1, 1)
     shifts = linear.duration * (SHIFTS[peak] + vertex * (SHIFTS[1] - SHIFTS[0]))
+    shifts += linear.times(cycles) - linear.epoch - linear.period * cycles
     # The mean period and epoch take what a straight line can.
     slope, level = np.polyfit(cycles, shifts, 1)
     timed = replace(

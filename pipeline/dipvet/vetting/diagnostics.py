@@ -1,10 +1,12 @@
 """Diagnostics of a fitted signal: odd and even events, data sets, centroid, other detrendings."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
 from dipvet.detrend.regressors import position_columns, series_masks
@@ -37,14 +39,13 @@ class OddEven:
 
     depths: tuple[float, float]
     errors: tuple[float, float]
+    depth_sigma: float
     time_sigma: float
 
-    @property
-    def depth_sigma(self) -> float:
-        return abs(self.depths[0] - self.depths[1]) / float(np.hypot(*self.errors))
 
-
-def compare_odd_even(model: StarModel, transit: Transit, events: EventStatistics) -> OddEven | None:
+def compare_odd_even(
+    model: StarModel, transit: Transit, events: EventStatistics, scatters: Sequence[float]
+) -> OddEven | None:
     """A binary with two like eclipses is found at half its period. None if all events are odd."""
     if events.is_odd.all():
         return None
@@ -55,16 +56,37 @@ def compare_odd_even(model: StarModel, transit: Transit, events: EventStatistics
         float(np.sqrt(events.excess_variance / events.weights[half].sum() + floor))
         for half in halves
     )
-    return OddEven((odd, even), (odd_error, even_error), _time_sigma(model, transit, events))
+    error = math.hypot(odd_error, even_error, _imbalance(model, transit, events, scatters))
+    time_sigma = _time_sigma(model, transit, events)
+    return OddEven((odd, even), (odd_error, even_error), abs(odd - even) / error, time_sigma)
+
+
+def _imbalance(
+    model: StarModel, transit: Transit, events: EventStatistics, scatters: Sequence[float]
+) -> float:
+    """One sigma of odd less even depth, from data sets of unlike depth that favour one half."""
+    if len(scatters) < 2:
+        return 0.0
+    signal = model.profile(transit) ** 2 / model.variance()
+    is_odd = (transit.cycle(model.time) - events.cycles[0]) % 2 == 0
+    lean = signal * np.where(is_odd, 1 / (signal @ is_odd), -1 / (signal @ ~is_odd))
+    by_set = np.array([part.sum() for _, part in model.by_segment(lean)])
+    return float(abs(transit.depth) * np.linalg.norm(by_set * scatters))
 
 
 def _time_sigma(model: StarModel, transit: Transit, events: EventStatistics) -> float:
     floor = TIMING_FLOOR * transit.duration
     if transit.shifts:
         shifts = events.times - transit.epoch - transit.period * events.cycles
-        odd, even = shifts[events.is_odd], shifts[~events.is_odd]
-        error = np.sqrt((odd.var() + even.var()) / 2 * (1 / len(odd) + 1 / len(even))) / 2
-        return float(abs(odd.mean() - even.mean()) / 2 / np.hypot(error, floor))
+        # Student's t, beside a straight line, since the times' own scatter is all the error known.
+        design = np.column_stack([np.ones(len(shifts)), events.cycles, events.is_odd])
+        if (freedom := len(shifts) - 3) < 1:
+            return 0.0
+        covariance = np.linalg.pinv(design.T @ design)
+        fitted = covariance @ design.T @ shifts
+        variance = np.sum((shifts - design @ fitted) ** 2) / freedom * covariance[2, 2]
+        t = abs(fitted[2]) / np.sqrt(variance + floor**2)
+        return float(-ndtri(max(stdtr(freedom, -t), 1e-300)))
     step = transit.duration / 20
     later, earlier = (
         model.dip_of(replace(transit, epoch=transit.epoch + s)) for s in (step, -step)
@@ -104,7 +126,7 @@ def depths_by_data_set(
                         instrument=curve.instrument_title,
                         events=len(cycles),
                         depth_ppm=1e6 * float(depth),
-                        depth_err_ppm=1e6 * events.red_factor * float(np.sqrt(abs(variance))),
+                        depth_err_ppm=1e6 * float(events.red_factor * np.sqrt(abs(variance))),
                         scatter=scatter,
                     )
                 )
@@ -164,5 +186,6 @@ class FittedSignal:
     covariance: Floats  # of its parameters, for the real noise
     residual: Residual
     events: EventStatistics
+    tail_factor: float
     model_shift: ModelShift | None
     odd_even: OddEven | None

@@ -4,14 +4,18 @@ For an event's profile p and the residual y, its weight is r = pᵀC⁻¹p / β�
 fitted one less pᵀC⁻¹y / pᵀC⁻¹p. β is the red-noise factor that the residual shows. Then
 
     SES = d √r,    MES = Σ d r / √Σ r.
+
+A search picks the strongest of a star's dips, so it ranks them with β raised by the noise's tail.
+What is reported is `calibrated`: depth over its error, with the tail left to the threshold.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from dipvet.lightcurve import Floats
+from dipvet.numerics.statistics import median
 from dipvet.search import significance
 from dipvet.search.series import MIN_BOXES, SearchSeries
 from dipvet.transit.model import Transit
@@ -54,6 +58,13 @@ class EventStatistics:
     weights: Floats
     red_factor: float  # the real noise on this time scale over the model's
     box_response: float  # the fraction of a box's weight that survives the detrending
+    tail_factor: float = 1.0  # the part of `red_factor` that only a search must allow for
+
+    def calibrated(self) -> "EventStatistics":
+        tail = self.tail_factor
+        return replace(
+            self, weights=self.weights * tail**2, red_factor=self.red_factor / tail, tail_factor=1.0
+        )
 
     @property
     def mes(self) -> float:
@@ -125,7 +136,10 @@ def _with_outliers_restored(model: StarModel, residual: Residual, transit: Trans
     return SearchSeries(series.time, series.weighted - restored * residual.factor, series.weight)
 
 
-def measure_events(model: StarModel, residual: Residual, transit: Transit) -> EventStatistics:
+def measure_events(
+    model: StarModel, residual: Residual, transit: Transit, excess: Floats | float = 0.0
+) -> EventStatistics:
+    """`excess` is the depth that the residual has lost beyond the transit's own."""
     profile, series = model.profile(transit), residual.series
     response = model.precision_times(profile) * residual.factor
     duration = box_duration(transit, model.exposure_days)
@@ -136,18 +150,19 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
     inside = profile > 0
     cycles, index = np.unique(transit.cycle(model.time[inside]), return_inverse=True)
     weights = np.bincount(index, (profile * response)[inside], len(cycles))
-    numerators = np.bincount(index, -(profile * series.weighted)[inside], len(cycles))
-    seen = weights > MIN_EVENT_WEIGHT * (
-        np.sort(weights)[3 * len(weights) // 4] if len(weights) else 0
+    numerators = np.bincount(
+        index, (profile * (excess * response - series.weighted))[inside], len(cycles)
     )
-    seen &= weights > 0
-    red_factor = 1.0
+    # Against its own data set's noise, so that a precise instrument does not hide another's events.
+    own = np.bincount(index, (profile * response * _variance_rate(model))[inside], len(cycles))
+    seen = own > MIN_EVENT_WEIGHT * (np.sort(own)[3 * len(own) // 4] if len(own) else 0)
+    seen &= (weights > 0) & (own > 0)
+    red_factor = tail = 1.0
     # In data that hold only a few such boxes, the noise model is all there is to go by.
-    if model.span_days >= MIN_BOXES * duration:
+    if observed_days(model) >= MIN_BOXES * duration:
         red_factor = max(float(series.red_factor(duration)) / np.sqrt(box_response), 1.0)
-        red_factor *= _tail_factor(
-            _with_outliers_restored(model, residual, transit), duration, int(seen.sum())
-        )
+        with_outliers = _with_outliers_restored(model, residual, transit)
+        red_factor *= (tail := _tail_factor(with_outliers, duration, int(seen.sum())))
     return EventStatistics(
         cycles[seen],
         transit.times(cycles[seen]),
@@ -155,12 +170,29 @@ def measure_events(model: StarModel, residual: Residual, transit: Transit) -> Ev
         weights[seen] / red_factor**2,
         red_factor,
         box_response,
+        tail,
     )
+
+
+def observed_days(model: StarModel) -> float:
+    """The spans of the light curves, without the time between them."""
+    return min(sum(segment.curve.span_days for segment in model.segments), model.span_days)
+
+
+def _variance_rate(model: StarModel) -> Floats | float:
+    """At each point, the variance that its data set would have in a day's exposure."""
+    if len(model.segments) == 1:
+        return 1.0
+    rates = (median(s.white_variance) * s.curve.exposure_days for s in model.segments)
+    return model.joined(map(np.full, (len(s.time) for s in model.segments), rates))
 
 
 def events_of(model: StarModel, key: int) -> EventStatistics:
     return model.cached(
-        ("events", key), lambda: measure_events(model, Residual.of(model), model.transit(key))
+        ("events", key),
+        lambda: measure_events(
+            model, Residual.of(model), model.transit(key), model.excess_depth(key)
+        ),
     )
 
 

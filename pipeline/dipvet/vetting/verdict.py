@@ -10,6 +10,7 @@ from dipvet.results.signals import Check, Side, Signal, StabilityTrial, Verdict
 from dipvet.settings import Cuts, Settings
 from dipvet.vetting.checks.base import Finding, Quantity, as_check, outcome_of
 from dipvet.vetting.checks.registry import run_checks
+from dipvet.vetting.checks.strength import is_predicted, tail_factor
 
 # A binary's ellipsoidal light and unequal events also fail these tests.
 _ALSO_FAILED_BY_BINARIES = {"sinusoid", "one_event", "uniqueness"}
@@ -35,7 +36,7 @@ def judge(signal: Signal, star: Star, settings: Settings) -> Signal:
         signal,
         checks=checks,
         cuts=apply_cuts(signal, settings.cuts),
-        verdict=_verdict(failed, signal.mes or 0),
+        verdict=_verdict(failed, (signal.mes or 0) / tail_factor(signal)),
         score=_score(len(failed), signal),
     )
 
@@ -58,7 +59,8 @@ def _verdict(failed: list[Check], mes: float) -> Verdict:
 
 def _score(failures: int, signal: Signal) -> float:
     """Candidates lie above 0.5, rising with strength and events; each failure halves the rest."""
-    strength = 1 - math.exp(-max(signal.mes or 0, 0) / 12)
+    tail = 1.0 if is_predicted(signal) else tail_factor(signal)
+    strength = 1 - math.exp(-max(signal.mes or 0, 0) / tail / 12)
     strength *= 1 - 0.5 ** max(signal.events, 1) / 1.5
     return round(0.5 + strength / 2 if failures == 0 else strength / 2**failures, 4)
 

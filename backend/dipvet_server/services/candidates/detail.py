@@ -88,6 +88,7 @@ class Provenance(Schema):
     given_epoch_here_bjd: float | None = Field(
         description="The given epoch, carried to the transit that the measured one names."
     )
+    overruled: str | None = Field(description="The given values that the data moved, and how far.")
     list_id: int | None
     list_name: str | None
     star: ParametersView = Field(description="What is known of the star now.")
@@ -267,6 +268,7 @@ def _provenance(session: Session, signal: Signal) -> Provenance:
         kind=origin.kind if origin else "search",
         given=given,
         given_epoch_here_bjd=epoch,
+        overruled=given.overruled(signal) if given else None,
         list_id=listed.id if listed else None,
         list_name=listed.name if listed else None,
         star=view_parameters(pipeline_star(signal.star)),

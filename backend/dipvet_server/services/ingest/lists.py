@@ -12,6 +12,7 @@ from sqlalchemy import CompoundSelect, func, select
 from sqlalchemy.orm import Session
 
 from dipvet.catalogues import ephemerides
+from dipvet.catalogues.crossmatch import with_parameters
 from dipvet.catalogues.ephemerides import ListedRow, read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
 from dipvet.settings import Settings
@@ -23,9 +24,12 @@ from dipvet_server.services.catalogues.entries import LOCATION, star_for_lookup
 from dipvet_server.services.errors import Invalid, find
 from dipvet_server.services.ingest.catalogues import import_contents
 from dipvet_server.services.paging import PageQuery, page_by_id, page_by_index
+from dipvet_server.services.runs.judging import rejudge_stars
 from dipvet_server.services.runs.lifecycle import start_run
 from dipvet_server.services.runs.origins import given_entry
 from dipvet_server.services.schemas import Schema, Utc
+from dipvet_server.services.stars.names import find_star
+from dipvet_server.services.stars.parameters import pipeline_star, update_star
 
 RowState = Literal["ready", "no_light_curve", "unusable"]
 
@@ -134,6 +138,11 @@ def vet_list(
         raise Invalid(
             f"No row of {placed.stored.name} is ready. Add or fetch its stars' light curves first."
         )
+    for name, entries in placed.placement.stellar.items():
+        row = find_star(session, placed.star_ids[name], lock=True)
+        if update_star(session, row, with_parameters(pipeline_star(row), entries)):
+            session.flush()
+            rejudge_stars(session, [row.id])
     return start_run(
         session,
         settings,

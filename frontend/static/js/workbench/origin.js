@@ -23,6 +23,8 @@ function sentence({ kind, given, list_name }) {
   return `From row ${given.row} of ${given.source}${names && `, listed as ${names}`}.`;
 }
 
+const remarksOf = ({ given, overruled }) => [given?.remark, overruled].filter(Boolean);
+
 export function originBadge({ provenance }) {
   if (!provenance?.given) return null;
   const { kind, given } = provenance;
@@ -31,8 +33,9 @@ export function originBadge({ provenance }) {
     corrected: "Corrected",
     added: "Added by hand",
   }[kind];
-  const node = badge(text, given.remark ? "warn" : "", given.remark && "warn");
-  return withTip(node, [sentence(provenance), given.remark].filter(Boolean).join("\n"));
+  const remarks = remarksOf(provenance);
+  const node = remarks.length ? badge(text, "warn", "warn") : badge(text);
+  return withTip(node, [sentence(provenance), ...remarks].join("\n"));
 }
 
 /** The given epoch is shown for the same transit as the measured one. */
@@ -82,7 +85,7 @@ export async function ephemerisTab(node, view, { trial, onAdopt }) {
       el(
         ".stack",
         el("p", sentence(provenance)),
-        provenance.given?.remark && notice("warn", provenance.given.remark),
+        remarksOf(provenance).map((remark) => notice("warn", remark)),
         provenance.given && givenTable(view),
       ),
       el(".stack", parameterTable(provenance.star)),

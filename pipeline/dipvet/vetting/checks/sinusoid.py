@@ -14,6 +14,7 @@ from dipvet.settings import Thresholds
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, Statistics, stored
+from dipvet.vetting.checks.strength import periodic_threshold, tail_factor
 from dipvet.vetting.diagnostics import FittedSignal
 
 # A sine is compared with the median of this many independent frequencies on either side.
@@ -112,7 +113,8 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     if left is None:
         return Finding(True, f"{wave}.", height, limit, HEIGHT)
     sentence = f"{wave}; with one fitted beside it, the dip keeps {left:.1f}σ."
-    return Finding(left < limits.min_mes, sentence, left, limits.min_mes, JOINT_MES)
+    needed = min(periodic_threshold(signal, limits), limits.min_mes * tail_factor(signal))
+    return Finding(left < needed, sentence, left, needed, JOINT_MES)
 
 
 TEST = AutomaticTest("sinusoid", "Sinusoid", "false_alarm", judge, measure)

@@ -11,6 +11,8 @@ OFFSET = Quantity("Offset from the target", "″", "at most")
 LARGE_DEPTH = Quantity("Depth in the large aperture", "ppm", "at most")
 # More pixels can only dilute a dip on the target. This allows for a sky that was misjudged.
 MAX_DEEPENING = 2.0
+# A dip passes only if it is placed: within this many pixels of the target, at this many sigma.
+MAX_PLACED_PIXELS, PLACED_SIGMA = 1.0, 2.0
 _DIRECTIONS = (
     *("north", "north-east", "east", "south-east"),
     *("south", "south-west", "west", "north-west"),
@@ -40,6 +42,11 @@ def _offset(signal: Signal, limits: Thresholds) -> Finding:
     sentence += (
         ", or further: it is off the images." if stored(signal, "pixel_source_beyond") else "."
     )
+    reach = offset + PLACED_SIGMA * error
+    if offset <= limit and reach > MAX_PLACED_PIXELS * (stored(signal, "pixel_arcsec") or math.inf):
+        return Finding(
+            None, f"{sentence} That leaves both the target and a star {reach:.0f}″ away."
+        )
     return Finding(offset > limit, sentence, offset, limit, OFFSET)
 
 

@@ -1,5 +1,7 @@
 """Did the spacecraft make the dip: by its roll, at a momentum dump, or in many stars at once?"""
 
+import math
+
 import numpy as np
 
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
@@ -18,6 +20,7 @@ from dipvet.vetting.checks.base import (
     first_failure,
     stored,
 )
+from dipvet.vetting.checks.strength import is_predicted, periodic_threshold, tail_factor
 from dipvet.vetting.diagnostics import FittedSignal
 
 # Thrusters skip cycles, so the roll repeats at up to this multiple, and only this exactly.
@@ -30,6 +33,11 @@ DUMP_HALF_WIDTH_DAYS = 1.5 / 24
 MAX_AT_DUMPS = 0.8
 # Chance seldom puts more there, so a dip that needs more to reach the MES threshold is suspect.
 CHANCE_AT_DUMPS = 0.5
+# A firing spoils one cadence. Its beat is a whole number of cadences on the spacecraft's clock,
+# which leaves the mean roll cycle by up to two of them in a campaign.
+MAX_FIRING_EXPOSURES, MAX_BEAT_DRIFT = 2.0, 2.0
+MIN_EVENTS_ON_BEAT, MAX_BEAT_CHANCE = 5, 0.05
+BEAT = Quantity("Drift from the thrusters' beat", "cadences", "at least")
 ROLL = Quantity("Dips follow the roll by", "σ", "at most")
 AT_DUMPS = Quantity("Signal at momentum dumps", "share", "at most")
 SHARED = Quantity("Events where many stars dip", "share", "at most")
@@ -73,9 +81,26 @@ def _fraction_at_dumps(fitted: FittedSignal) -> float | None:
     return float(np.clip(signal @ is_near / signal.sum(), 0, 1))
 
 
+def _drift_from_thrusters(fitted: FittedSignal) -> float | None:
+    """For a dip of a cadence or two in K2: by how many cadences its events leave the firings' beat.
+
+    None where a planet's would keep the beat too often by chance.
+    """
+    transit, times = fitted.transit, fitted.events.times
+    rolling = [s.curve for s in fitted.model.segments if s.curve.instrument.rolls]
+    if len(rolling) < len(fitted.model.segments) or len(times) < MIN_EVENTS_ON_BEAT:
+        return None
+    exposure, cycles = rolling[0].exposure_days, np.ptp(fitted.events.cycles)
+    chance = 2 * MAX_BEAT_DRIFT * exposure / cycles / ROLL_CYCLE_DAYS
+    if transit.duration > MAX_FIRING_EXPOSURES * exposure or chance > MAX_BEAT_CHANCE:
+        return None
+    return float(abs(math.remainder(transit.period, ROLL_CYCLE_DAYS)) * cycles / exposure)
+
+
 def measure(fitted: FittedSignal) -> Statistics:
     return {
         "pointing_sigma": pointing_sigma(fitted.model, fitted.transit),
+        "thruster_drift": _drift_from_thrusters(fitted),
         "share_at_upsets": _fraction_at_dumps(fitted),
     }
 
@@ -99,10 +124,21 @@ def _roll(signal: Signal, limits: Thresholds) -> Finding:
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:
     findings = [_roll(signal, limits)]
+    if (drift := stored(signal, "thruster_drift")) is not None and drift < MAX_BEAT_DRIFT:
+        sentence = (
+            "The dip lasts a cadence or two and keeps the beat of K2's thrusters, to "
+            f"{drift:.1f} cadences over all its events."
+        )
+        findings.append(Finding(True, sentence, drift, MAX_BEAT_DRIFT, BEAT))
     if (fraction := stored(signal, "share_at_upsets")) is not None:
         sentence = f"{fraction:.0%} of the signal lies at momentum dumps or losses of pointing."
         # Of two events, one is left to stand alone.
         minimum = limits.min_single_mes if signal.events == 2 else limits.min_mes
+        minimum = (
+            periodic_threshold(signal, limits)
+            if is_predicted(signal)
+            else minimum * tail_factor(signal)
+        )
         spare = 1 - minimum / max(signal.mes or 0, 1)
         limit = round(min(max(spare, CHANCE_AT_DUMPS), MAX_AT_DUMPS), 2)
         findings.append(Finding(fraction > limit, sentence, fraction, limit, AT_DUMPS))
