@@ -10,7 +10,8 @@ The most probable dip has the highest z²/2 - log trials.
 """
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -109,6 +110,7 @@ def most_probable_box(
     side, half = int(reach / step), np.maximum(np.rint(lengths / step / 2), 1).astype(int)[:, None]
     shifts, lengths = step * np.arange(-side, side + 1, dtype=float), 2 * step * half
     centres = side + half.max() + np.arange(-side, side + 1)
+    series = _with_noise_of_other_phases(series, prior)
     red_factors = np.array([[series.red_factor(each)] for each in lengths[:, 0]])
     best, boxes = np.full(len(half), -np.inf), [given] * len(half)
     for period in _trial_periods(prior):
@@ -125,6 +127,19 @@ def most_probable_box(
     # One glitch must not carry the fold, so each length's best is measured again, robustly.
     scores = [_robust_z(series, box) ** 2 / 2 - prior.log_trials_of(box) for box in boxes]
     return boxes[int(np.argmax(scores))], max(scores)
+
+
+def _with_noise_of_other_phases(series: SearchSeries, prior: EphemerisPrior) -> SearchSeries:
+    """A long and frequent transit would count as the red noise that hides it."""
+    given = prior.given
+    offset = replace(given, epoch=prior.epoch).offset(series.time)
+    away = np.abs(offset) > min(MAX_DUTY * given.period, MAX_DURATION_DAYS) / 2
+    if away.mean() < 0.5:
+        return series
+    others = SearchSeries(series.time[away], series.weighted[away], series.weight[away])
+    measured = copy(series)
+    measured.red_factors = others.red_factors
+    return measured
 
 
 def _trial_periods(prior: EphemerisPrior) -> list[float]:

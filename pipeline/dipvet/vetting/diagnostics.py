@@ -75,26 +75,24 @@ def _imbalance(
 
 
 def _time_sigma(model: StarModel, transit: Transit, events: EventStatistics) -> float:
-    floor = TIMING_FLOOR * transit.duration
-    if transit.shifts:
-        shifts = events.times - transit.epoch - transit.period * events.cycles
-        # Student's t, beside a straight line, since the times' own scatter is all the error known.
-        design = np.column_stack([np.ones(len(shifts)), events.cycles, events.is_odd])
-        if (freedom := len(shifts) - 3) < 1:
-            return 0.0
-        covariance = np.linalg.pinv(design.T @ design)
-        fitted = covariance @ design.T @ shifts
-        variance = np.sum((shifts - design @ fitted) ** 2) / freedom * covariance[2, 2]
-        t = abs(fitted[2]) / np.sqrt(variance + floor**2)
-        return float(-ndtri(max(stdtr(freedom, -t), 1e-300)))
-    step = transit.duration / 20
+    floor, step = TIMING_FLOOR * transit.duration, transit.duration / 20
     later, earlier = (
         model.dip_of(replace(transit, epoch=transit.epoch + s)) for s in (step, -step)
     )
-    alternating = (later - earlier) / (2 * step) * (1 - 2 * (transit.cycle(model.time) % 2))
+    # By the time between odd and even events, half of which moves each.
+    alternating = (later - earlier) / (4 * step) * (1 - 2 * (transit.cycle(model.time) % 2))
     weight = model.products(alternating[:, None].astype(np.float32)).item() + 1e-30
-    shift = alternating @ model.weighted_residual() / weight
-    return float(abs(shift) / np.hypot(events.red_factor / weight**0.5, floor))
+    variance = events.red_factor**2 / weight + floor**2
+    if not transit.shifts:
+        return float(abs(alternating @ model.weighted_residual() / weight) / np.sqrt(variance))
+    shifts = events.times - transit.epoch - transit.period * events.cycles
+    design = np.column_stack([np.ones(len(shifts)), events.cycles, events.is_odd])
+    covariance, freedom = np.linalg.pinv(design.T @ design), max(len(shifts) - 3, 1)
+    fitted = covariance @ design.T @ shifts
+    seen = np.sum((shifts - design @ fitted) ** 2) / freedom * covariance[2, 2]
+    t = abs(fitted[2]) / np.sqrt(max(seen, variance))
+    # Times that also vary otherwise, as a planet's may, have only their own scatter for an error.
+    return float(t if seen < variance else -ndtri(max(stdtr(freedom, -t), 1e-300)))
 
 
 def depths_by_data_set(

@@ -32,7 +32,7 @@ def test_no_dip_and_no_data_are_each_said():
     curve = noisy_curve()
     gapped = keep_points(curve, np.abs(transit(13).offset(curve.time_bjd)) > 0.4)
     nothing, unseen = vet_star([gapped], None, Settings(), [transit(), transit(13)]).signals
-    assert "There is no dip: the data exclude one deeper than" in sentence(nothing)
+    assert "No dip is seen: the data exclude one deeper than" in sentence(nothing)
     assert abs(nothing.depth_ppm) < 3 * nothing.depth_err_ppm < 80
     assert (unseen.events, unseen.verdict) == (0, "false_alarm")
     assert sentence(unseen) == "Every transit falls in a gap or outside the data."

@@ -62,8 +62,8 @@ def test_a_table_of_stars_from_a_spreadsheet(tmp_path):
         "201367065;173103335;11:29:20,4;-01:27:17;3896;0,5;4,438\n2,01E+08;;;;5000;1;4,4\n"
     )
     contents = read_text(tmp_path, text, "cp1252")
-    (epic,) = contents.stars
-    assert epic.star_names == ["EPIC 201367065", "TIC 173103335"]
+    epic, tic = contents.stars
+    assert epic.star_names == tic.star_names[::-1] == ["EPIC 201367065", "TIC 173103335"]
     assert (epic.radius_sun, epic.mass_sun, epic.teff_k) == (0.5, 0.25, 3896)
     assert (epic.ra_deg, epic.dec_deg) == pytest.approx((172.335, -1.45472), abs=1e-5)
     assert any("'2,01E+08'" in note for note in contents.notes)
@@ -215,3 +215,8 @@ def test_a_row_of_totals_is_no_star(tmp_path):
     contents = read_text(tmp_path, "star,Radius,Teff\nA,1.0,5000\nB,1.2,5200\nTotal,2.2,10200\n")
     assert [star.star_name for star in contents.stars] == ["A", "B"]
     assert any("totals" in note for note in contents.notes)
+
+
+def test_a_table_of_stars_may_have_a_line_break_in_a_cell(tmp_path):
+    text = 'TIC,Teff,Radius,note\n1,5750,1.02,"from spectra\nsecond line"\n2,5120,0.85,colours\n'
+    assert [star.radius_sun for star in read_text(tmp_path, text).stars] == [1.02, 0.85]

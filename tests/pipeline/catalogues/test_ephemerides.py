@@ -171,7 +171,7 @@ def test_each_bad_row_is_named_with_its_cause_and_the_others_go_on(read):
     given = [(each.name, each.epoch_bjd) for each in placed.given["EPIC 7"]]
     assert given == [("good", 2457821.317), ("other phase", 2457822.8)]
     causes = {
-        1: "no period",
+        1: "no epoch",
         2: "'TBD'",
         4: "repeats the transits of row 3",
         6: "years from the data",
@@ -217,10 +217,10 @@ def test_a_row_finds_its_star_by_name_host_or_position(read):
 
 
 def test_what_cannot_be_trusted_is_remarked(read):
-    rows = read("EPIC,period,period_err,epoch,duration_hours\n7,2.5,0.01,2455000.1,0.089\n").rows
+    rows = read("EPIC,period,period_err,epoch,duration_hours\n7,2.5,0.01,2455000.1,40\n").rows
     (given,) = place_rows(rows, "", [K2]).given["EPIC 7"]
     assert given.ephemeris(K2.star).duration_err is None
-    assert "0.089 h" in given.remark and "any phase" in given.remark
+    assert "40 h" in given.remark and "any phase" in given.remark
 
 
 @pytest.mark.parametrize(
@@ -240,3 +240,34 @@ def test_names_are_compared_by_their_words():
     assert name_key("K00137.01") == name_key("koi 137.01") != name_key("KOI-1370.01")
     assert name_key("K2-133 d") == name_key("k2_133d")
     assert [host_key(name) for name in ("K2-138 b", "TOI-123.01")] == ["k 2 138", "toi 123"]
+
+
+@pytest.mark.parametrize("period", ["0", "", "NaN", "0.0"])
+def test_a_row_without_a_period_is_a_single_transit(read, period):
+    rows = read(f"EPIC,period,epoch,duration_hours\n7,{period},2457830.1,14\n").rows
+    (given,) = place_rows(rows, "", [K2]).given["EPIC 7"]
+    assert given.ephemeris(K2.star).is_single and "single transit" in given.remark
+
+
+@pytest.mark.parametrize("column", ["period_err", "epoch_err", "duration_hours_err"])
+def test_an_absurd_error_refuses_its_row_alone(read, column):
+    rows = "7,2.5,2457830.1,2,1e308\n7,3.5,2457830.1,2,0.01\n"
+    placed = place_rows(read(f"EPIC,period,epoch,duration_hours,{column}\n{rows}").rows, "", [K2])
+    assert [each.row for each in placed.given["EPIC 7"]] == [2]
+    assert "1e+308, is not credible" in placed.refused[0][1]
+
+
+def test_a_star_takes_a_stated_number_of_rows():
+    rows = read_ephemerides(
+        [{"period": 2 + n / 7.3, "epoch_bjd": 2457830.1} for n in range(300)]
+    ).rows
+    placed = place_rows(rows, "", [K2])
+    assert (len(placed.given["EPIC 7"]), len(placed.refused)) == (25, 275)
+    assert "25 rows already" in placed.refused[0][1]
+
+
+def test_stellar_values_without_a_star_go_to_the_only_one(read):
+    rows = read("period,epoch,radius_sun\n2.5,2457830.1,0.8\n").rows
+    assert place_rows(rows, "", [K2]).stellar["EPIC 7"][0].radius_sun == 0.8
+    of_two = place_rows(rows, "", [K2, GROUND])
+    assert not of_two.stellar and "not used" in of_two.given["EPIC 7"][0].remark

@@ -74,7 +74,8 @@ def test_transient_faults_are_retried(mast, fetch):
 @pytest.mark.parametrize(
     ("failures", "message"),
     [
-        ([500] * 4, "no usable answer .HTTP 500"),
+        ([500] * 4, "HTTP 500 for a query, at every try"),
+        ([503] * 4, "no usable answer .HTTP 503"),
         ([403], "HTTP 403"),
         ([b'{"status": "ERROR", "msg": "Bad filter"}'], "refused the query: Bad filter"),
     ],
@@ -132,3 +133,28 @@ def test_unknown_stars_and_names_are_explained(fetch):
         fetch("EPIC 5")
     with pytest.raises(MastError, match="EPIC, KIC or TIC number"):
         fetch("Vega")
+
+
+def test_a_file_that_always_fails_is_named_and_the_rest_arrive(mast, tmp_path):
+    mast.add("ktwo211000001", DATA, season=18)
+    with open_archive(mast.url, tmp_path, RetryPolicy(pause_seconds=0)) as archive:
+        files = archive.find(STAR)
+        mast.failures = [500] * RetryPolicy.attempts
+        (_, fault), (_, path) = archive.download_all(files)
+    assert FILE in str(fault) and path.read_bytes() == DATA
+
+
+@pytest.mark.parametrize(
+    ("long", "short"),
+    [
+        ("2009131105131", ["2009131110544"]),
+        ("2009166043257", ["2009166044711"]),
+        ("2013098041711", ["2013017113907", "2013065031647", "2013098041711"]),
+    ],
+)
+def test_keplers_odd_quarters_come_in_short_cadence_alone(mast, tmp_path, long, short):
+    names = [f"7-{stamp}_slc.fits" for stamp in short]
+    mast.add("kplr000000007", DATA, season=None, pipeline="Kepler", names=[f"7-{long}_llc.fits"])
+    mast.add("kplr000000007", DATA, season=None, pipeline="Kepler", names=names, seconds=60)
+    with open_archive(mast.url, tmp_path) as archive:
+        assert [each.file_name for each in archive.find("KIC 7", short_cadence=True)] == names

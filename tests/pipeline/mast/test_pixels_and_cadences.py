@@ -113,3 +113,15 @@ def test_the_recorded_replies_of_tesscut_and_the_tic_are_understood(
     assert len(stars) == 7 and (stars[0].name, stars[0].tess_mag) == ("TIC 10000732589", 16.328)
     tess.write_tic_table(rows, tmp_path / "neighbours.csv")
     assert read_catalogue(tmp_path / "neighbours.csv").sky == stars
+
+
+def test_a_cut_out_is_centred_where_a_fast_star_has_moved_to():
+    cut = tess.CutOut((269.45, 4.69), 80, "TIC 1", None, (-800.0, 10_360.0))
+    assert 3600 * (cut.centre[1] - 4.69) == pytest.approx(10.36 * 24.5, rel=0.01)
+
+
+def test_of_a_split_source_both_stars_are_neighbours():
+    rows = [
+        tic_row(n, n, 0, 12) | {"disposition": d} for n, d in enumerate(("SPLIT", "DUPLICATE"), 1)
+    ]
+    assert [star.name for star in tess.tic_stars(rows)][:1] == ["TIC 1"]

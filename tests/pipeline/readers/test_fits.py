@@ -73,7 +73,7 @@ def test_a_time_format_does_not_move_a_file_that_states_its_own(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"points": 20}, "Too few points: 20"),
+        ({"points": 19}, "Too few points: 19"),
         ({"SAP_FLUX": np.full(300, 7.0)}, "constant"),
         ({"SAP_FLUX": np.full(300, np.nan)}, "no value in SAP_FLUX (300)"),
         ({"SAP_FLUX": -FLUX}, "negative"),

@@ -110,9 +110,9 @@ def test_each_star_gets_its_own_curve(tmp_path, column, labels, starts):
 
 
 def test_a_star_with_few_points_is_refused_alone(tmp_path):
-    tic = np.where(np.arange(300) < 280, 111, 222)
+    tic = np.where(np.arange(300) < 285, 111, 222)
     curve, refusal = read_all(tmp_path, csv_text(tic=tic, time=TIME, flux=FLUX))
-    assert len(curve.flux) == 280 and isinstance(refusal, Refusal) and refusal.star_id == "TIC 222"
+    assert len(curve.flux) == 285 and isinstance(refusal, Refusal) and refusal.star_id == "TIC 222"
 
 
 def test_a_column_that_numbers_the_rows_names_no_stars(tmp_path):

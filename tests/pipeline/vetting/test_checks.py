@@ -15,7 +15,15 @@ from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.checks import centroid
 from dipvet.vetting.verdict import judge
 from tests.support import pixel_files
-from tests.support.curves import START, failed, noisy_curve, outcomes, transit, with_transits
+from tests.support.curves import (
+    CADENCE,
+    START,
+    failed,
+    noisy_curve,
+    outcomes,
+    transit,
+    with_transits,
+)
 
 SUN = Star(id="sun", radius_sun=1, mass_sun=1, ra_deg=10, dec_deg=10)
 
@@ -34,7 +42,7 @@ def test_a_planet_passes_and_missing_input_is_not_a_pass(planet):
     assert (planet.verdict, failed(planet)) == ("candidate", set())
     assert planet.score > 0.9
     unknown = {name for name, outcome in outcomes(planet).items() if outcome == "not_evaluated"}
-    assert unknown == {"centroid", "source", "spacecraft", "ephemeris"}
+    assert unknown == {"centroid", "source", "spacecraft", "ephemeris", "data_sets"}
     assert all(check.sentence.endswith(".") for check in planet.checks + planet.cuts)
     assert [cut.outcome for cut in planet.cuts] == ["pass"] * 7
 
@@ -221,8 +229,10 @@ def test_the_centroids_sentence_and_value_tell_of_one_offset(offset, error, fail
 
 @pytest.mark.parametrize(("depth", "outcome"), [(1e-3, "pass"), (1e-5, "fail")])
 def test_stability_consults_another_product_of_the_star(depth, outcome):
-    first = with_transits(noisy_curve(product="a"), transit())
-    second = with_transits(noisy_curve(1, star=first.star, product="b"), transit(depth=depth))
+    first = with_transits(noisy_curve(product="a", mission="K2", field="K2 C05"), transit())
+    second = with_transits(
+        replace(first, flux=noisy_curve(1).flux, product="b"), transit(depth=depth)
+    )
     signal = analyse_star([first, second], None, Settings()).signals[0]
     assert {trial.name: trial.outcome for trial in signal.stability} == {
         "lower_order": "pass",
@@ -258,3 +268,36 @@ def test_events_that_many_stars_share_belong_to_the_spacecraft(planet):
     blamed = ["spacecraft" in failed(signal) for signal in judged_together(found)]
     assert all(blamed[:8])
     assert sum(blamed[8:]) <= 2
+
+
+@pytest.mark.parametrize("minutes", [4, 8, 25])
+def test_eclipses_that_alternate_in_time_are_a_binarys(minutes):
+    eclipses = transit(4.2, 0.01), transit(4.2, 0.01, epoch=3.4 + minutes / 1440)
+    signal = strongest(*eclipses, curve=noisy_curve(noise=3e-4, span_days=26, cadence=1 / 144))
+    assert signal.verdict == "false_positive"
+
+
+@pytest.mark.parametrize(("period", "is_on_beat"), [(96 * CADENCE, True), (1.9, False)])
+def test_one_cadence_on_the_thrusters_beat_is_the_spacecrafts(period, is_on_beat):
+    curve = noisy_curve(span_days=70, mission="K2")
+    signal = strongest(transit(period, 2e-3, epoch=44 * CADENCE, duration=0.015), curve=curve)
+    assert ("spacecraft" in failed(signal)) is is_on_beat
+
+
+def test_a_white_dwarf_is_crossed_in_minutes():
+    brief = pixel_files.signal(period_days=1.1, duration_hours=0.05, depth_ppm=7e5)
+    dwarf = Star(id="WD", radius_sun=0.013, mass_sun=0.52)
+    assert outcomes(judge(brief, dwarf, Settings()))["duration"] == "pass"
+    assert outcomes(judge(brief, SUN, Settings()))["duration"] == "fail"
+
+
+@pytest.mark.parametrize(
+    ("offset", "error", "outcome"), [(1, 1, "pass"), (6, 2, "not_evaluated"), (6, 1, "fail")]
+)
+def test_the_source_test_passes_only_what_was_placed(offset, error, outcome):
+    signal = pixel_files.signal(
+        source_offset_arcsec=offset,
+        source_offset_err_arcsec=error,
+        evidence={"pixel_events": 9, "pixel_arcsec": 3.98},
+    )
+    assert outcomes(judge(signal, SUN, Settings()))["source"] == outcome

@@ -209,3 +209,19 @@ def test_every_stored_test_gets_its_quantity_and_the_side_that_passed(client):
         if check["outcome"] == "fail" and check["value"] != check["threshold"]:
             is_low = check["value"] < check["threshold"]
             assert is_low == (check["passes"] in ("at least", "above")), check
+
+
+def test_every_name_and_link_still_leads_to_its_star_and_candidate(released):
+    with closing(sqlite3.connect(released)) as old:
+        names = {
+            kind: old.execute(f"SELECT id, name FROM {kind}{where}").fetchall()
+            for kind, where in (("stars", ""), ("candidates", " WHERE is_real"))
+        }
+    migrate()
+    with owner_client() as client:
+        for kind, rows in names.items():
+            assert rows
+            for key, name in rows:
+                shown = client.get(f"/{kind}/{key}").json()
+                found = client.get(f"/{kind}", params={"q": name}).json()["items"]
+                assert shown["name"] in [row["name"] for row in found], name

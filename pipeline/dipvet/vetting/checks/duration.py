@@ -38,9 +38,10 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
         star = "the Sun" if shortest == solar else "this star"
         sentence = f"The dip lasts at most {ratio:.2f} of a transit of {star}."
         return Finding(True, sentence, ratio, minimum, SHORTNESS)
-    if not signal.expected_duration_hours and (duty := duty * (1 - error / hours)) > MAX_KNOWN_DUTY:
+    known = max(MAX_KNOWN_DUTY, solar / 24 / signal.period_days)
+    if not signal.expected_duration_hours and (duty := duty * (1 - error / hours)) > known:
         sentence = f"The dip lasts {duty:.0%} of the period, longer than any known planet's."
-        return Finding(True, sentence, duty, MAX_KNOWN_DUTY, DUTY)
+        return Finding(True, sentence, duty, known, DUTY)
     expected, star = GIANT_DURATION_OVER_SOLAR * solar, "a giant (this star's radius is unknown)"
     if signal.expected_duration_hours:
         expected = RADIUS_ALLOWANCE * signal.expected_duration_hours

@@ -5,6 +5,7 @@ import math
 from dipvet.results.signals import Signal
 from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity, stored
+from dipvet.vetting.checks.strength import periodic_threshold
 
 # A wrong shape, spots and a star's curvature under the event move a true depth by this fraction.
 # With precise data the test then fails a dip that keeps less than about half of its depth.
@@ -17,6 +18,7 @@ VARIABLE_RED_FACTOR = 2.0
 MAX_EXCESS = 3.0
 
 SHORTFALL = Quantity("Short of the fit by", "σ", "at most")
+ALLOWED = Quantity("MES at the local depth plus its error", "σ", "at least")
 EXCESS = Quantity("Deeper than the fit, beyond its error", "times", "at most")
 
 
@@ -34,6 +36,14 @@ def judge(signal: Signal, limits: Thresholds) -> Finding:
     sentence = f"Against their own baselines the events show {shown}."
     if fitted > 0 and (excess := (local - limit * error) / fitted) > MAX_EXCESS:
         return Finding(True, sentence, excess, MAX_EXCESS, EXCESS)
+    # The Gaussian process can deepen a spot's trough into a detection. The events must allow one.
+    mes, needed = signal.mes or 0, periodic_threshold(signal, limits)
+    if (
+        shortfall <= limit
+        and mes >= needed
+        and (allowed := mes * (local + error) / fitted) < needed
+    ):
+        return Finding(True, f"{sentence} That leaves {allowed:.1f}σ.", allowed, needed, ALLOWED)
     return Finding(shortfall > limit, sentence, shortfall, limit, SHORTFALL)
 
 
