@@ -14,7 +14,6 @@ import argparse
 import multiprocessing
 from collections import Counter
 from dataclasses import replace
-from importlib import import_module
 from itertools import cycle
 from pathlib import Path
 from unittest.mock import patch
@@ -31,11 +30,7 @@ from dipvet.vetting.checks.registry import TESTS
 
 # Each is a name under `dipvet`, and what takes its place.
 CASES = {
-    "analysis.peaks._best_as_transit": lambda model, series, boxes: peaks._by_odds(series, boxes)[
-        0
-    ],
     "analysis.peaks._is_wave": lambda *_: False,
-    "analysis.peaks._is_coherent": lambda *_: False,
     "analysis.peaks._without_glitches": lambda series, tried: series,
     "analysis.peaks._locally_weighted": lambda filtered: filtered.series,
     "analysis.peaks.grow_box": lambda series, box: box,
@@ -64,7 +59,6 @@ KINDS = {
     "rare": (31.0, 4.5, 0),
     "binary": (2.3, 3.0, 0.3),
 }
-peaks = import_module("dipvet.analysis.peaks")
 stars = []  # each its set, light curves, templates and true period; inherited by the processes
 
 

@@ -20,7 +20,6 @@ from dipvet_server.cli._options import (
     use_data_dir,
 )
 from dipvet_server.cli._terminal import print_out
-from dipvet_server.services.ingest import mast
 
 
 def import_files(
@@ -91,7 +90,7 @@ def add_pixels(
     from dipvet_server.db.engine import open_session
     from dipvet_server.db.migrate import migrate
     from dipvet_server.services.candidates.filter import CandidateFilter
-    from dipvet_server.services.ingest import imports, sources
+    from dipvet_server.services.ingest import imports, mast, sources
 
     use_data_dir(data_dir)
     migrate()

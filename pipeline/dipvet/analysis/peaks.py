@@ -22,27 +22,19 @@ from dipvet.search.significance import (
 from dipvet.search.spectrum import EVENT_CAP_SIGMA, BlsSpectrum, SpectrumCache
 from dipvet.transit.fit import FitData
 from dipvet.transit.model import Transit
-from dipvet.transit.star_model import DURATION_OVER_BOX, StarModel
+from dipvet.transit.star_model import StarModel
 from dipvet.vetting.model_shift import model_shift
 
 # The paper's search goes on while the peak's SNR is above this.
 NOISE_SNR = 6.0
 # A median-filtered series is there for strong signals, which are among its very highest peaks.
 MEDIAN_FILTER_PEAKS = 6
-# The true period of a faint planet is nearly always among this many, if it is a peak at all.
-FINALISTS = 8
-# A transit's shape and exact weights gain at most this much over a box.
-MAX_SHAPE_GAIN = 1.3
 # Ignoring so few events costs a planet next to nothing.
 MAX_GLITCH_EVENTS = 2
 # Boxes on the same transits are different peaks if one is this much longer.
 DISTINCT_DURATION_RATIO = 1.5
 # A sine rises as far as it dips; even a long transit, with its shoulders, under half as far.
 WAVE_SYMMETRY = 0.7
-# So many bins follow a wave to 1% of its variance.
-WAVE_BINS = 20
-# Of the series' variance. The fold of a contact binary holds more.
-COHERENT_FRACTION = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +45,6 @@ class Peak:
     robust_mes: float
     is_significant: bool
     filtered_flux: FitData | None = None
-    is_coherent_wave: bool = False
 
 
 def detection_threshold(model: StarModel) -> float:
@@ -99,7 +90,7 @@ def standard_peaks(
         detection_threshold(model),
     )
     spectrum, boxes = spectra.of(FilteredSeries(whitened))
-    best = _best_as_transit(model, whitened, _untried(boxes, tried) or boxes)
+    best = _by_odds(whitened, _untried(boxes, tried) or boxes)[0]
     peaks = [Peak(best, _robust_mes(whitened, best), _robust_mes(whitened, best) > threshold)]
     waves = []
     for filtered in median_filtered_series(model):
@@ -108,11 +99,10 @@ def standard_peaks(
             if not _is_wave(series, peak.box):
                 peaks.append(peak)
                 break
-            waves.append((peak, series))
+            waves.append(peak)
     # A wave may be a contact binary, which one fit shows. Its harmonics and aliases are endless.
     if waves and not tried:
-        wave, series = max(waves, key=lambda pair: pair[0].robust_mes)
-        peaks.append(replace(wave, is_coherent_wave=_is_coherent(series, wave.box)))
+        peaks.append(max(waves, key=lambda wave: wave.robust_mes))
     return spectrum, peaks
 
 
@@ -152,14 +142,6 @@ def _is_wave(series: SearchSeries, box: Ephemeris) -> bool:
     )
     dip = numerator / np.sqrt(weight + 1e-9 * weight.max())
     return bool(-dip.min() > WAVE_SYMMETRY * dip[0])
-
-
-def _is_coherent(series: SearchSeries, box: Ephemeris) -> bool:
-    """Whether the fold holds most of the variance: spots evolve, and an orbit does not."""
-    bins = ((series.time - box.epoch) / box.period % 1 * WAVE_BINS).astype(int)
-    numerator, weight = (np.bincount(bins, values) for values in (series.weighted, series.weight))
-    folded = np.sum(numerator**2 / (weight + 1e-30))
-    return bool(folded > COHERENT_FRACTION * np.sum(series.weighted**2 / series.weight))
 
 
 def secondary_peaks(model: StarModel, transit: Transit, *, with_median_filters: bool) -> list[Peak]:
@@ -217,24 +199,3 @@ def _robust_mes(series: SearchSeries, box: Ephemeris) -> float:
 
 def _by_odds(series: SearchSeries, boxes: list[Ephemeris]) -> list[Ephemeris]:
     return sorted(boxes, key=lambda box: -log_odds(_robust_mes(series, box), box))
-
-
-def _best_as_transit(model: StarModel, series: SearchSeries, boxes: list[Ephemeris]) -> Ephemeris:
-    """The most probable box, with its MES averaged with that of a transit under the full C."""
-    boxes = _by_odds(series, boxes)[:FINALISTS]
-    transits = (
-        Transit(box.period, box.epoch, DURATION_OVER_BOX * box.duration, depth=0, shape=model.shape)
-        for box in boxes
-    )
-    profiles = np.array([*map(model.profile, transits)], np.float32).T
-    weights = np.abs(model.products(profiles).diagonal())
-    exact = -model.weighted_residual() @ profiles / np.sqrt(weights + 1e-30)
-
-    def odds(place: int) -> float:
-        numerator, weight = series.events(boxes[place])
-        plain = max(numerator.sum() / np.sqrt(weight.sum() + 1e-30), 1e-3)
-        # The exact statistic has no red-noise factor, so it may only add a little.
-        gain = min(exact[place] / plain, MAX_SHAPE_GAIN)
-        return log_odds(significance.robust_mes(numerator, weight) * (1 + gain) / 2, boxes[place])
-
-    return boxes[max(range(len(boxes)), key=odds)]
