@@ -31,6 +31,7 @@ from dipvet.vetting.checks.registry import TESTS
 # Each is a name under `dipvet`, and what takes its place.
 CASES = {
     "analysis.peaks._is_wave": lambda *_: False,
+    "analysis.peaks._is_coherent": lambda *_: False,
     "analysis.peaks._without_glitches": lambda series, tried: series,
     "analysis.peaks._locally_weighted": lambda filtered: filtered.series,
     "analysis.peaks.grow_box": lambda series, box: box,

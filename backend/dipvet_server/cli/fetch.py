@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from dipvet.errors import DipvetError
-from dipvet.mast.tess import write_tic_table
 from dipvet.settings import Settings
 from dipvet_server.cli._options import DataDir, use_data_dir
 from dipvet_server.cli._terminal import progress_bar
@@ -45,6 +44,7 @@ def fetch_star(
     """
     from dipvet.mast.archive import open_archive, star_name
     from dipvet.mast.client import MastError, MastUnreachable
+    from dipvet.mast.tess import write_tic_table
     from dipvet_server.config import get_config
 
     use_data_dir(data_dir)

@@ -19,7 +19,6 @@ from dipvet_server.cli._options import (
     read_options,
     use_data_dir,
 )
-from dipvet_server.services.catalogues.entries import store_neighbours
 
 _DEMO_SEED = 1
 
@@ -77,6 +76,7 @@ def _search_simulated_field(stars: int) -> None:
     from dipvet.simulate.field import simulate_field
     from dipvet_server.db.engine import open_session
     from dipvet_server.processes.address import running_address
+    from dipvet_server.services.catalogues.entries import store_neighbours
     from dipvet_server.services.ingest.imports import import_curves
     from dipvet_server.services.runs.lifecycle import search_import
 

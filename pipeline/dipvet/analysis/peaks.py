@@ -35,6 +35,10 @@ MAX_GLITCH_EVENTS = 2
 DISTINCT_DURATION_RATIO = 1.5
 # A sine rises as far as it dips; even a long transit, with its shoulders, under half as far.
 WAVE_SYMMETRY = 0.7
+# So many bins follow a wave to 1% of its variance.
+WAVE_BINS = 20
+# Of the series' variance. The fold of a contact binary holds more.
+COHERENT_FRACTION = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Peak:
     robust_mes: float
     is_significant: bool
     filtered_flux: FitData | None = None
+    is_coherent_wave: bool = False
 
 
 def detection_threshold(model: StarModel) -> float:
@@ -99,10 +104,11 @@ def standard_peaks(
             if not _is_wave(series, peak.box):
                 peaks.append(peak)
                 break
-            waves.append(peak)
+            waves.append((peak, series))
     # A wave may be a contact binary, which one fit shows. Its harmonics and aliases are endless.
     if waves and not tried:
-        peaks.append(max(waves, key=lambda wave: wave.robust_mes))
+        wave, series = max(waves, key=lambda pair: pair[0].robust_mes)
+        peaks.append(replace(wave, is_coherent_wave=_is_coherent(series, wave.box)))
     return spectrum, peaks
 
 
@@ -142,6 +148,14 @@ def _is_wave(series: SearchSeries, box: Ephemeris) -> bool:
     )
     dip = numerator / np.sqrt(weight + 1e-9 * weight.max())
     return bool(-dip.min() > WAVE_SYMMETRY * dip[0])
+
+
+def _is_coherent(series: SearchSeries, box: Ephemeris) -> bool:
+    """Whether the fold holds most of the variance: spots evolve, and an orbit does not."""
+    bins = ((series.time - box.epoch) / box.period % 1 * WAVE_BINS).astype(int)
+    numerator, weight = (np.bincount(bins, values) for values in (series.weighted, series.weight))
+    folded = np.sum(numerator**2 / (weight + 1e-30))
+    return bool(folded > COHERENT_FRACTION * np.sum(series.weighted**2 / series.weight))
 
 
 def secondary_peaks(model: StarModel, transit: Transit, *, with_median_filters: bool) -> list[Peak]:

@@ -51,7 +51,8 @@ def best_trial(
 def _survives(trial: StarModel, key: int, peak: Peak) -> bool:
     """Reconstructs the star with the dip, as far as it takes to tell."""
     min_depth = -np.inf
-    if peak.filtered_flux:
+    # Sines absorb much of a contact binary, so its median-filtered depth is no measure of the fit.
+    if peak.filtered_flux and not peak.is_coherent_wave:
         if _is_refuted(trial, key):
             return False
         min_depth = MIN_KEPT_DEPTH * trial.transit(key).depth

@@ -201,8 +201,11 @@ def _listed_row(rows: Rows, row: Row, list_format: ListFormat, hours: float) -> 
 
     period, error, rounding = measured(list_format.period)
     days = days_per_unit(rows.label(*list_format.period)) or 1
-    # TOI lists give a single transit the period 0, and others leave it out.
-    if period not in (0, -1) and not is_missing(row.text(*list_format.period)):
+    # ExoFOP gives a single transit the period 0, and the Exoplanet Archive none.
+    is_blank = period == -1 or is_missing(row.text(*list_format.period))
+    if is_blank and period != 0 and not list_format.is_published:
+        return replace(listed, problem="It has no period. Give 0 for a single transit.")
+    if period != 0 and not is_blank:
         if not period or not MIN_PERIOD_DAYS <= period * days <= MAX_PERIOD_DAYS:
             expected = f"a number of days from {MIN_PERIOD_DAYS} to {MAX_PERIOD_DAYS:,.0f}"
             cell = row.text(*list_format.period)

@@ -171,7 +171,7 @@ def test_each_bad_row_is_named_with_its_cause_and_the_others_go_on(read):
     given = [(each.name, each.epoch_bjd) for each in placed.given["EPIC 7"]]
     assert given == [("good", 2457821.317), ("other phase", 2457822.8)]
     causes = {
-        1: "no epoch",
+        1: "no period",
         2: "'TBD'",
         4: "repeats the transits of row 3",
         6: "years from the data",
@@ -243,8 +243,8 @@ def test_names_are_compared_by_their_words():
 
 
 @pytest.mark.parametrize("period", ["0", "", "NaN", "0.0"])
-def test_a_row_without_a_period_is_a_single_transit(read, period):
-    rows = read(f"EPIC,period,epoch,duration_hours\n7,{period},2457830.1,14\n").rows
+def test_a_toi_without_a_period_is_a_single_transit(read, period):
+    rows = read(f"TOI,EPIC,Period (days),Epoch (BJD)\n1.01,7,{period},2457830.1\n").rows
     (given,) = place_rows(rows, "", [K2]).given["EPIC 7"]
     assert given.ephemeris(K2.star).is_single and "single transit" in given.remark
 

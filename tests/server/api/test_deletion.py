@@ -13,7 +13,14 @@ from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.api import owner_client
 
 ACCOUNTS_AND_REPORTS = {"users", "credentials", "imports", "retired_numbers"}
-OBSERVATIONS = {"fields", "stars", "light_curves", "light_curve_arrays", "import_entries"}
+OBSERVATIONS = {
+    "fields",
+    "stars",
+    "star_names",
+    "light_curves",
+    "light_curve_arrays",
+    "import_entries",
+}
 
 
 @pytest.fixture

@@ -62,7 +62,7 @@ def test_every_figure_is_valid_plotly_with_units_and_no_colour(client, system):
         figure = client.get(path).raise_for_status().json()
         go.Figure(figure)
         assert_well_made(figure)
-        needs_more = ("completeness", "recovery", *get_args(FitFigureName))
+        needs_more = ("completeness", "recovery", "data_sets", *get_args(FitFigureName))
         assert figure["data"] or path.endswith(needs_more), path
 
 

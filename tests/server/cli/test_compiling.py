@@ -31,3 +31,11 @@ def test_the_terminal_is_told_once_and_only_while_nothing_is_cached(tmp_path):
     )
     assert [each.stderr.count(compiling.NOTICE) for each in (first, second)] == [1, 0]
     assert not first.stdout
+
+
+def test_listing_the_commands_loads_no_database_or_compiler():
+    heavy = "{'sqlalchemy', 'numba', 'scipy', 'astropy', 'httpx'}"
+    program = (
+        f"import sys, dipvet_server.cli as c; c.build_app(); print({heavy} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"

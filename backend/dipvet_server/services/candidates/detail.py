@@ -114,6 +114,7 @@ class SignalHead(MetricValues):
 class HostStar(StarParameters):
     id: int | None = Field(None, description=_BY_TOKEN)
     name: str | None = None
+    aliases: list[str] | None = None
     ra_deg: float | None = None
     dec_deg: float | None = None
     is_edited: bool | None = None

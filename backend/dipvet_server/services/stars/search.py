@@ -5,9 +5,9 @@ import re
 from typing import Any, Self
 
 from pydantic import Field, model_validator
-from sqlalchemy import ColumnElement, and_, func, select, true
+from sqlalchemy import ColumnElement, and_, false, func, select, true
 
-from dipvet.names import identity_key
+from dipvet.names import catalogue_of, identity_key, numbered_name
 from dipvet_server.db.expressions import has_text
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.db.models.stars import LightCurve, Star, StarName
@@ -37,8 +37,11 @@ def name_matches(column: Any, text: str) -> ColumnElement[bool]:
 
 def is_called(text: str) -> ColumnElement[bool]:
     """A star, by a part of any of its names or by one of them in another spelling."""
-    named = name_matches(StarName.name, text) | (StarName.key == identity_key(text))
-    return Star.id.in_(select(StarName.star_id).where(named).correlate(None))
+    # KOI-137 is no part of KOI-1370.
+    in_part = false() if catalogue_of(numbered_name(text) or "") in ("TOI", "KOI") else true()
+    named = (in_part & name_matches(StarName.name, text)) | (StarName.key == identity_key(text))
+    others = select(StarName.star_id).where(named).correlate(None)
+    return name_matches(Star.name, text) | Star.id.in_(others)
 
 
 def star_matches(text: str) -> ColumnElement[bool]:

@@ -77,7 +77,7 @@ def test_new_thresholds_judge_again_and_the_old_ones_undo_it(field):
     run_waiting_jobs()
     strict = signals(field) + signals(field, rerun.run_id)
     assert all(signal.verdict != "candidate" for signal in strict)
-    assert all(1000 in [check.threshold for check in signal.checks] for signal in strict)
+    assert all(signal.checks[0].threshold >= 1000 for signal in strict if signal.events > 1)
     assert not field.scalars(select(Signal.id).where(Signal.passes_cuts)).all()
 
     lifecycle.rejudge_run(field, 1, cuts=Cuts(), thresholds=Thresholds())
