@@ -29,6 +29,7 @@ def stage(page, files):
 def add_and_search(page, files):
     stage(page, files)
     page.get_by_role("button", name="Read 2 files").click()
+    expect(page.locator("#sources")).to_contain_text("Just added")
     page.get_by_role("button", name="Start the run").click()
     expect(page.locator("#state")).to_have_text("Done", timeout=SEARCH_MS)
 
@@ -40,9 +41,8 @@ def test_k2_141_from_k2_and_tess_becomes_one_star(page, shared_data):
     page.goto("/candidates?verdict=candidate&sort=period_days")
     page.locator(".candidate-link").first.click()
     expect(page.locator("h1")).to_contain_text("EPIC 246393474")
-    page.keyboard.press("1")
-    page.keyboard.press("Enter")
-    expect(page.locator(".toast")).to_be_visible()
+    with page.expect_response("**/votes"):
+        page.keyboard.press("1")
 
     add_and_search(page, sorted(folder.glob("tess*")))
     offer = page.locator(".merge-offer")
@@ -60,7 +60,7 @@ def test_k2_141_from_k2_and_tess_becomes_one_star(page, shared_data):
     expect(rows.first).to_contain_text(
         re.compile(r"EPIC 246393474\.0\d.*0\.2803.*Planet candidate")
     )
-    expect(rows.last).to_contain_text("7.74")
+    expect(rows.last).to_contain_text(re.compile(r"7\.74[89]"))
     rows.first.locator(".candidate-link").click()
     expect(page.locator("h1")).to_contain_text("EPIC")
     page.keyboard.press("=")

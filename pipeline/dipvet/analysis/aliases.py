@@ -10,12 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.detrend.standard import DEPTH_VARIATION
+from dipvet.search.filtering import whitened_series
 from dipvet.search.grid import Grid
+from dipvet.search.near_ephemeris import EphemerisPrior, most_probable_box
 from dipvet.transit.model import Transit
 from dipvet.transit.star_model import StarModel
-from dipvet.vetting.events import EventStatistics
+from dipvet.vetting.events import EventStatistics, events_of, observed_days
 
 # Two dips are told apart when their depths differ by this many sigma.
 DISTINCT_SIGMA = 6.0
@@ -81,6 +84,36 @@ def better_alias(
     if own == [0] and absorbed is None:
         return None
     return AliasChoice(tuple(aliases[i] for i in own), absorbed)
+
+
+def with_best_cycle_count(model: StarModel, key: int) -> StarModel:
+    """Across a gap of years, periods that differ by one orbit in it fit nearly alike.
+
+    The search's grid need not hold the best of them, so all that one season allows are tried.
+    """
+    transit, events = model.transit(key), events_of(model, key)
+    if transit.is_single or len(events.cycles) < 3 or model.span_days < 2 * observed_days(model):
+        return model
+    season = max(segment.curve.span_days for segment in model.segments)
+    nearby = Ephemeris(
+        transit.period,
+        float(events.times[np.argmax(events.ses)]),
+        transit.duration,
+        period_err=transit.duration * min(transit.period / season, 1) / 2,
+        epoch_err=transit.duration / 3,
+    )
+    series, lengths = (
+        whitened_series(model, key).series,
+        (transit.duration / 2, 2 * transit.duration),
+    )
+    found = most_probable_box(series, EphemerisPrior.of(nearby, model.time), lengths, 0)
+    span = model.time[0], model.time[-1]
+    if found is None or found[0].is_aligned(transit, span, within=transit.duration / 2):
+        return model
+    trial = model.copy()
+    trial.update(key, replace(transit, period=found[0].period, epoch=found[0].epoch))
+    trial.reconstruct()
+    return trial if events_of(trial, key).mes > events.mes else model
 
 
 def _aliases(transit: Transit, events: EventStatistics) -> list[Transit]:

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from dipvet.analysis.aliases import better_alias
+from dipvet.analysis.aliases import better_alias, with_best_cycle_count
 from dipvet.analysis.peaks import (
     Peak,
     detection_threshold,
@@ -196,6 +196,8 @@ class Prewhitening:
         if peak.filtered_flux and not peak.box.is_single:
             self._tried.append(peak.box)
         first, *second = self._resolve_aliases(key)
+        if not second:
+            self.model = with_best_cycle_count(self.model, first)
         allow_ttv(self.model, first)
         self._spectra.note_removed(max(peak.robust_mes, events_of(self.model, first).mes))
         dip = self.model.transit(first)

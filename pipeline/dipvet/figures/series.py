@@ -171,7 +171,7 @@ def _by_season(figure: Figure, series: Series) -> Figure:
                 min(float(edges[number]), 1),
             ],
             "anchor": whole.get("anchor", "y"),
-            "nticks": max(round(8 * (edges[number] - edges[number - 1])), 1) + 1,
+            "nticks": round(8 * (edges[number] - edges[number - 1])) + 1,
             "tickangle": 0,
         }
         for trace in figure["data"]:

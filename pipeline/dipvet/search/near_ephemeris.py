@@ -32,7 +32,7 @@ DURATION_CELL, GUESSED_DURATION_SIGMA = 0.5, 0.7
 DURATION_STEP, MAX_DURATION_DAYS = 1.25, 1.2
 # How far the tails are followed: in epoch, and in a period's drift across the data.
 TAIL_DAYS, TAIL_DRIFT_DAYS = 0.5, 1.0
-MAX_PERIODS, MAX_BINS = 401, 4000
+MAX_PERIODS, MAX_BINS = 801, 4000
 # Kepler-88 b, whose times vary most plainly, swings by 12 hours.
 MAX_SWING_DAYS, MIN_SWING_COVERAGE, MIN_SWINGING_EVENTS = 1.5, 0.8, 5
 # Noise reaches this in one window of some hundreds.

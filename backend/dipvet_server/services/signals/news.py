@@ -13,6 +13,7 @@ from dipvet_server.db.models.signals import DataChange, News, Signal
 NEWS: tuple[News, ...] = get_args(News)
 # The MES has changed if it moved by its own noise, which is 1, and by this fraction.
 _MIN_MES_CHANGE = 0.1
+_RANKS = {"false_alarm": 0, "false_positive": 1, "candidate": 2}
 
 
 def changes_in(run_id: int | None) -> ColumnElement[bool]:
@@ -51,9 +52,8 @@ def _news(before: Signal | None, after: Signal | None) -> News:
     depths_differ = any(c.name == "data_sets" and c.outcome == "fail" for c in after.checks)
     if depths_differ or Ephemeris.of(after).match(Ephemeris.of(before)) != 1:
         return "inconsistent"
-    was_dip, is_dip = (signal.verdict != "false_alarm" for signal in (before, after))
-    if was_dip != is_dip:
-        return "stronger" if is_dip else "weaker"
+    if before.verdict != after.verdict:
+        return "stronger" if _RANKS[after.verdict] > _RANKS[before.verdict] else "weaker"
     gain = (after.mes or 0) - (before.mes or 0)
     if abs(gain) < max(1, _MIN_MES_CHANGE * (before.mes or 0)):
         return "unchanged"

@@ -25,7 +25,10 @@ def test_a_list_becomes_candidates_and_costs_the_search_none(team_on_both, simul
     path = f"/lists/{listed['id']}"
     first = lead.get(f"{path}/rows", state="unusable", limit=1)
     (second,) = lead.get(f"{path}/rows", state="unusable", cursor=first["next_cursor"])["items"]
-    assert (first["items"][0]["cause"], second["name"]) == ("It has no period.", "Odd epoch")
+    assert (first["items"][0]["cause"], second["name"]) == (
+        "It has no period. Give 0 for a single transit.",
+        "Odd epoch",
+    )
 
     before = measured(lead)
     run = lead.post(f"{path}/runs", 201)
