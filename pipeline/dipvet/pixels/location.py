@@ -46,6 +46,7 @@ MIN_ISOLATED_CROWDING, MAX_OUTSHONE_CROWDING = 0.7, 0.35
 MIN_PAIR_FLUX_RATIO = 0.5
 # A source is on the target within the first, and off it beyond the second.
 ON_SIGMA, OFF_SIGMA = 2.5, Thresholds.max_source_sigma
+MAX_LISTED_OFFSET = 0.75  # pixels
 # The sky is uncertain by about this fraction of the brightest pixel of a star.
 SKY_ERROR = 0.02
 
@@ -201,7 +202,9 @@ def fit_centroid(filters: Sequence[PsfFilter]) -> CentroidFit:
     if is_isolated:
         return min(by_centroid, by_header, key=lambda each: each.source.sigma)
     if by_header.source.sigma < ON_SIGMA:
-        return by_centroid if is_on else by_header
+        # On the brightest star is on the target only if that star is where the target should be.
+        is_there = by_header.source.offset < MAX_LISTED_OFFSET * pixel_arcsec(first)
+        return by_centroid if is_on and is_there else by_header
     if by_centroid.source.sigma < OFF_SIGMA < by_header.source.sigma:
         return replace(by_centroid, ambiguous_offset=by_header.source.offset)
     return by_header
