@@ -24,8 +24,9 @@ x-dipvet: &dipvet
     DIPVET_MAX_ATTEMPTS: ${DIPVET_MAX_ATTEMPTS:-}
     DIPVET_WORKER_TIMEOUT_SECONDS: ${DIPVET_WORKER_TIMEOUT_SECONDS:-}
     DIPVET_MAST_URL: ${DIPVET_MAST_URL:-}
-    # The proxies whose X-Forwarded-For and X-Forwarded-Proto are believed.
-    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
+    # The proxies whose X-Forwarded-For and X-Forwarded-Proto are believed. One on the host comes
+    # from the gateway of the network below, and other machines come from their own addresses.
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-172.31.213.1}
   depends_on:
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}
@@ -106,6 +107,11 @@ services:
     healthcheck:
       test: [CMD, redis-cli, -e, -p, "6379", ping]
       interval: 5s
+
+networks:
+  default:
+    ipam:
+      config: [{subnet: "${DOCKER_SUBNET:-172.31.213.0/24}"}]
 
 volumes:
   database:

@@ -99,3 +99,8 @@ def _line(entry: Field[Any]) -> str:
 
 def plural(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def needs_action(note: str) -> bool:
+    """Whether a note on a star tells of a guess or an omission that the user should check."""
+    return "Assumed" in note or "Set aside" in note

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from ipaddress import ip_network
 from pathlib import Path
 
 import pytest
@@ -102,6 +103,12 @@ def test_every_service_has_a_memory_limit_and_no_secret_on_a_command_line():
         assert re.fullmatch(r"\d+[mg]", service["mem_limit"]), name
         lines = str([service.get("command"), service.get("healthcheck")])
         assert not [secret for secret in SECRETS.values() if secret in lines], name
+
+
+def test_a_proxy_on_the_host_is_believed_and_nobody_else():
+    [network] = yaml.safe_load(COMPOSE)["networks"]["default"]["ipam"]["config"]
+    gateway = next(ip_network(re.search(r":-(.*)\}", network["subnet"])[1]).hosts())
+    assert read_services(SECRETS)["web"]["environment"]["FORWARDED_ALLOW_IPS"] == str(gateway)
 
 
 def test_no_password_has_a_default():

@@ -9,9 +9,13 @@ from sqlalchemy import update
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.settings import Settings
 from dipvet_server.db.engine import open_session
+from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.runs import Analysis, Run
+from dipvet_server.db.models.signals import StoredFit
+from dipvet_server.services import fits
 from dipvet_server.services.ingest import imports
 from dipvet_server.services.runs import lifecycle, origins, reruns
+from tests.support.fits import earth_before_the_sun
 from tests.support.results import finish, planet
 
 START = 2_457_820.0
@@ -55,13 +59,22 @@ class OneStar:
             job = session.get_one(Analysis, queued["id"])
             items = origins.plan_signals(session, job, job.run, planet()[0].star)
             meanwhile()
-            fits = (
+            fitted = (
                 Ephemeris.of(item.target.signal) if item.is_held else item.target for item in items
             )
-            analysis = _end(session, job.run_id, [dip(e.period, e.epoch - START) for e in fits])
+            analysis = _end(session, job.run_id, [dip(e.period, e.epoch - START) for e in fitted])
             origins.record_origins(session, job, items)
             session.commit()
         return analysis
+
+    def fit(self, signal_id):
+        """Store a made-up posterior, as a worker would."""
+        self.team.owner.post(f"/signals/{signal_id}/fit")
+        with open_session() as session:
+            row = session.get_one(StoredFit, signal_id)
+            fits.write_posterior(row, earth_before_the_sun())
+            session.get_one(Job, row.job_id).state = "done"
+            session.commit()
 
     def adopt(self, analysis):
         self.team.owner.post(f"/analyses/{analysis.id}/adopt")
@@ -87,6 +100,7 @@ class OneStar:
 
 def _end(session, run_id, dips):
     analysis = finish(session, run_id, *dips)
+    fits.carry_fits(session, [analysis.star_id])
     session.execute(update(Run).filter_by(id=run_id).values(state="done"))
     session.commit()
     session.refresh(analysis)

@@ -24,6 +24,7 @@ from dipvet_server.services.accounts.credentials import end_cookie
 from dipvet_server.services.accounts.users import get_user
 from dipvet_server.services.paging import Page, PageQuery
 from dipvet_server.services.schemas import Input, Schema, Utc
+from dipvet_server.services.triage.sessions import remove_if_unable
 
 router = APIRouter(tags=["accounts"])
 
@@ -184,7 +185,9 @@ def list_users(
 
 @router.patch("/users/{user_id}")
 def change_user(user_id: Id, body: AccountChange, db: Db, _: Admin) -> Account:
-    return Account.model_validate(users.change_user(db, user_id, body.role, body.is_active))
+    user = users.change_user(db, user_id, body.role, body.is_active)
+    remove_if_unable(db, user)
+    return Account.model_validate(user)
 
 
 @router.post("/users/{user_id}/password-reset", status_code=201)

@@ -187,6 +187,12 @@ def list_catalogues(
     return page(request, *catalogues.list_catalogues(session, query))
 
 
+@router.get("/catalogues/coverage")
+def read_coverage(session: Db, _user: Viewer) -> list[str]:
+    """Whose stars the catalogues of objects cover: `EPIC`, `KIC`, `TIC` or `any`."""
+    return catalogues.coverage(session)
+
+
 @router.delete("/catalogues/{catalogue_id}", status_code=204)
 def remove_catalogue(session: Db, _user: Lead, catalogue_id: Id) -> None:
     """Its matches go with it. Stars keep the parameters that it gave them."""

@@ -34,6 +34,7 @@ from dipvet_server.services.runs.views import (
 )
 from dipvet_server.services.schemas import MAX_ID, Input, RowId
 from dipvet_server.services.signals.views import AnalysisView
+from dipvet_server.services.triage.outcomes import keep_summaries
 
 router = APIRouter(tags=["runs"])
 
@@ -176,6 +177,7 @@ def delete_run(run_id: Id, session: Db, user: Admin, with_votes: WithVotes = Fal
     Gives 409 `has_record` if anyone has voted on those, and 409 `conflict` while the run is active
     or an open triage session needs it.
     """
+    keep_summaries(session)
     deletion.delete_run(session, run_id, with_votes=with_votes)
 
 
@@ -185,4 +187,5 @@ def delete_field(field_id: Id, session: Db, user: Admin, with_votes: WithVotes =
 
     Refuses as deleting a run does, and also while a run joins this field with another.
     """
+    keep_summaries(session)
     deletion.delete_field(session, field_id, with_votes=with_votes)

@@ -18,6 +18,7 @@ from dipvet_server.services.schemas import Input, RowId
 from dipvet_server.services.signals.arrays import CurveData, as_columns, load_curve
 from dipvet_server.services.stars.light_curves import kept_file
 from dipvet_server.services.stars.views import LightCurveView, StarView
+from dipvet_server.services.triage.outcomes import keep_summaries
 
 router = APIRouter(tags=["stars"])
 
@@ -35,7 +36,7 @@ class StarChanges(Input):
     aliases: list[Annotated[str, Field(max_length=100)]] | None = Field(
         None, max_length=50, description="All its other names."
     )
-    position: str | None = Field(None, max_length=100, description="RA and Dec.")
+    position: str | None = Field(None, max_length=100, description="RA and Dec; empty for none.")
 
 
 class OtherStar(Input):
@@ -84,6 +85,7 @@ def delete_star(session: Db, user: Lead, star_id: Id, with_votes: bool = False) 
     """
     if with_votes:
         RequireRole("admin").check(user)
+    keep_summaries(session)
     deletion.delete_star(session, star_id, with_votes=with_votes)
 
 

@@ -35,6 +35,10 @@ class NewMembers(Input):
     member_ids: MemberIds
 
 
+class TriageChange(Input):
+    votes_needed: int = Field(ge=1, le=sessions.MAX_MEMBERS, description="No more than now.")
+
+
 class Position(Input):
     token: str | None = Field(None, max_length=64, description="The item on your screen, if any.")
 
@@ -66,6 +70,19 @@ def read_dashboard(triage_id: Id, db: Db, user: Viewer) -> Dashboard:
 @router.post("/{triage_id}/members", status_code=204)
 def add_members(triage_id: Id, body: NewMembers, db: Db, _: Lead) -> None:
     sessions.add_members(db, get_triage(db, triage_id), body.member_ids)
+
+
+@router.delete("/{triage_id}/members/{user_id}", status_code=204)
+def remove_member(triage_id: Id, user_id: Id, db: Db, _: Lead) -> None:
+    """Their votes still count. The votes needed fall to the number of members, if that is lower."""
+    sessions.remove_member(db, get_triage(db, triage_id), user_id)
+
+
+@router.patch("/{triage_id}")
+def change_session(triage_id: Id, body: TriageChange, db: Db, lead: Lead) -> TriageView:
+    triage = get_triage(db, triage_id)
+    sessions.lower_votes_needed(db, triage, body.votes_needed)
+    return sessions.triage_view(db, lead, triage)
 
 
 # Items are handed out under a lock anyway. Requests queue here, so as not to delay votes.

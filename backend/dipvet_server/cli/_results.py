@@ -9,7 +9,7 @@ from typing import Any
 from dipvet.analysis.batch import Target, signal_rows
 from dipvet.analysis.fitting import NOT_FITTED
 from dipvet.astronomy.stellar import conflicts, estimates_used
-from dipvet.display import TextTable
+from dipvet.display import TextTable, needs_action
 from dipvet.errors import DipvetError
 from dipvet.exports.tables import write_samples
 from dipvet.lightcurve import Star
@@ -17,6 +17,8 @@ from dipvet.results.signals import signal_table
 from dipvet.settings import Settings
 from dipvet_server.cli._terminal import print_err
 
+# More would bury the table.
+_MAX_NOTES = 8
 _ANALYSIS_KEYS = (
     "fourier_order",
     "templates_used",
@@ -42,16 +44,22 @@ def report_targets(targets: list[Target], settings: Settings, json_file: Path | 
     rows = [[target.id, *row] for target in targets for row in signal_rows(target)]
     for line in signal_table("", rows, "Star").lines():
         print(line)
-    only_one_has_notes = sum(bool(target.notes) for target in targets) == 1
+    total = sum(len(target.notes) for target in targets)
+    shows_all = sum(bool(target.notes) for target in targets) == 1 and total <= _MAX_NOTES
+    unshown = 0
     for target in targets:
         disputed = conflicts(target.analysis.star).values() if target.analysis else ()
         for note in target.notes:
             if note in disputed or NOT_FITTED in note:
                 print_err(f"{target.id}: {note}")
-            elif only_one_has_notes or ": Assumed" in note or ": Set aside" in note:
+            elif shows_all or needs_action(note):
                 print_err(note)
+            else:
+                unshown += 1
         for line in _source_findings(target):
             print_err(line)
+    if unshown and len(targets) == 1:
+        print_err(f"--json holds {unshown} more notes on how the star was read and searched.")
 
 
 def _source_findings(target: Target) -> Iterator[str]:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import psutil
 from more_itertools import chunked
 from pydantic_core import from_json, to_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -44,6 +45,10 @@ _PLANNER_SETTINGS = {
 }
 _engines: dict[object, Engine] = {}
 
+_NETWORK_FILE_SYSTEMS = {
+    *("nfs", "nfs4", "cifs", "smb3", "smbfs", "afpfs", "afs", "sshfs", "webdav", "davfs"),
+    *("beegfs", "ceph", "glusterfs", "gpfs", "lustre", "panfs"),
+}
 _POSTGRESQL_DISK_FULL = "53100"
 
 # A forked worker must not share its parent's connections.
@@ -62,13 +67,31 @@ def get_engine() -> Engine:
     config = get_config()
     key = config.database_url or config.data_dir
     if key not in _engines:
+        url = database_url()
+        if url.get_backend_name() == "sqlite" and "mode" not in url.query:
+            _refuse_network_disk(Path(str(url.database)))
         if not config.database_url:
             config.folder()
-        url = database_url()
         if url.get_backend_name() == "sqlite" and is_read_only(path := Path(str(url.database))):
             raise DipvetError(f"The database {path} is read-only. {READ_ONLY_ADVICE}")
         _engines[key] = build_engine(url)
     return _engines[key]
+
+
+def _refuse_network_disk(database: Path) -> None:
+    """SQLite's locks and shared memory fail there, and the database can be damaged."""
+    place = database.resolve()
+    mounts = [
+        each for each in psutil.disk_partitions(all=True) if place.is_relative_to(each.mountpoint)
+    ]
+    # Of two on one mount point, as under an automounter, the later is the one in use.
+    disk = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)
+    if disk and disk.fstype.removeprefix("fuse.") in _NETWORK_FILE_SYSTEMS:
+        raise DipvetError(
+            f"{place.parent} is on a network file system ({disk.fstype}), where SQLite is unsafe. "
+            "Set DIPVET_DATA_DIR to a folder on a local disk, and move any data there; or set "
+            "DIPVET_DATABASE_URL to a PostgreSQL server."
+        )
 
 
 def is_read_only(database: Path) -> bool:

@@ -1,15 +1,17 @@
 """Limb-darkened fits of stored signals: queuing them, storing their posteriors, showing them.
 
-Each signal has one fit and at most one job at a time.
+Each signal has one fit and at most one job at a time. A fit follows its candidate to a new signal.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 
-from pydantic import Field, TypeAdapter
+import numpy as np
+from pydantic import Field, TypeAdapter, computed_field
 from sqlalchemy import Select, bindparam, delete, func, select
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm import Session, aliased, undefer
 
+from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.characterise.planet import with_star
 from dipvet.exports.tables import write_samples, write_times
 from dipvet.figures.star import SearchedStar
@@ -22,6 +24,7 @@ from dipvet.results.fits import (
     Posterior,
     Timing,
     TransitTime,
+    best_values,
     why_not_fitted,
 )
 from dipvet.results.signals import with_posterior
@@ -29,7 +32,7 @@ from dipvet_server.db import blobs
 from dipvet_server.db.engine import commit_in_batches
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.jobs import UNFINISHED_STATES, Job, JobState
-from dipvet_server.db.models.signals import FIT_MEDIANS, Signal, StoredFit
+from dipvet_server.db.models.signals import FIT_MEDIANS, Candidate, Signal, StoredFit
 from dipvet_server.db.models.stars import Star
 from dipvet_server.queue import claims, dispatch
 from dipvet_server.services.errors import Conflict, NotFound
@@ -51,6 +54,23 @@ _OF_ANALYSIS = (
     .join_from(StoredFit, Signal)
     .where(Signal.analysis_id == bindparam("analysis"))
     .options(undefer(StoredFit.events))
+)
+_STALE = "The signal or its light curves have changed since this fit. A new one has been queued."
+_INPUTS = ("kind", "period_days", "epoch_bjd", "duration_hours", "depth_ppm")
+_current = aliased(Signal)
+# Each current signal that has no fit, with its candidate's other fits, the latest last.
+_LEFT_BEHIND = (
+    select(_current, Signal, StoredFit, Job)
+    .select_from(Candidate)
+    .join(_current, _current.id == Candidate.signal_id)
+    .join(Signal, Signal.candidate_id == Candidate.id)
+    .join(StoredFit, StoredFit.signal_id == Signal.id)
+    .join(Job, Job.id == StoredFit.job_id)
+    .where(is_one_of(Candidate.star_id, "ids"))
+    .where(~select(aliased(StoredFit)).filter_by(signal_id=_current.id).exists())
+    .where(StoredFit.summary.is_not(None) | Job.state.in_(UNFINISHED_STATES))
+    .order_by(Job.id)
+    .execution_options(populate_existing=True)
 )
 
 
@@ -87,6 +107,12 @@ class FitSummary(Schema):
     values: Fit
     report: FitReport
     timing: Timing
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def best(self) -> dict[str, float]:
+        """Its values that are shown in place of the search's, by their keys."""
+        return best_values(self.values, self.report)
 
 
 class FitView(Schema):
@@ -146,6 +172,51 @@ def request_fits(
     )
 
 
+def carry_fits(session: Session, star_ids: Collection[int]) -> None:
+    """Give these stars' current signals the fits that their candidates had. Does not commit.
+
+    A fit whose inputs changed is marked stale and queued again. Until then it stands, unless it
+    is of other transits, as after a correction to twice the period.
+    """
+    session.flush()
+    rows = session.execute(_LEFT_BEHIND, {"ids": list(star_ids)})
+    for new, old, fit, job in {row[0].id: row for row in rows}.values():
+        posterior = _read_posterior(fit, with_samples=True)
+        is_pending = job.state in UNFINISHED_STATES
+        settings = job.arguments["settings"]
+        if posterior and not is_pending:
+            settings = asdict(posterior.report.settings)
+        if posterior and not _has_same_inputs(new, old):
+            posterior = _as_stale(posterior, Ephemeris.of(old), Ephemeris.of(new))
+        arguments = {"signal_id": new.id, "settings": settings}
+        again = dispatch.add_job(session, _JOB_KIND, arguments, time_factor=_TIME_FACTOR)
+        if posterior and not is_pending and "stale" not in posterior.report.warnings:
+            again.state, again.progress, again.finished_at = "done", 1.0, fit.fitted_at
+        session.flush()
+        session.add(carried := StoredFit(signal_id=new.id, job_id=again.id))
+        if posterior:
+            write_posterior(carried, posterior)
+            carried.fitted_at = fit.fitted_at
+
+
+def _has_same_inputs(new: Signal, old: Signal) -> bool:
+    has_same_data = set(new.analysis.light_curve_ids) == set(old.analysis.light_curve_ids)
+    return has_same_data and all(getattr(new, name) == getattr(old, name) for name in _INPUTS)
+
+
+def _as_stale(posterior: Posterior, old: Ephemeris, new: Ephemeris) -> Posterior | None:
+    if not old.is_same(new):
+        return None
+    times = posterior.transit_times
+    cycles = new.cycle(np.array([each.time_bjd for each in times])).tolist()
+    return replace(
+        posterior,
+        report=replace(posterior.report, warnings={"stale": _STALE} | posterior.report.warnings),
+        transit_times=tuple(replace(t, cycle=c) for t, c in zip(times, cycles, strict=True)),
+        lined_up_bjd=(),
+    )
+
+
 def cancel_fits(session: Session, signal_ids: Sequence[int] | Select) -> None:
     claims.cancel(
         session, _JOB_KIND, select(StoredFit.job_id).where(StoredFit.signal_id.in_(signal_ids))
@@ -161,7 +232,8 @@ def fit_progress(session: Session, signal_ids: Select) -> FitProgress:
 
 def write_posterior(row: StoredFit, posterior: Posterior) -> None:
     fit, report, timing = posterior.fit, posterior.report, posterior.timing
-    row.summary = FitSummary(values=fit, report=report, timing=timing).model_dump(mode="json")
+    summary = FitSummary(values=fit, report=report, timing=timing)
+    row.summary = summary.model_dump(mode="json", exclude={"best"})
     row.events = {
         "transit_times": [asdict(each) for each in posterior.transit_times],
         "lined_up_bjd": list(posterior.lined_up_bjd),

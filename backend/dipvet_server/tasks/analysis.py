@@ -15,6 +15,7 @@ from dipvet.simulate.injection_recovery import draw_injection, inject, invert, r
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import add_job
+from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.runs import origins
 from dipvet_server.services.runs.judging import queue_centroid_jobs
 from dipvet_server.services.runs.lifecycle import templates_of
@@ -63,6 +64,7 @@ def work(job: Analysis) -> None:
     def store(session: Session) -> None:
         store_result(session, job, result, pixel_ids, seconds=seconds, **columns)
         origins.record_origins(session, job, items)
+        carry_fits(session, [job.star_id])
         queue_centroid_jobs(session, job.star_id)
         # A signal may have been copied while its own `remeasure` job was still waiting.
         pairs = zip(items, result.signals, strict=True)

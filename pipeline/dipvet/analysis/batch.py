@@ -93,7 +93,7 @@ def signal_rows(target: Target) -> list[list[str]]:
     remarks = remarks or [""] * len(target.signals)
     for place, given in enumerate(target.given):
         if given.name and given.name not in remarks[place]:
-            remarks[place] = f"; listed as {given.name}{remarks[place]}"
+            remarks[place] = f"; listed as {given.name}{remarks[place].removeprefix('; new')}"
     return list(map(signal_row, target.signals, remarks))
 
 

@@ -15,6 +15,8 @@ ROLL_CYCLE_DAYS = 0.245164
 MAX_MULTIPLE = 5
 # Periods this close are equal whatever their errors: lists round them, and TTVs bias them.
 PERIOD_TOLERANCE = 0.002
+# A list's rough period may be this far off, which is less than neighbouring planets differ.
+MAX_LISTED_TOLERANCE = 0.05
 # The relative error of a period that states none; typical of one campaign.
 UNSTATED_PERIOD_ERROR = 1e-4
 # An event matches a prediction only if chance would do so less than one time in ten.
@@ -100,7 +102,9 @@ class Ephemeris:
         off_beat = abs((apart + beat / 2) % beat - beat / 2)
         if len(periodic) == 1:
             return Fraction(1) if off_beat <= allowed < MAX_PREDICTED_PHASE * beat / 2 else None
-        if (ratio := period_ratio(self.period, other.period)) is None:
+        tolerance = max(self._period_tolerance(), other._period_tolerance())
+        is_equal = period_ratio(self.period, other.period, tolerance) == 1
+        if (ratio := Fraction(1) if is_equal else period_ratio(self.period, other.period)) is None:
             return None
         allowed += abs(apart * (self.period / other.period / ratio - 1))
         return ratio if off_beat <= allowed else None
@@ -120,6 +124,9 @@ class Ephemeris:
         offsets = denser.offset(ends - rarer.offset(ends))
         return bool(np.abs(offsets).max() < within)
 
+    def _period_tolerance(self) -> float:
+        return PERIOD_TOLERANCE
+
     def _relative_error(self) -> float:
         return self.period_err / self.period if self.period_err else UNSTATED_PERIOD_ERROR
 
@@ -130,6 +137,9 @@ class ListedEphemeris(Ephemeris):
 
     depth: float | None = None
     states_errors: bool = False  # or else its errors are only those of rounding
+
+    def _period_tolerance(self) -> float:
+        return min(max(PERIOD_TOLERANCE, 3 * self._relative_error()), MAX_LISTED_TOLERANCE)
 
 
 def period_ratio(

@@ -78,6 +78,7 @@ class Priors:
     limb_spread: float
     dilution: float
     dilution_spread: float
+    min_dilution: float = 0.0  # below zero only as far as a correction for crowding was too large
 
     @classmethod
     def of(cls, curves: Sequence[LightCurve], settings: FitSettings) -> "Priors":
@@ -98,6 +99,7 @@ class Priors:
             limb_spread=LIMB_DARKENING_SPREAD if is_known else UNKNOWN_LIMB_DARKENING_SPREAD,
             dilution=settings.dilution,
             dilution_spread=float(np.hypot(settings.dilution_err, crowding)),
+            min_dilution=-float(contamination),
         )
 
     def describe(self) -> dict[str, str]:
@@ -167,6 +169,7 @@ class LogPosterior:
         ends = self.likelihood.cycles[[0, -1]] - self.middle
         max_shift = np.abs(points[:, [EPOCH_OFFSET]] + period_offset[:, None] * ends).max(axis=1)
         allowed = (max_shift + duration / 2 < self.likelihood.reach) & (dilution <= MAX_DILUTION)
+        allowed &= dilution >= priors.min_dilution
         allowed &= (duration > MIN_FRACTION * start.duration) & (duration < self._period / 2)
         allowed &= points[:, LOG_DEPTH] > math.log(MIN_FRACTION * start.depth)
         # The intensity is positive, and falls towards the limb (Kipping 2013).

@@ -61,7 +61,9 @@ _FITTED = {
     ("sma", "sma_unc"): ("distance_au", 6),
 }
 _SUN_GRAMS_PER_CM3 = 1.410
-_NOT_CONVERGED = "The fit did not converge for {count}, so the search's values are given."
+_NOT_CONVERGED = (
+    "The fit is stale or did not converge for {count}, so the search's values are given."
+)
 _NOTE_LENGTH = 120
 
 
@@ -151,7 +153,8 @@ def _row(record: Record, target: str, submission: Submission) -> str:
 
 
 def _has_converged_fit(record: Record) -> bool:
-    return bool(record.get("fit")) and record["fit_report"].converged
+    report = record.get("fit_report")
+    return bool(report and report.converged and "stale" not in report.warnings)
 
 
 def _fit_cells(fit: Fit, unbounded: tuple[str, ...]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from dipvet.exports.tables import Record
-from dipvet.results.fits import Fit, FitReport, Interval
+from dipvet.results.fits import Fit, FitReport, Interval, best_values
 
 _ROWS_PER_TABLE = 40  # a float cannot break across pages
 _ESCAPES = {
@@ -71,6 +71,7 @@ _FIT_REMARKS = {
     "density": ("c", "The fitted density contradicts the star's."),
     "period": ("d", "Gaps allow a fraction of this period."),
     "times": ("e", "The transit times vary; period and epoch are their means."),
+    "stale": ("f", "The signal or its light curves have changed since the fit."),
 }
 _FIT_TEMPLATE = r"""\clearpage
 \begin{table*}
@@ -104,8 +105,10 @@ def write_latex(records: Iterable[Record], first_epoch_bjd: float) -> Iterator[s
         if index and index % _ROWS_PER_TABLE == 0:
             yield _foot(zero, notes) + "\\clearpage\n" + _HEAD % " (continued)"
             notes.clear()
-        name, *others = _cells(record, zero)
-        if fit := record.get("fit"):
+        fit = record.get("fit")
+        best = best_values(fit, record["fit_report"]) if fit else {}
+        name, *others = _cells({**record, **best}, zero)
+        if fit:
             varies = bool(record.get("fit_times_vary"))
             fits.append(_FitRow(index + 1, name, fit, record["fit_report"], varies))
         for note in _notes(record):

@@ -203,6 +203,11 @@ def _with_compass(frame: _Frame, title: str, caption: str, data: Sequence[Part])
     step = float(frame.x[1] - frame.x[0]) if len(frame.x) > 1 else 1.0
     left, right = frame.x[0] - step / 2, frame.x[-1] + step / 2
     bottom, top = frame.y[0] - step / 2, frame.y[-1] + step / 2
+    if source := frame.source:
+        # It may lie beyond the pixels that were read out.
+        across_at, up_at = frame.to_axes(np.array([source.east, source.north]))
+        left, right = min(left, across_at - step / 2), max(right, across_at + step / 2)
+        bottom, top = min(bottom, up_at - step / 2), max(top, up_at + step / 2)
     size = max(right - left, top - bottom)
     if frame.is_sky:
         left, right = right, left  # east is to the left, as on the sky

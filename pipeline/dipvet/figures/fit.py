@@ -170,8 +170,8 @@ def o_minus_c(times: Sequence[TransitTime], linear: Ephemeris, swing: Swing | No
             values(delays, 2),
             size=4,
             error_y=canvas.error_bars(errors, 2),
-            customdata=values(cycles + 1, 0),
-            **canvas.hover("Transit %{customdata}: %{y} ± %{error_y.array} min"),
+            customdata=values(cycles, 0),
+            **canvas.hover("Cycle %{customdata}: %{y} ± %{error_y.array} min"),
         ),
     ]
     caption = "Each transit's measured time less the fit's linear ephemeris."
@@ -223,7 +223,7 @@ def river(fold: Fold) -> Figure:
         "type": "heatmap",
         "x": values(width * (np.arange(_COLUMNS) + 0.5) - reach, 3),
         "y": values(
-            event.min() + 1 + events_per_row * np.arange(len(means)) + (events_per_row - 1) / 2, 1
+            event.min() + events_per_row * np.arange(len(means)) + (events_per_row - 1) / 2, 1
         ),
         "z": [values(each, 0) for each in means],
         "zmin": float(low),
@@ -233,12 +233,12 @@ def river(fold: Fold) -> Figure:
         | {"outlinewidth": 0, "exponentformat": "none"},
         "hoverongaps": False,
         "meta": {"role": "heat"},
-        **canvas.hover("Transit %{y}, %{x:.2f} h: %{z:,} ppm"),
+        **canvas.hover("Cycle %{y}, %{x:.2f} h: %{z:,} ppm"),
     }
     each = "Each transit" if events_per_row == 1 else f"Each {events_per_row} transits"
     axes = {
         "xaxis": canvas.axis("Time from the linear ephemeris (h)", showgrid=False),
-        "yaxis": canvas.axis("Transit number", showgrid=False, tickformat="d")
+        "yaxis": canvas.axis("Cycle", showgrid=False, tickformat="d")
         | ({"dtick": 1} if np.ptp(event) < 10 else {}),
     }
     caption = f"{each} in a row, as observed. A curved track shows transit timing variations."

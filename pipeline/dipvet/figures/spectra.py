@@ -10,6 +10,7 @@ from dipvet.figures.canvas import Figure, Part, Role, values
 from dipvet.results.signals import Signal, Spectrum
 
 _HARMONICS = {"P/3": 1 / 3, "P/2": 1 / 2, "2P": 2, "3P": 3}
+_LEANING = {"P/3": "top left", "3P": "top right"}
 _ROLL_MULTIPLES = (1, 2, 3, 4, 6, 8)
 _PERIOD_TITLE = "Period (d)"
 
@@ -98,7 +99,9 @@ def _vertical_lines(
         [*y, None] * len(marks),
         # Plotly mislays the labels that follow an empty one.
         text=[text for name in marks for text in (" ", name, " ")],
-        textposition="top center",
+        # Neighbouring harmonics lean apart, or their labels would overlap.
+        textposition=[_LEANING.get(name, "top center") for name in marks for _ in range(3)],
+        cliponaxis=False,
         line={"width": 1, "dash": "dot"} if role == "harmonic" else {"width": 3},
     )
 

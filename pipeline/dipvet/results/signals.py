@@ -1,5 +1,6 @@
 """What the pipeline returns. A `Signal` holds no arrays, so it can be stored and judged again."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
@@ -366,6 +367,9 @@ def signal_row(signal: Signal, remark: str = "") -> list[str]:
     """A cell for each of `SIGNAL_NUMBERS`, and the verdict with the tests that failed."""
     is_single = signal.kind == "single"
     period = f"≥{signal.period_days:.2f}" if is_single else f"{signal.period_days:.5f}"
+    if not is_single and (error := signal.period_err_days):
+        decimals = min(max(5, 1 - math.floor(math.log10(error))), 9)
+        period = f"{signal.period_days:.{decimals}f}±{error:.{decimals}f}"
     numbers = (number(getattr(signal, name), form) for name, form in _COLUMNS.values())
     failed = ", ".join(check.name for check in signal.checks if check.outcome == "fail")
     verdict = f"{signal.verdict} ({failed})" if failed else signal.verdict

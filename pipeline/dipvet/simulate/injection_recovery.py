@@ -9,13 +9,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.detrend.templates import Templates
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.numerics.statistics import robust_sigma
+from dipvet.numerics.statistics import robust_sigma, running_median
 from dipvet.results.signals import Signal
 from dipvet.settings import Settings
 from dipvet.simulate.population import log_uniform
@@ -28,6 +29,8 @@ PERIOD_RANGE_DAYS, DENSITY_RANGE_SUN, MAX_IMPACT = (0.7, 25.0), (0.5, 4.0), 0.8
 RADIUS_RATIO, MAX_DEPTH = 0.03, 0.3
 # Even the brightest stars scatter by this much in one exposure.
 NOISE_FLOOR = 5e-5
+# A flare peaks this far above a running median of one of these lengths, and lasts while over 1σ.
+FLARE_SIGMA, FLARE_WINDOWS_DAYS = 5.0, (1.5, 0.3)
 
 PERIOD_EDGES_DAYS = [0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
 DEPTH_EDGES_PPM = [0.0, 100.0, 200.0, 400.0, 800.0, 1600.0, 3200.0, 10000.0, 1e6]
@@ -103,7 +106,19 @@ def inject(curves: Sequence[LightCurve], injection: Injection) -> list[LightCurv
 
 def invert(curves: Sequence[LightCurve]) -> list[LightCurve]:
     """Real transits become bumps, so that whatever is then found is a false alarm."""
-    return [_inverted(replace(curve, pixels=None)) for curve in curves]
+    return [_inverted(_without_flares(replace(curve, pixels=None))) for curve in curves]
+
+
+def _without_flares(curve: LightCurve) -> LightCurve:
+    """Upside down, a flare would be a deep transit, of a kind that the real search never meets."""
+    flux = curve.flux
+    for window in FLARE_WINDOWS_DAYS:
+        trend = running_median(curve.time_bjd, flux, window)
+        excess = flux - trend
+        sigma = robust_sigma(excess)
+        runs, _ = ndimage.label(excess > sigma)
+        flux = np.where(np.isin(runs, runs[excess > FLARE_SIGMA * sigma]), trend, flux)
+    return replace(curve, flux=flux)
 
 
 def _inverted(curve: LightCurve) -> LightCurve:

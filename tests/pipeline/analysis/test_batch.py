@@ -106,7 +106,7 @@ def test_the_results_are_a_plain_list_and_tuple_in_all_but_looks(targets):
 
 def test_results_show_as_tables_without_their_arrays(targets):
     host, letter = targets
-    period = f"{host.signals[0].period_days:.5f}"
+    period = f"{host.signals[0].period_days:.6f}±{host.signals[0].period_err_days:.6f}"
     for shown in (targets, host, host.analysis, host.signals):
         headings, first, *_ = cells(shown)
         assert dict(zip(headings, first, strict=True))["Period d"] == period
@@ -120,7 +120,7 @@ def test_a_signal_shows_its_metrics_and_tests(targets):
     rows = cells(signal)
     assert ["Period", f"{signal.period_days:.6f}", "d"] in rows
     assert all([check.title, check.outcome, check.sentence] in rows for check in signal.checks)
-    assert repr(signal).startswith(f"<Signal 1: period {signal.period_days:.5f} d")
+    assert repr(signal).startswith(f"<Signal 1: period {signal.period_days:.6f}±0.0000")
 
 
 def test_names_from_files_are_never_markup_or_control_codes(targets):

@@ -65,7 +65,9 @@ def test_a_fit_is_sent_in_exofops_units_unless_it_is_unbounded_or_unconverged():
     assert float(earth["r_planet_err"]) == pytest.approx(0.03 * 0.00917, rel=0.1)
     assert {unbounded[key] for key in ("r_planet", "r_planet_err", "radius", "radius_unc")} == {""}
     assert (unbounded["dens"], rough["dens"], rough["radius"]) == (earth["dens"], "", "3")
-    assert notes == ["The fit did not converge for 1, so the search's values are given."]
+    assert notes == [
+        "The fit is stale or did not converge for 1, so the search's values are given."
+    ]
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,10 @@ class Triage(Base):
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
     voting_ended_at: Mapped[datetime | None]
     closed_at: Mapped[datetime | None]
+    # A closed session's outcomes by part, copied before anything was deleted.
+    kept_outcomes: Mapped[dict[str, Any] | None] = mapped_column(
+        JSON(none_as_null=True), deferred=True
+    )
 
     leader: Mapped[User | None] = relationship(foreign_keys=leader_id)
     created_by: Mapped[User] = relationship(foreign_keys=created_by_id)
@@ -56,6 +60,7 @@ class TriageMember(Base):
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)
     # What their browser preloads. Others take it only when nothing else is left.
     upcoming_item_id: Mapped[int | None]
+    left_at: Mapped[datetime | None]  # their votes still count, and any embargo still holds
 
     user: Mapped[User] = relationship()
 

@@ -108,6 +108,18 @@ def select_candidates(session: Session, chosen: CandidateFilter, user: User | No
     return rows.order_by(first.nulls_last() if order.is_nullable else first, second)
 
 
+def signals_meeting(session: Session, chosen: CandidateFilter, run_id: int) -> Select:
+    """The ids of a run's signals that meet what the filter asks of a signal's own numbers."""
+    own = chosen.model_copy(update={"run_id": run_id})
+    checks = (
+        each.as_lookups() if isinstance(each, _InAll) else each
+        for each in _on_checks(session, own, Signal.id)
+    )
+    conditions: list[Any] = [*_on_signal(own), *_on_metrics(session, own), *checks]
+    magnitudes = _in_range(own, "magnitude", Star.magnitude)
+    return select(Signal.id).join(Signal.star).where(*conditions, *magnitudes)
+
+
 def matching(session: Session, chosen: CandidateFilter, user: User | None, *columns: Any) -> Select:
     """These columns of the matching candidates and their signals, in no order."""
     return Matching(session, chosen, user).select(*columns)

@@ -1,13 +1,14 @@
 """Importing, listing and removing catalogues."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 from more_itertools import chunked
 from pydantic import Field
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import Session
 
 from dipvet.catalogues.entries import CatalogueContents
@@ -134,3 +135,12 @@ def _update_stars(session: Session) -> int:
         convert_times(session, [s.id for s in changed if s.id in unplaced and s.ra_deg is not None])
         updated, last_name = updated + len(changed), stars[-1].name
     return updated
+
+
+def coverage(session: Session) -> list[str]:
+    """A catalogue that numbers its stars covers those surveys, and one that does not, any star."""
+    survey = func.coalesce(func.substr(KnownObject.star_name, 1, 4), "")
+    found: defaultdict[int, set[str]] = defaultdict(set)
+    for key, start in session.execute(select(KnownObject.catalogue_id, survey).distinct()):
+        found[key] |= {start.strip()} & {"EPIC", "KIC", "TIC"}
+    return sorted({name for surveys in found.values() for name in surveys or ["any"]})

@@ -54,18 +54,18 @@ def edit_star(
     for key, (low, high) in _RANGES.items():
         if (value := changes.get(key)) is not None and not low <= value <= high:
             raise Invalid(f"{key} must lie between {low} and {high}, not {value}.")
-    coordinates = parse_position(position) if position else None
+    coordinates = parse_position(position) if position and position.strip() else None
     star = find_star(session, star_id, lock=True)
     place = star.ra_deg, star.dec_deg
     if aliases is not None:
         _set_aliases(session, star, aliases)
     if name is not None:
         _rename(session, star, star_name(name))
-    if coordinates:
-        star.ra_deg, star.dec_deg = coordinates
+    if position is not None:
+        star.ra_deg, star.dec_deg = coordinates or (None, None)
     if changes:
         _set_parameters(session, star, changes, by)
-    if name or aliases or coordinates:
+    if name or aliases or position is not None:
         fill_parameters(session, [star])
         session.flush()
         match_star(session, star.id)

@@ -13,6 +13,7 @@ from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.record import Act, Decision, Tag, Vote
 from dipvet_server.db.models.signals import Candidate
 from dipvet_server.services.errors import Conflict, Invalid
+from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.record.schemas import NewJoin
 from dipvet_server.services.record.snapshots import lock_sessions_of, real_candidate
 from dipvet_server.services.record.tags import add_tags
@@ -42,6 +43,7 @@ def join_candidates(
     for triage in lock_sessions_of(session, [kept.id, other.id]):
         raise Conflict(f"The triage session “{triage.name}” has one of them. Close it first.")
     identity.merge(session, kept, other)
+    carry_fits(session, [kept.star_id])
     _carry_decision(session, kept, other)
     _carry_votes(session, kept, other)
     for tag in session.scalars(select(Tag).filter_by(candidate_id=other.id)).all():

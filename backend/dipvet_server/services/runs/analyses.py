@@ -7,6 +7,7 @@ from pydantic import Field
 from sqlalchemy import CompoundSelect, select
 from sqlalchemy.orm import Session, contains_eager, joinedload, selectinload, undefer
 
+from dipvet.display import needs_action
 from dipvet.settings import Settings
 from dipvet_server.db.models.runs import Analysis, AnalysisState, Run
 from dipvet_server.db.models.signals import Signal, SignalOrigin
@@ -34,6 +35,7 @@ class AnalysisQuery(StarSearch, PageQuery):
 class AnalysisDetail(AnalysisView):
     settings: Settings
     light_curve_ids: list[int]
+    warnings: list[str] = Field(description="Those of its notes that somebody should check.")
     signals: list[NamedSignal]
     corrected_rank: int | None = Field(description="In a correction, the one signal that is new.")
 
@@ -105,6 +107,7 @@ def analysis_details(session: Session, analyses: Sequence[Analysis]) -> list[Ana
             **dict(AnalysisView.model_validate(analysis)),
             settings=settings_of(analysis.run),
             light_curve_ids=analysis.light_curve_ids,
+            warnings=list(filter(needs_action, analysis.notes or [])),
             signals=[each for each in signals if each.analysis_id == analysis.id],
             corrected_rank=_corrected_rank(session, analysis),
         )

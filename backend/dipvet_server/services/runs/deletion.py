@@ -19,6 +19,7 @@ from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Field, KeptFile, LightCurve, Star
 from dipvet_server.db.models.triage import Triage, TriageItem
 from dipvet_server.services.errors import Conflict, ServiceError, find
+from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.signals.identity import delete_candidates, restore_current
 from dipvet_server.services.stars.names import find_star
 
@@ -141,6 +142,7 @@ def _delete_runs(session: Session, root_ids: Sequence[int], with_votes: bool) ->
         session.execute(locked.with_for_update(key_share=True))
         session.execute(delete(Analysis).where(in_runs, Analysis.star_id.in_(star_ids)))
         restore_current(session, star_ids)
+        carry_fits(session, star_ids)
     session.execute(delete(Run).where(Run.id.in_(run_ids)))
     session.commit()
 
@@ -181,8 +183,6 @@ def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_vote
     queued = select(TriageItem.triage_id).where(is_one_of(TriageItem.candidate_id, candidate_ids))
     _refuse_for_open_triage(session, Triage.id.in_(queued))
     work = count_record(session, candidate_ids)
-    if rows := session.scalar(queued.with_only_columns(func.count(TriageItem.id))):
-        work["summary row"] = rows
     if not with_votes:
         refuse_for_record(work, "This would also delete {}, which cannot be computed again.")
     elif any(work.values()):

@@ -1,7 +1,7 @@
 """Injection runs: injected transits and inverted light curves, under a search's own settings."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -34,6 +34,7 @@ def start_injection_run(
     seed: int = 0,
     created_by: str | None = None,
     kind: Literal["injection", "calibration"] = "injection",
+    without_stars: Collection[int] = (),
 ) -> Run:
     """Queue `trials` injections and `inverted` inverted light curves, at most one for each star.
 
@@ -45,9 +46,10 @@ def start_injection_run(
     search = session.get(Run, run_id, populate_existing=True)
     if search is None or not search.is_real:
         raise NotFound(f"There is no search {run_id}.")
-    hosts = _hosts(session, run_id)
-    if not hosts:
+    if not (hosts := _hosts(session, run_id)):
         raise Conflict("The run has not finished any star yet, so there is none to inject into.")
+    if not (hosts := [host for host in hosts if host["star_id"] not in without_stars]):
+        raise Conflict("Other open sessions hold every star that could take a calibration item.")
     run = Run(
         name=f"{kind.capitalize()} on {search.name}",
         kind=kind,
@@ -87,8 +89,10 @@ def injection_summary(session: Session, *run_ids: int) -> RecoverySummary:
     return summarise([Trial(**trial) for trial in stored if trial])
 
 
-def calibration_items(session: Session, run_id: int) -> list[CalibrationItem]:
-    """The injected planets that the search found, and each inverted star's strongest signal."""
+def calibration_items(
+    session: Session, run_id: int, admitted: Collection[int]
+) -> list[CalibrationItem]:
+    """Of the `admitted` signals: the injected planets, and each inverted star's strongest."""
     items: dict[int, CalibrationItem] = {}
     for analysis, signal in session.execute(
         select(Analysis, Signal)
@@ -101,6 +105,7 @@ def calibration_items(session: Session, run_id: int) -> list[CalibrationItem]:
         if (
             analysis.alteration
             and signal.candidate_id
+            and signal.id in admitted
             and (not truth or _is_recovered(signal, truth))
         ):
             item = CalibrationItem(signal.candidate_id, analysis.alteration, truth)

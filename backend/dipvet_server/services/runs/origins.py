@@ -154,13 +154,21 @@ def _ephemeris(item: PlannedSignal) -> Ephemeris:
 
 
 def _paired(new: Sequence[Ephemeris], old: Sequence[PlannedSignal]) -> dict[int, int]:
-    """For each old item that has one, the place of the new signal with its transits."""
+    """For each old item that has one, the place of the new signal with its transits.
+
+    Copies of one signal all give way to it. Of its aliases only one does, and only if no copy did.
+    """
     pairs: dict[int, int] = {}
     for needs_equal_periods in (True, False):
         for place, item in enumerate(old):
             for index, ephemeris in enumerate(new):
-                ratio = ephemeris.match(_ephemeris(item))
-                is_free = place not in pairs and index not in pairs.values()
-                if is_free and (ratio == 1 if needs_equal_periods else ratio):
+                known = _ephemeris(item)
+                ratio = ephemeris.match(known)
+                is_free = index not in pairs.values() or ephemeris.is_same(known)
+                if (
+                    place not in pairs
+                    and is_free
+                    and (ratio == 1 if needs_equal_periods else ratio)
+                ):
                     pairs[place] = index
     return pairs

@@ -127,12 +127,19 @@ def merge(session: Session, kept: Candidate, other: Candidate) -> None:
         session.refresh(candidate, with_for_update=True)
         if candidate.joined_to_id:
             raise Conflict(f"{candidate.name} has just been joined to another candidate.")
-    with_kept = select(Signal.analysis_id).filter_by(candidate_id=kept.id).correlate(None)
-    with_other = select(Signal.run_id).filter_by(candidate_id=other.id)
-    if run_id := session.scalar(with_other.where(Signal.analysis_id.in_(with_kept)).limit(1)):
-        raise Conflict(
-            f"Run {run_id} found {kept.name} and {other.name} side by side, so they are two."
-        )
+    ours = {
+        s.analysis_id: s for s in session.scalars(select(Signal).filter_by(candidate_id=kept.id))
+    }
+    for theirs in session.scalars(select(Signal).filter_by(candidate_id=other.id)).all():
+        if beside := ours.get(theirs.analysis_id):
+            if not (other.is_lost and Ephemeris.of(beside).is_same(Ephemeris.of(theirs))):
+                raise Conflict(
+                    f"Run {theirs.run_id} found {kept.name} and {other.name} side by side, "
+                    "so they are two."
+                )
+            # A copy that a list once added. An analysis gives a candidate one signal.
+            theirs.candidate_id = None
+    session.flush()
     session.execute(update(Signal).filter_by(candidate_id=other.id).values(candidate_id=kept.id))
     session.execute(update(Candidate).filter_by(joined_to_id=other.id).values(joined_to_id=kept.id))
     signal, is_lost = other.signal, other.is_lost

@@ -1,7 +1,7 @@
 """How a session is going: each member's progress, inter-rater agreement, and the calibration."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
@@ -65,6 +65,7 @@ class CalibrationResult(Schema):
 
 class MemberProgress(Person):
     is_active: bool
+    has_left: bool = Field(description="No more votes are asked of them.")
     votes: int
     skipped: int = Field(description="Items seen and left without a vote.")
     revised: int = Field(description="Votes that were undone or replaced.")
@@ -75,7 +76,9 @@ class Dashboard(Schema):
     triage: TriageView
     members: list[MemberProgress]
     labels: dict[Label, int] = Field(description="Votes on real candidates that you may see.")
-    agreement: Agreement | None = Field(description="Of those same votes.")
+    agreement: Agreement | None = Field(
+        description="Of those same votes, each as it was cast blind."
+    )
     is_partial: bool = Field(description="Blind voting keeps some votes out of those two.")
     calibration: CalibrationResult | None = Field(description="Once voting has ended.")
 
@@ -94,10 +97,33 @@ def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
         triage=triage_view(session, user, triage),
         members=_members(session, triage, votes),
         labels=Counter(vote.label for vote in shown),
-        agreement=agreement(tallies(shown).values()),
+        agreement=agreement(_blind_tallies(session, triage, shown)),
         is_partial=triage.is_embargoed or any(vote.is_hidden for vote in votes),
         calibration=_calibration_result(session, triage, votes),
     )
+
+
+def _blind_tallies(session: Session, triage: Triage, counted: Sequence[Any]) -> list[Tally]:
+    """Each counted vote as it stood before its author could see another on that item.
+
+    Except with calibration, a member's first vote shows them the others', even if it is undone.
+    """
+    if not triage.is_blind or triage.has_calibration:
+        return list(tallies(counted).values())
+    cast = (
+        select(TriageItem.id, Vote.user_id, Vote.label)
+        .join(Vote, Vote.candidate_id == TriageItem.candidate_id)
+        .where(TriageItem.triage_id == triage.id, while_voting(triage, Vote.created_at))
+        .order_by(Vote.id)
+    )
+    blind: defaultdict[int, dict[int, Label]] = defaultdict(dict)
+    for item_id, user_id, label in session.execute(cast):
+        if user_id not in blind[item_id] or len(blind[item_id]) == 1:
+            blind[item_id][user_id] = label
+    by_item: defaultdict[int, Tally] = defaultdict(Counter)
+    for vote in counted:
+        by_item[vote.item_id][blind[vote.item_id][vote.user_id]] += 1
+    return list(by_item.values())
 
 
 def agreement(tallies: Iterable[Tally]) -> Agreement | None:
@@ -190,18 +216,23 @@ def _members(session: Session, triage: Triage, votes: Sequence[Any]) -> list[Mem
     )
     voted = {(vote.user_id, vote.item_id) for vote in votes}
     skipped = Counter(row.user_id for row in session.execute(left) if tuple(row) not in voted)
-    members = select(User).join(TriageMember).where(TriageMember.triage_id == triage.id)
+    members = (
+        select(User, TriageMember.left_at)
+        .join(TriageMember)
+        .where(TriageMember.triage_id == triage.id)
+    )
     return [
         MemberProgress(
             id=member.id,
             name=member.name,
             is_active=member.is_active,
+            has_left=left_at is not None,
             votes=standing[member.id],
             skipped=skipped[member.id],
             revised=cast.get(member.id, 0) - standing[member.id],
             last_vote_at=latest.get(member.id),
         )
-        for member in session.scalars(members.order_by(User.name_key))
+        for member, left_at in session.execute(members.order_by(User.name_key))
     ]
 
 

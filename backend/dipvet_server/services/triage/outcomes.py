@@ -58,10 +58,11 @@ class Outcome(Schema):
     tally: dict[Label, int]
     votes: list[CountedVote]
     decision: SignedDecision | None = Field(description="Standing now, or when the session closed.")
+    is_deleted: bool = Field(default=False, description="The candidate is gone; it is listed last.")
 
 
 def list_outcomes(
-    session: Session, user: User, triage: Triage, query: OutcomeQuery
+    session: Session, user: User | None, triage: Triage, query: OutcomeQuery
 ) -> tuple[list[Outcome], str | None]:
     """What a later blind session hides is a part of its own: a place on the agenda tells votes."""
     require_state(triage, "meeting", "closed")
@@ -79,7 +80,33 @@ def list_outcomes(
     place: Any = TriageItem.agenda_position if query.part == "agenda" else TriageItem.id
     items = items.where(~is_hidden, on_agenda if query.part == "agenda" else ~on_agenda)
     rows, cursor = page_by_id(session, items, place, query, descending=False)
-    return _outcomes(session, triage, rows), cursor
+    deleted = [] if cursor else _deleted_outcomes(session, triage, query.part)
+    return [*_outcomes(session, triage, rows), *deleted], cursor
+
+
+def keep_summaries(session: Session) -> None:
+    """Before a deletion, copy closed sessions' outcomes, which would go with their candidates."""
+    unkept = select(Triage).where(Triage.state == "closed", Triage.kept_outcomes.is_(None))
+    for triage in session.scalars(unkept).all():
+        triage.kept_outcomes = {
+            part: [
+                each.model_dump(mode="json")
+                for each in _every_outcome(session, None, triage, [part])
+            ]
+            for part in ("agenda", "settled")
+        }
+        session.commit()
+
+
+def _deleted_outcomes(session: Session, triage: Triage, part: str) -> list[Outcome]:
+    if not triage.kept_outcomes:
+        return []
+    present = set(session.scalars(select(TriageItem.token).filter_by(triage_id=triage.id)))
+    return [
+        Outcome.model_validate(each | {"signal_id": None, "is_deleted": True})
+        for each in triage.kept_outcomes[part]
+        if each["token"] not in present
+    ]
 
 
 def summary_csv(session: Session, user: User, triage: Triage) -> str:
@@ -123,7 +150,8 @@ def _outcomes(session: Session, triage: Triage, items: Sequence[TriageItem]) -> 
     outcomes = []
     for item in items:
         decision = decisions.get(item.candidate_id)
-        status = _status(triage, item, decision)
+        tally = Counter(vote.label for vote in votes[item.candidate_id])
+        status = _status(triage, item, decision, tally)
         # A decision taken meanwhile, on the candidate's own page, may be about a newer signal.
         seen = decision if decision and status == "decided" else item
         outcomes.append(
@@ -136,7 +164,7 @@ def _outcomes(session: Session, triage: Triage, items: Sequence[TriageItem]) -> 
                 depth_ppm=seen.depth_ppm,
                 status=status,
                 agenda_reasons=item.agenda_reasons,
-                tally=Counter(vote.label for vote in votes[item.candidate_id]),
+                tally=tally,
                 votes=votes[item.candidate_id],
                 decision=SignedDecision.model_validate(decision) if decision else None,
             )
@@ -144,16 +172,23 @@ def _outcomes(session: Session, triage: Triage, items: Sequence[TriageItem]) -> 
     return outcomes
 
 
-def _status(triage: Triage, item: TriageItem, decision: Decision | None) -> Status:
-    if item.agenda_position is None:
-        return "settled"
+def _status(
+    triage: Triage, item: TriageItem, decision: Decision | None, tally: Counter[Label]
+) -> Status:
     assert triage.voting_ended_at is not None
+    if item.agenda_position is None:
+        return "decided" if decision and decision.label not in tally else "settled"
     return "decided" if decision and decision.created_at >= triage.voting_ended_at else "undecided"
 
 
-def _every_outcome(session: Session, user: User, triage: Triage) -> Iterator[Outcome]:
-    for part in ("agenda", "settled", "hidden"):
-        query = OutcomeQuery(part=part, limit=200, cursor=None)
+def _every_outcome(
+    session: Session,
+    user: User | None,
+    triage: Triage,
+    parts: Sequence[str] = ("agenda", "settled", "hidden"),
+) -> Iterator[Outcome]:
+    for part in parts:
+        query = OutcomeQuery.model_validate({"part": part, "limit": 200})
         while True:
             outcomes, query.cursor = list_outcomes(session, user, triage, query)
             yield from outcomes

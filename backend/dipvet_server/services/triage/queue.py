@@ -86,7 +86,7 @@ class _QueueQueries(NamedTuple):
 
 def membership(session: Session, triage: Triage, user: User) -> TriageMember:
     member = session.get(TriageMember, (triage.id, user.id))
-    if member is None:
+    if member is None or member.left_at:
         raise Forbidden("You are not a member of this session. A lead can add you.")
     return member
 

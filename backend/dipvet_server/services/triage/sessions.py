@@ -15,11 +15,12 @@ from sqlalchemy.orm import Session
 
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Alteration, Run
+from dipvet_server.db.models.base import utc_now
+from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Alteration, Analysis, Run
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, TriageState
 from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.candidates.query import select_candidates
+from dipvet_server.services.candidates.query import select_candidates, signals_meeting
 from dipvet_server.services.errors import Conflict, Invalid, NotFound
 from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.record.schemas import Person
@@ -94,11 +95,27 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
         raise Invalid("A session with calibration must be blind.")
     queue = _queue(session, lead, wanted.filter)
     _refuse_overlap(session, {row.candidate_id for row in queue}, wanted.is_blind)
+    held = _held_stars(session, has_calibration)
+    if other := next((held[row.star_id] for row in queue if row.star_id in held), None):
+        raise Conflict(
+            f"Some of these stars are in the session {other.name!r}, and one with calibration "
+            "hides its stars while it votes. Close that session first, or narrow the filter.",
+            {"triage_id": other.id},
+            "sessions_overlap",
+        )
 
     calibration_run_id = None
     if has_calibration:
         [(run_id, _)] = Counter(row.run_id for row in queue).most_common(1)
-        calibration_run_id = _start_calibration_run(session, run_id, injected, inverted).id
+        calibration_run_id = start_injection_run(
+            session,
+            session.get_one(Run, run_id).parent_id or run_id,
+            trials=injected,
+            inverted=inverted,
+            seed=_secret_seed(),
+            kind="calibration",
+            without_stars=held.keys(),
+        ).id
     lock_against_deletion(session, {row.run_id for row in queue})
     triage = Triage(
         name=wanted.name,
@@ -122,6 +139,36 @@ def add_members(session: Session, triage: Triage, user_ids: Sequence[int]) -> No
     members = _voters(session, user_ids)
     lock_in_state(session, triage, "preparing", "voting")
     _enrol(session, triage, members)
+    session.commit()
+
+
+def remove_member(session: Session, triage: Triage, user_id: int) -> None:
+    """Their votes still count. The session asks no more votes than those who remain can give."""
+    lock_in_state(session, triage, "preparing", "voting")
+    if (member := session.get(TriageMember, (triage.id, user_id))) is None:
+        raise NotFound(f"Account {user_id} is not a member of this session.")
+    member.left_at, member.upcoming_item_id = member.left_at or utc_now(), None
+    session.flush()
+    remaining = select(func.count()).where(
+        TriageMember.triage_id == triage.id, TriageMember.left_at.is_(None)
+    )
+    triage.votes_needed = min(triage.votes_needed, session.scalar(remaining) or 1)
+    session.commit()
+
+
+def remove_if_unable(session: Session, user: User) -> None:
+    """No session waits for somebody who was deactivated or made a viewer."""
+    if not (user.is_active and user.may_act_as("vetter")):
+        theirs = select(Triage).join(TriageMember).where(TriageMember.user_id == user.id)
+        for triage in session.scalars(theirs.where(Triage.voting_ended_at.is_(None))).all():
+            remove_member(session, triage, user.id)
+
+
+def lower_votes_needed(session: Session, triage: Triage, votes_needed: int) -> None:
+    lock_in_state(session, triage, "preparing", "voting")
+    if votes_needed > triage.votes_needed:
+        raise Invalid(f"The votes needed can only be lowered, from {triage.votes_needed}.")
+    triage.votes_needed = votes_needed
     session.commit()
 
 
@@ -159,7 +206,11 @@ def open_when_prepared(session: Session, triage: Triage) -> None:
     run = session.get(Run, triage.calibration_run_id) if triage.calibration_run_id else None
     if run is not None and run.state in ACTIVE_RUN_STATES:
         return
-    simulated = calibration_items(session, run.id) if run and run.state == "done" else []
+    simulated = []
+    if run and run.state == "done":
+        # One that the filter would have left out could not be real.
+        wanted = signals_meeting(session, CandidateFilter.model_validate(triage.filter), run.id)
+        simulated = calibration_items(session, run.id, set(session.scalars(wanted)))
     alterations = {item.candidate_id: item.alteration for item in simulated}
     signals = session.execute(
         select(Candidate.id, Candidate.signal_id).where(Candidate.id.in_(alterations))
@@ -207,7 +258,8 @@ def triage_view(session: Session, user: User, triage: Triage) -> TriageView:
     rows = per_item.select_from(TriageItem).where(TriageItem.triage_id == triage.id).subquery()
     grouped = select(rows, func.count()).group_by(*rows.c)
     groups = session.execute(grouped).all()
-    is_member = session.get(TriageMember, (triage.id, user.id)) is not None
+    member = session.get(TriageMember, (triage.id, user.id))
+    is_member = member is not None and member.left_at is None and user.may_act_as("vetter")
     is_voting = is_member and triage.state == "voting"
     return TriageView(
         **dict(TriageFacts.model_validate(triage)),
@@ -234,12 +286,18 @@ def _voters(session: Session, user_ids: Sequence[int]) -> Sequence[User]:
 
 def _enrol(session: Session, triage: Triage, users: Sequence[User]) -> None:
     rows = [{"triage_id": triage.id, "user_id": user.id} for user in users]
-    session.execute(upsert(session, TriageMember).on_conflict_do_nothing(), rows)
+    back = upsert(session, TriageMember).on_conflict_do_update(
+        index_elements=["triage_id", "user_id"], set_={"left_at": None}
+    )
+    session.execute(back, rows)
 
 
 def _queue(session: Session, lead: User, wanted: CandidateFilter) -> Sequence[Any]:
     matching = select_candidates(session, wanted, lead).with_only_columns(
-        Candidate.id.label("candidate_id"), Signal.id.label("signal_id"), Signal.run_id
+        Candidate.id.label("candidate_id"),
+        Signal.id.label("signal_id"),
+        Signal.run_id,
+        Signal.star_id,
     )
     rows = session.execute(matching.limit(MAX_CANDIDATES + 1)).all()
     if not rows:
@@ -265,12 +323,19 @@ def _refuse_overlap(session: Session, candidate_ids: set[int], is_blind: bool) -
             )
 
 
-def _start_calibration_run(session: Session, run_id: int, injected: int, inverted: int) -> Run:
-    """Have the workers make calibration items from the stars of this run's search."""
-    search_id, seed = session.get_one(Run, run_id).parent_id or run_id, _secret_seed()
-    return start_injection_run(
-        session, search_id, trials=injected, inverted=inverted, seed=seed, kind="calibration"
-    )
+def _held_stars(session: Session, has_calibration: bool) -> dict[int, Triage]:
+    """The stars that a new session cannot have, since it or their session would hide them."""
+    held: dict[int, Triage] = {}
+    for other in session.scalars(select(Triage).where(Triage.state != "closed")).all():
+        if has_calibration or other.is_embargoed:
+            stars = (
+                select(Candidate.star_id).join(TriageItem).where(TriageItem.triage_id == other.id)
+            )
+            held |= dict.fromkeys(session.scalars(stars), other)
+        if other.is_embargoed:
+            hosts = select(Analysis.star_id).filter_by(run_id=other.calibration_run_id)
+            held |= dict.fromkeys(session.scalars(hosts), other)
+    return held
 
 
 def _secret_seed() -> int:

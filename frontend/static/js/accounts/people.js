@@ -37,16 +37,28 @@ async function setActive(person, isActive) {
   await listPeople();
 }
 
+/** Choosing changes nothing by itself, since an arrow key chooses. */
 function roleChoice(person) {
-  async function onchange({ target }) {
-    try {
-      await change(person, { role: target.value });
-      person.role = target.value;
-    } finally {
-      target.value = person.role;
-    }
+  async function save() {
+    const question = {
+      title: `Give up the role of ${person.role}?`,
+      text: "Only another admin can give it back.",
+      action: "Give it up",
+      danger: true,
+    };
+    if (isMe(person) && !(await confirmDialog(question))) return;
+    await change(person, { role: choice.value });
+    await listPeople();
   }
-  return select({ "aria-label": `Role of ${person.name}`, value: person.role, onchange }, ROLES);
+  const apply = el(
+    "button.small.primary",
+    { type: "button", hidden: true, onclick: save },
+    "Change role",
+  );
+  const onchange = () => apply.toggleAttribute("hidden", choice.value === person.role);
+  const props = { "aria-label": `Role of ${person.name}`, value: person.role, onchange };
+  const choice = select(props, ROLES);
+  return el(".row", choice, apply);
 }
 
 function actions(person) {

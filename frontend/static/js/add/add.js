@@ -108,7 +108,7 @@ onSubmit(form, async (data) => {
   location.assign(`/runs/${run.id}`);
 });
 acceptFiles($("#drop-zone"), (files) =>
-  files.length ? staged.show(files) : toast("There was no file in that."),
+  files.length ? staged.add(files) : toast("There was no file in that."),
 );
 fetchBox($("#fetch"), report);
 $("#choose-list").onclick = () => $("#list-file").click();

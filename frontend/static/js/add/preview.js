@@ -160,11 +160,23 @@ export class StagedFiles {
     });
   }
 
+  /** Files that wait already stay, with their choices. */
+  add(files) {
+    if (this.#form.hidden || !this.#files.length) return this.show(files);
+    const identity = ({ name, size, lastModified }) => `${name} ${size} ${lastModified}`;
+    const waiting = new Set(this.#files.map(identity));
+    return this.#list([...this.#files, ...files.filter((file) => !waiting.has(identity(file)))]);
+  }
+
   /** `chosen` are the choices that the first file was read with before. */
-  async show(files, chosen = null) {
-    this.#files = files;
+  show(files, chosen = null) {
     this.#seen = new Map(chosen ? [[0, { options: optionsOf(chosen), chosen }]] : []);
     this.#forAll.checked = false;
+    return this.#list(files);
+  }
+
+  async #list(files) {
+    this.#files = files;
     const megabytes = files.reduce((sum, file) => sum + file.size, 0) / 1e6;
     const names = files.slice(0, MAX_LISTED).map((file, index) => [index, file.name]);
     const chooser = el(

@@ -44,6 +44,15 @@ class FilterQueue {
     return this.#items[index] ?? null;
   }
 
+  /** After a star's result was replaced: its other candidates have new signals, and may be more. */
+  adopt(signals) {
+    for (const item of this.#items) {
+      const signal = signals.find((each) => each.candidate_id === item.candidateId);
+      if (signal) Object.assign(item, { key: signal.id, url: null });
+    }
+    [this.#cursor, this.#isComplete, this.#located] = [null, false, null];
+  }
+
   peek(item) {
     return this.next(item);
   }
@@ -165,8 +174,7 @@ const bench =
     myVote: (_item, view) => view.my_vote && myVote(view.candidate_id),
     onShow,
     onEnd,
-    onAdopt: (item, signal) =>
-      Object.assign(item, { key: signal.id, candidateId: signal.candidate_id, url: null }),
+    onAdopt: (signals) => queue.adopt(signals),
     panel: hasRole("vetter")
       ? null
       : el("p.card.muted", "You can look at everything. Voting needs the role of vetter."),

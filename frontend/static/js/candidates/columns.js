@@ -4,17 +4,21 @@ import { fitBadges } from "../fits/values.js";
 import { get } from "../lib/api.js";
 import { badge, el, icon, svg, table } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
-import { explainedVerdict, glossary, metricColumn } from "../lib/glossary.js";
+import { explainedVerdict, glossary, metricColumn, withBest } from "../lib/glossary.js";
 import { changeBadges, knownBadge, voteBadge, voteStyle } from "../lib/labels.js";
 
 const SPARK_WIDTH = 104;
 const SPARK_HEIGHT = 30;
 const SPARK_PAD = 3;
 
-// A signal can be called new only once there is a catalogue that might have listed it.
-const hasCatalogues = (await get("/catalogues")).items.length > 0;
+const covered = new Set(await get("/catalogues/coverage"));
 
-export const isNew = (row) => hasCatalogues && !row.known;
+/** Only a catalogue of this star's survey could have listed it, and somebody's list may have. */
+export function isNew({ known, star, provenance }) {
+  const surveys = [star.name, ...(star.aliases ?? [])].map((name) => name?.split(" ")[0]);
+  const isCovered = covered.has("any") || surveys.some((survey) => covered.has(survey));
+  return isCovered && !known && !provenance?.list_id;
+}
 
 /** `bins` is the folded flux about the transit, null where there are no data. */
 function sparkline(bins) {
@@ -83,7 +87,7 @@ export function signalColumn(name) {
     ...column,
     sort: name,
     sparse: (row) => row.signal[name] !== null,
-    cell: (row) => column.cell(row.signal),
+    cell: (row) => column.cell(withBest(row.signal, row.fit)),
   };
 }
 

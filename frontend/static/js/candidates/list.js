@@ -70,6 +70,9 @@ function showControls() {
 async function load() {
   if (!location.search) history.replaceState(null, "", `?${PRESETS[0].filter}`);
   const mine = new URLSearchParams(location.search);
+  const unsorted = (each) => String(withParams(each, ["sort"]));
+  const isResorted =
+    params && String(params) !== String(mine) && unsorted(params) === unsorted(mine);
   params = mine;
   showControls();
   const rows = [];
@@ -90,7 +93,7 @@ async function load() {
     if (rows.length) results.show(rows, mine, page.next_cursor && (() => more(page.next_cursor)));
     else fill(listing, nothingFound());
   }
-  results.ticked.clear();
+  if (!isResorted) results.ticked.clear();
   listing.ariaBusy = "true";
   try {
     const [counted] = await Promise.all([get("/candidates/count", mine), more("")]);

@@ -88,7 +88,12 @@ export const posteriorTab = fitTab(async (node, view, fit, start) => {
 });
 
 const TIME_COLUMNS = [
-  { title: "Transit", numeric: true, cell: ({ cycle }) => cycle + 1 },
+  {
+    title: "Cycle",
+    tip: "Periods since the search's epoch.",
+    numeric: true,
+    cell: ({ cycle }) => cycle,
+  },
   { title: "Mid-transit (BJD)", numeric: true, cell: ({ time_bjd }) => number(time_bjd, 6) },
   { title: "Error (min)", numeric: true, cell: ({ error_days }) => number(1440 * error_days) },
 ];

@@ -71,8 +71,9 @@ export const convergence = ({ report }) =>
 
 /** What a vetter must know of the fit without opening it. */
 export function fitBadges({ fit }) {
-  const density = fit?.report.warnings.density;
+  const { density, stale } = fit?.report.warnings ?? {};
   return [
+    stale && withTip(badge("Fit is stale", "warn", "refresh"), stale),
     density && withTip(badge("Density disagrees", "warn", "warn"), density),
     fit?.timing.varies && withTip(badge("TTV", "accent", "wave"), fit.timing.sentence),
   ];
@@ -82,7 +83,7 @@ export function fitBadges({ fit }) {
 export function fitInBrief({ fit }) {
   if (!fit) return null;
   const entries = quantitiesOf(fit)
-    .filter(({ name }) => IN_BRIEF.includes(name))
+    .filter(({ name }) => IN_BRIEF.includes(name) && !(name in fit.best))
     .map(({ name, title, unit }) => {
       const [median, uncertainty] = rounded(fit.values[name]);
       const value = [median, el("span.unit", `${uncertainty} ${unit}`, unboundedMark(fit, name))];

@@ -98,7 +98,13 @@ export function table(columns, rows) {
     ),
   );
   const cells = (row) =>
-    columns.map((column) => el(`td${kind(column)}`, [column.cell(row) ?? "–"]));
+    columns.map((column) =>
+      el(
+        `td${kind(column)}`,
+        { "data-title": typeof column.title === "string" ? column.title : null },
+        [column.cell(row) ?? "–"],
+      ),
+    );
   const body = el(
     "tbody",
     rows.map((row) => el("tr", cells(row))),

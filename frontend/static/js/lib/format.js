@@ -63,10 +63,11 @@ const fromSexagesimal = (...parts) =>
 export function searchParams(typed) {
   const text = typed.trim().replaceAll("−", "-");
   const degrees = text.match(DEGREES);
-  if (degrees) return { ra: Number(degrees[1]), dec: Number(degrees[2]) };
+  const onSky = (ra, dec) => (ra <= 360 && Math.abs(dec) <= 90 ? { ra, dec } : { q: typed.trim() });
+  if (degrees) return onSky(Number(degrees[1]), Number(degrees[2]));
   const parts = text.match(SEXAGESIMAL);
   if (!parts) return { q: typed.trim() };
   const ra = 15 * fromSexagesimal(...parts.slice(1, 4));
   const dec = (parts[4] === "-" ? -1 : 1) * fromSexagesimal(...parts.slice(5, 8));
-  return { ra: Number(ra.toFixed(5)), dec: Number(dec.toFixed(5)) };
+  return onSky(Number(ra.toFixed(5)), Number(dec.toFixed(5)));
 }

@@ -32,13 +32,16 @@ export const measurements = glossary.metrics.filter((entry) => !errorNames.has(e
 
 export const titleWithUnit = ({ title, unit }) => (unit ? `${title} (${unit})` : title);
 
+/** A signal with its best values: those of its limb-darkened fit, where that sets them. */
+export const withBest = (signal, fit) => ({ ...signal, ...fit?.best });
+
 /** "11.0245 ± 0.0003 d", with the unit in a span of its own. */
 export function metricValue(signal, name) {
   const { unit, error } = metric(name);
   if (signal[name] == null) return "–";
   const bound = name === "period_days" && signal.kind === "single" ? "≥ " : "";
   // The errors that tests use come with a signal, though no list sorts by them.
-  const uncertainty = signal[error ?? name.replace(/_ppm$|$/, "_err$&")];
+  const uncertainty = signal[error ?? name.replace(/_ppm$|_earth$|$/, "_err$&")];
   const [value, sigma] = withError(signal[name], uncertainty, DIGITS[name]).split(" ± ");
   return [bound, value, el("span.unit", sigma && ` ± ${sigma}`, unit && ` ${unit}`)];
 }

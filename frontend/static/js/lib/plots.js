@@ -192,6 +192,12 @@ export async function figurePanel(parent, figure, onClick) {
   return plot;
 }
 
+/** Put another figure, with its caption, into the panel of this plot. */
+export function redrawPanel(plot, figure, onClick) {
+  plot.parentNode.querySelector("figcaption span").textContent = figure.layout.meta.caption;
+  return draw(plot, figure, onClick);
+}
+
 const AXIS = /^[xy]axis\d*$/;
 
 const axesOf = (plot) => Object.entries(plot.layout ?? {}).filter(([name]) => AXIS.test(name));

@@ -129,8 +129,22 @@ function commentForm(path, context, onSaved) {
   });
 }
 
+// A panel is kept while it holds something typed, which is then there on coming back.
+const panels = new Map();
+
 /** `onDecided` is called after this panel has recorded a decision. */
 export async function historyPanel(candidateId, { signalId, onDecided } = {}) {
+  const key = `${candidateId} ${signalId}`;
+  for (const [other, { node }] of panels)
+    if (!node.querySelector(".is-edited") && !node.querySelector("textarea")?.value)
+      panels.delete(other);
+  if (!panels.has(key)) panels.set(key, newPanel(candidateId, signalId, onDecided));
+  const { node, refresh } = panels.get(key);
+  await refresh();
+  return node;
+}
+
+function newPanel(candidateId, signalId, onDecided) {
   const path = `/candidates/${candidateId}`;
   const context = { signal_id: signalId };
   const [entries, standing, deciding] = [el("div"), el(".stack"), el("div")];
@@ -156,10 +170,10 @@ export async function historyPanel(candidateId, { signalId, onDecided } = {}) {
     fill(deciding, decisionForm(candidateId, { standing: history.decision, context, onSaved }));
   }
 
-  await refresh();
-  return el(
+  const node = el(
     ".history",
     el(".stack", hasRole("vetter") && commentForm(path, context, refresh), entries),
     el(".stack", standing, deciding, hasRole("lead") && joinButton(candidateId)),
   );
+  return { node, refresh };
 }

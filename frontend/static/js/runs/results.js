@@ -5,7 +5,7 @@ import { $, badge, bar, el, empty, fill, stat, table } from "../lib/dom.js";
 import { count, dateTime, number, percent, searchParams, words } from "../lib/format.js";
 import { stateBadge, verdictBadge } from "../lib/labels.js";
 import { pagedTable } from "../lib/paged.js";
-import { draw, figurePanel } from "../lib/plots.js";
+import { figurePanel, redrawPanel } from "../lib/plots.js";
 import { settingsIn } from "../lib/settings-form.js";
 import { RUN_COLUMNS } from "./progress.js";
 
@@ -39,7 +39,7 @@ export function runFigures(parent, pages) {
     for (const [index, name] of names.entries()) {
       const open = ({ customdata }) => customdata && location.assign(pages[name](customdata));
       const onClick = pages[name] && open;
-      if (plots.has(name)) await draw(plots.get(name), figures[index], onClick);
+      if (plots.has(name)) await redrawPanel(plots.get(name), figures[index], onClick);
       else
         plots.set(
           name,

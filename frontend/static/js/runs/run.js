@@ -91,7 +91,8 @@ async function act(action) {
 }
 
 async function deleteRun() {
-  const consequence = "Its results go; the light curves stay. This cannot be undone.";
+  const consequence =
+    "Its results, reruns and injection runs go; the light curves stay. This cannot be undone.";
   if (await confirmAndDelete(path, run.name, consequence)) location.assign("/runs");
 }
 

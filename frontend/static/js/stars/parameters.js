@@ -63,6 +63,7 @@ export function parameterTable(known) {
 
 function typedValue({ name, type, value }) {
   if (name === "aliases") return value.split(",");
+  if (name === "position") return value;
   return value === "" ? null : type === "number" ? Number(value) : value;
 }
 

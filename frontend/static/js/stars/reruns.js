@@ -172,12 +172,16 @@ async function panel(
   }
 
   async function list() {
+    const correctsThis = ({ signals, corrected_rank }) => {
+      const corrected = signals.find(({ rank }) => rank === corrected_rank);
+      return corrected && [null, signal.candidate_id].includes(corrected.candidate_id);
+    };
     const isShown = (each) =>
       !onlyCorrections ||
       each.id === analysisId ||
       each.id === original.original_id ||
       mine.has(each.id) ||
-      each.corrected_rank;
+      correctsThis(each);
     const analyses = (await get(`/stars/${starId}`)).analyses.filter(isShown);
     await comparison(results, { analyses, analysisId, signal, adopt });
     const waiting = analyses.find(

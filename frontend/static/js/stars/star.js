@@ -2,7 +2,7 @@
 import { signalTable } from "../candidates/columns.js";
 import { apiUrl, download, get } from "../lib/api.js";
 import { $, badge, button, el, empty, facts, fill, hasRole, icon, notice } from "../lib/dom.js";
-import { number } from "../lib/format.js";
+import { number, plural } from "../lib/format.js";
 import { showLoadError } from "../lib/notify.js";
 import { figurePanel } from "../lib/plots.js";
 import { confirmAndDelete } from "../runs/deletion.js";
@@ -37,8 +37,21 @@ function searchFacts(analysis) {
     ["CDPP, 6.5 h", `${number(analysis.cdpp_ppm)} ppm`],
     ["Fourier order", analysis.fourier_order],
     ["Templates", analysis.templates_used],
-    ...analysis.notes.map((note) => ["Note", note]),
+    ...analysis.warnings.map((note) => ["Check", note]),
   ]);
+}
+
+function otherNotes({ notes, warnings }) {
+  const others = notes.filter((note) => !warnings.includes(note));
+  const summary = el("summary", `${plural(others.length, "note")} on how it was read and searched`);
+  return (
+    others.length > 0 &&
+    el(
+      "details",
+      summary,
+      others.map((note) => el("p.small", note)),
+    )
+  );
 }
 
 function whyNoResult(analysis) {
@@ -66,7 +79,7 @@ async function showResult(analysis) {
       ? signalTable(analysis.signals)
       : empty("No signal", "The search found no dip in this light curve."),
   );
-  fill($("#search"), searchFacts(analysis));
+  fill($("#search"), searchFacts(analysis), otherNotes(analysis));
   const figure = (name, width) => showFigure(`/analyses/${analysis.id}/figures/${name}`, width);
   await Promise.all([
     figure("series", "span-2"),

@@ -1,6 +1,6 @@
 // One session's progress, kept up to date, and the lead's controls.
-import { get, post } from "../lib/api.js";
-import { $, button, el, hasRole, notice, onSubmit, stat } from "../lib/dom.js";
+import { get, patch, post, remove } from "../lib/api.js";
+import { $, button, el, field, hasRole, notice, onSubmit, stat } from "../lib/dom.js";
 import { count, plural } from "../lib/format.js";
 import { confirmDialog, openDialog, toast } from "../lib/notify.js";
 import {
@@ -30,12 +30,34 @@ async function startMeeting() {
 }
 
 async function addMembers() {
-  const chips = await memberChips(board.members.map((member) => member.id));
+  const chips = await memberChips(
+    board.members.filter((member) => !member.has_left).map(({ id }) => id),
+  );
   if (!chips.length) return toast("Everybody who can vote is a member already.");
   const form = el("form.stack", el(".row", chips), el(".actions", el("button.primary", "Add")));
   const dialog = openDialog("Add members", form);
   onSubmit(form, async (data) => {
     await post(`${path}/members`, { member_ids: data.getAll("member").map(Number) });
+    dialog.close();
+    await refresh();
+  });
+}
+
+async function removeMember({ id, name }) {
+  const text = "The votes that they have cast still count, and no more are asked of them.";
+  if (!(await confirmDialog({ title: `Remove ${name}?`, text, action: "Remove" }))) return;
+  await remove(`${path}/members/${id}`);
+  await refresh();
+}
+
+function lowerVotes() {
+  const max = board.triage.votes_needed;
+  const votes = el("input", { type: "number", min: 1, max, value: max, required: true });
+  const save = el(".actions", el("button.primary", "Save"));
+  const form = el("form.stack", field("Votes for each candidate", votes), save);
+  const dialog = openDialog("Lower the votes needed", form);
+  onSubmit(form, async () => {
+    await patch(path, { votes_needed: votes.valueAsNumber });
     dialog.close();
     await refresh();
   });
@@ -77,8 +99,17 @@ async function refresh() {
   redraw($("#actions"), stage, () => actions(triage));
   redraw($("#news"), triage.state, (state) => state === "preparing" && notice("", PREPARING));
   redraw($("#progress"), board, progress);
-  redraw($("#member-actions"), canGrow, () => canGrow && button("Add", addMembers, "small"));
-  redraw($("#members"), board, memberTable);
+  redraw(
+    $("#member-actions"),
+    canGrow,
+    () =>
+      canGrow && [
+        button("Votes needed…", lowerVotes, "small"),
+        " ",
+        button("Add", addMembers, "small"),
+      ],
+  );
+  redraw($("#members"), board, () => memberTable(board, canGrow && removeMember));
   redraw($("#agreement"), board, agreementCard);
   $("#calibration").hidden = !board.calibration;
   if (board.calibration) redraw($("#calibration"), board.calibration, () => calibrationCard(board));

@@ -132,7 +132,10 @@ const FIELDS = ["tab", "page", "period_days", "flux", "zoom"];
 
 const asText = (view) => view && JSON.stringify(FIELDS.map((name) => view[name]));
 
-/** Followers see the leader's tab, trial period and zoom. Between the leader's changes they are free. */
+/**
+ * Followers see the leader's tab, trial period and zoom. Between the leader's changes they are free.
+ * Of the leader's own windows, the one that was last used leads, and the others follow.
+ */
 export class ViewSync {
   #bench;
   #connection;
@@ -140,10 +143,19 @@ export class ViewSync {
   #followed = null;
   #triesLeft = 0;
   #isBusy = false;
+  #isInUse = false;
+  #shared = null;
+  /** What this window has sent, and not yet seen come back. */
+  #underWay = [];
 
   constructor(bench, connection) {
     this.#bench = bench;
     this.#connection = connection;
+    const onUse = () => {
+      this.#isInUse = true;
+    };
+    for (const type of ["keydown", "pointerdown", "wheel"])
+      addEventListener(type, onUse, { capture: true, passive: true });
   }
 
   /** Take up the leader's view again, even if it has not changed. */
@@ -153,11 +165,12 @@ export class ViewSync {
 
   /** Call with each state of the meeting, unless this browser is browsing alone. */
   async update({ current, view }, isLeading) {
+    this.#notice(asText(view));
     const own = this.#bench.item?.token === current && this.#bench.viewState;
     if (!own || this.#isBusy) return;
     this.#isBusy = true;
     try {
-      if (isLeading) await this.#lead(current, own, view);
+      if (isLeading && this.#isInUse) await this.#lead(current, own, view);
       else await this.#follow(current, own, view);
     } catch (error) {
       // The next state tries again, and the meeting reports an outage by itself.
@@ -167,8 +180,18 @@ export class ViewSync {
     }
   }
 
+  #notice(shared) {
+    if (shared && shared !== this.#shared) {
+      const place = this.#underWay.indexOf(shared);
+      if (place < 0) this.#isInUse = false;
+      this.#underWay.splice(0, place + 1);
+    }
+    this.#shared = shared;
+  }
+
   async #lead(token, own, shared) {
     if (shared && asText(own) === this.#sent) return;
+    this.#underWay.push(asText(own));
     await this.#connection.share({ token, ...own });
     this.#sent = asText(own);
   }

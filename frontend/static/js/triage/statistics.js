@@ -1,15 +1,22 @@
 // Members, agreement and calibration, for the dashboard and the summary.
-import { badge, el, stat, table } from "../lib/dom.js";
+import { badge, button, el, stat, table } from "../lib/dom.js";
 import { ago, count, dateTime, number, percent, plural, words } from "../lib/format.js";
 import { tallyBadges, tallyBars } from "../record/decisions.js";
 import { meter } from "./session.js";
 
 const STATISTICS = { fleiss_kappa: "Fleiss' κ", krippendorff_alpha: "Krippendorff's α" };
 
-export function memberTable({ triage, members }) {
-  const evenSplit = Math.ceil((triage.items * triage.votes_needed) / members.length);
+/** With `onRemove`, each member who is still asked for votes has a button. */
+export function memberTable({ triage, members }, onRemove) {
+  const voters = members.filter((member) => !member.has_left).length || 1;
+  const evenSplit = Math.ceil((triage.items * triage.votes_needed) / voters);
+  const removal = (member) => !member.has_left && button("Remove", () => onRemove(member), "small");
   const when = triage.voting_ended_at ? dateTime : ago;
-  const name = (member) => [member.name, " ", !member.is_active && badge("Deactivated", "warn")];
+  const name = (member) => [
+    member.name,
+    " ",
+    member.is_active ? member.has_left && badge("Removed") : badge("Deactivated", "warn"),
+  ];
   return table(
     [
       { title: "Member", cell: name },
@@ -26,6 +33,7 @@ export function memberTable({ triage, members }) {
         cell: (member) => count(member.revised),
       },
       { title: "Last vote", cell: (member) => when(member.last_vote_at) },
+      ...(onRemove ? [{ numeric: true, cell: removal }] : []),
     ],
     members,
   );

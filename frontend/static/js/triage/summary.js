@@ -29,7 +29,10 @@ function decisionCell(outcome) {
 const columns = [
   {
     title: "Candidate",
-    cell: ({ candidate_id, name }) => el("a.nowrap", { href: `/candidates/${candidate_id}` }, name),
+    cell: ({ candidate_id, name, is_deleted }) =>
+      is_deleted
+        ? `${name} (deleted)`
+        : el("a.candidate-link", { href: `/candidates/${candidate_id}` }, name),
   },
   { title: "Period (d)", numeric: true, cell: (outcome) => number(outcome.period_days, 4) },
   { title: "Depth (ppm)", numeric: true, cell: (outcome) => number(outcome.depth_ppm) },
@@ -66,7 +69,15 @@ fill(
   ),
 ).ariaBusy = null;
 fill($("#discussed"), list([...columns, reason], agenda));
-fill($("#settled"), list(columns, settled));
+const overruled = settled.filter(({ status }) => status === "decided");
+fill($("#overruled"), list([...columns, reason], overruled)).parentNode.hidden = !overruled.length;
+fill(
+  $("#settled"),
+  list(
+    columns,
+    settled.filter(({ status }) => status === "settled"),
+  ),
+);
 fill($("#withheld"), list(columns.slice(0, 1), hidden)).parentNode.hidden = !hidden.length;
 fill($("#members"), memberTable(board));
 fill($("#agreement"), agreementCard(board));

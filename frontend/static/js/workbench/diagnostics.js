@@ -97,6 +97,10 @@ export class Diagnostics {
     this.#show(OVERVIEW);
   }
 
+  reload() {
+    return this.#show(this.#open);
+  }
+
   /** What a meeting's followers need to see the same; null while a tab loads. */
   get viewState() {
     if ($("[aria-busy]", this.#pane)) return null;

@@ -4,7 +4,7 @@ import { isNew } from "../candidates/columns.js";
 import { fitBadges } from "../fits/values.js";
 import { badge, el, withTip } from "../lib/dom.js";
 import { number } from "../lib/format.js";
-import { explainedVerdict, metric, metricTip, metricValue } from "../lib/glossary.js";
+import { explainedVerdict, metric, metricTip, metricValue, withBest } from "../lib/glossary.js";
 import { changeBadges, knownBadge, voteBadge } from "../lib/labels.js";
 import { priorityBadge } from "../record/decisions.js";
 import { starFacts, starLinks } from "../stars/parameters.js";
@@ -73,7 +73,11 @@ export const metricStrip = (view) =>
     el(
       "div",
       { "data-tip": metricTip(name, view.analysis.settings), dataset: { metric: name } },
-      el("dt", metric(name).title, givenNote(view, name)),
-      el("dd", metricValue(view, name)),
+      el(
+        "dt",
+        metric(name).title,
+        view.fit?.best[name] ? el("span.given", " · fit") : givenNote(view, name),
+      ),
+      el("dd", metricValue(withBest(view, view.fit), name)),
     ),
   );

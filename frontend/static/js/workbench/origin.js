@@ -63,7 +63,7 @@ function givenTable(view) {
     [
       { title: "Parameter", cell: (name) => el("span.nowrap", metric(name).title) },
       { title: "Given", numeric: true, tip: "Its error includes the rounding.", cell: asGiven },
-      { title: "Measured", numeric: true, cell: (name) => metricValue(view, name) },
+      { title: "The search's", numeric: true, cell: (name) => metricValue(view, name) },
       {
         title: "Difference",
         numeric: true,

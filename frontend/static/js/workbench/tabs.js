@@ -93,7 +93,11 @@ function allMetrics(node, view) {
     table(
       [
         { title: "Metric", cell: (entry) => entry.title },
-        { title: "Value", numeric: true, cell: (entry) => metricValue(view, entry.name) },
+        {
+          title: "The search's value",
+          numeric: true,
+          cell: (entry) => metricValue(view, entry.name),
+        },
         {
           title: "Meaning",
           cell: (entry) => el("span.muted", metricTip(entry.name, view.analysis.settings)),

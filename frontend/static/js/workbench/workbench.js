@@ -68,7 +68,7 @@ export class Workbench {
   /**
    * An item is {key, ...}, where key names a signal in /api/v1/signals/{key}. Options:
    * queue {next, previous, peek}, save(item, vote, view), undo(item, receipt), myVote(item, view),
-   * onShow(item, view), onEnd(), onAdopt(item, signal) giving the item to show in its place, blind,
+   * onShow(item, view), onEnd(), onAdopt(signals) which may give items new keys, blind,
    * and panel: an element to stand in place of the form.
    */
   constructor(node, options) {
@@ -161,21 +161,18 @@ export class Workbench {
     if (withPlots) await this.#overview.show(view, figures);
   }
 
-  /** Go on with this candidate's signal in the adopted result, where the owner allows that. */
   async #adopted({ signals }) {
-    const signal = signals.find(
-      (each) => each.candidate_id && each.candidate_id === this.view.candidate_id,
-    );
-    const item = signal && this.#options.onAdopt?.(this.item, signal);
+    this.#options.onAdopt?.(signals);
     this.#views.clear();
-    await this.show(item || this.item);
+    await this.show(this.item);
   }
 
   #describe(view) {
     this.view = view;
     this.#diagnostics.view = view;
     const { blind } = this.#options;
-    fill($(".bench-title", this.#node), heading(view, { blind, onEdit: () => this.refresh() }));
+    const onEdit = () => this.refresh().then(() => this.#diagnostics.reload());
+    fill($(".bench-title", this.#node), heading(view, { blind, onEdit }));
     fill($(".metric-strip", this.#node), metricStrip(view));
     fill($(".bench-tests", this.#node), testResults(view));
   }

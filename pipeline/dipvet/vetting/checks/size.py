@@ -6,7 +6,7 @@ from dipvet.settings import Thresholds
 from dipvet.vetting.checks.base import AutomaticTest, Finding, Quantity
 
 RATIO = Quantity("Radius over the star's", "share", "at most")
-RADIUS = Quantity("Radius", "R⊕", "at most")
+RADIUS = Quantity("The search's radius", "R⊕", "at most")
 
 
 def judge(signal: Signal, limits: Thresholds) -> Finding:

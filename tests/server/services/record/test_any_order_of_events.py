@@ -20,6 +20,7 @@ WEIGHTS = {
     "adopt": 3,
     "delete": 4,
     "join": 3,
+    "fit": 5,
     "vote": 6,
     "undo": 1,
     "decide": 2,
@@ -43,6 +44,7 @@ class Life:
         self.seen = {}  # by (kind, id): (the period on screen, a vote's author)
         self.session, self.state, self.queued = None, None, {}
         self.summaries = {}
+        self.fits_carried = 0
 
     def step(self, name):
         """Whether it was possible."""
@@ -97,10 +99,6 @@ class Life:
             if run_id not in (analysis.run_id, search)
         }
         self.stood = [key for key in self.stood if key in self.analyses]
-        if is_confirmed:  # whole rows may go, and nothing else
-            for session, before in self.summaries.items():
-                self.summaries[session] = self.star.table(f"{session}/summary.csv")
-                assert all(row in before for row in self.summaries[session])
         return True
 
     def join(self):
@@ -111,6 +109,9 @@ class Life:
         reply = self.team.lead.client.post(f"/candidates/{kept['id']}/join", json=body)
         assert reply.status_code in (204, 409), reply.text
         return reply.is_success
+
+    def fit(self):
+        self.star.fit(self.any(self.rows)["signal"]["id"])
 
     def vote(self):
         row, label = self.any(self.rows), self.any([BINARY, BINARY, BINARY, NOISE])
@@ -180,16 +181,34 @@ class Life:
         self.session = self.state = None
         return True
 
-    def check(self):
-        self.rows = list(self.star.rows().values())
+    def check(self, step):
+        before, self.rows = self.rows, list(self.star.rows().values())
+        now = {row["id"]: row for row in self.rows}
+        for old in before if step not in ("fit", "delete", "join") else ():
+            new = now[old["id"]]
+            if old["fit"] and new["signal"]["id"] > old["signal"]["id"] and step != "adopt":
+                self.check_fit(old, new)
+            if old["signal"]["id"] == new["signal"]["id"]:
+                assert (new["signal"], new["fit"]) == (old["signal"], old["fit"])
+            if step not in ("vote", "undo", "vote_in_queue"):
+                assert new["votes"] == old["votes"]
         live = {row["signal"]["analysis_id"] for row in self.rows if not row["is_lost"]}
         assert live == set(self.stood[-1:])
         for row in self.rows:
             assert self.names.setdefault(row["name"], row["id"]) == row["id"]
 
+    def check_fit(self, old, new):
+        """A fit of the same transits stays, and is marked unless the signal is as it was."""
+        ratio = new["signal"]["period_days"] / old["signal"]["period_days"]
+        if abs(ratio - 1) < 1e-3 and new["signal"]["epoch_bjd"] == old["signal"]["epoch_bjd"]:
+            assert new["fit"]["values"] == old["fit"]["values"]
+            assert ratio == 1 or "stale" in new["fit"]["report"]["warnings"]
+            self.fits_carried += 1
+
     def check_the_record(self):
         for session, summary in self.summaries.items():
-            assert self.star.table(f"{session}/summary.csv") == summary
+            now = self.star.table(f"{session}/summary.csv")
+            assert sorted(now, key=str) == sorted(summary, key=str)
         for row in self.rows:
             for entry in self.team.owner.history(row["id"])["entries"]:
                 if entry["kind"] in ("vote", "decision"):
@@ -212,9 +231,10 @@ def test_the_record_stays_with_what_was_on_screen(database):
         [name] = life.random.choices(list(WEIGHTS), weights)
         if life.step(name):
             done[name] += 1
-            life.check()
+            life.check(name)
             # Nothing heals by itself, so the whole record is read only now and then.
             if name in ("delete", "join"):
                 life.check_the_record()
     life.check_the_record()
     assert set(done) == set(WEIGHTS)
+    assert life.fits_carried

@@ -117,7 +117,9 @@ def test_a_deletion_changes_neither_an_open_session_nor_a_closed_summary(star):
     assert star.periods() == {1: 4}
     assert star.table(f"{session}/summary.csv") == summary
     assert summary[0]["period_days"] == "8.0"
-    assert star.delete(older, 409)["error"]["details"]["summary_rows"] == 1
+    star.delete(older, with_votes=True)
+    assert star.periods() == {}
+    assert star.table(f"{session}/summary.csv") == summary
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
+import pytest
+from more_itertools import map_reduce
 from sqlalchemy import select
 
+from dipvet.settings import Thresholds
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.triage import TriageItem
 from dipvet_server.services.triage import sessions
 from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.team import NOISE, PLANET, code
+from tests.support.uploads import upload
 
 LISTS = (
     "/candidates",
@@ -135,3 +139,59 @@ def test_no_number_on_an_item_can_be_looked_up(team, monkeypatch):
 
     team.lead.post(f"{session}/meeting")
     assert vetter.get("/candidates/count") == team.viewer.get("/candidates/count")
+
+
+def test_calibration_hides_no_star_of_another_session(team):
+    rows = team.lead.get("/candidates", sort="name", limit=200)["items"]
+    by_star = map_reduce(rows, lambda row: row["star"]["id"], lambda row: row["id"])
+    one, sibling = next(ids for ids in by_star.values() if len(ids) > 1)[:2]
+    quiet = next(
+        row["id"]
+        for row in rows
+        if one not in by_star[row["star"]["id"]] and row["signal"]["verdict"] == "false_alarm"
+    )
+    planet = next(
+        row["id"]
+        for row in rows
+        if row["signal"]["verdict"] == "candidate"
+        and not {one, quiet} & {*by_star[row["star"]["id"]]}
+    )
+    members, calibration = [team.vetter1], {"injected": 20}
+    first = team.lead.start([one, quiet], members)
+    refusal = team.lead.post(
+        "/triage",
+        409,
+        name="Second",
+        filter={"id": [sibling]},
+        member_ids=[team.vetter1.id],
+        votes_needed=1,
+        calibration=calibration,
+    )
+    assert code(refusal) == "sessions_overlap"
+    team.lead.start([planet], members, calibration=calibration)
+    for item in team.vetter1.work_off(first, lambda _: NOISE):
+        team.vetter1.get(f"/signals/{item['key']}", 200)
+
+
+@pytest.mark.slow
+def test_no_number_tells_planted_items_from_real_ones_in_k2(new_team, shared_data, monkeypatch):
+    monkeypatch.setattr(sessions, "_secret_seed", lambda: 1)
+    lead, vetter = new_team.lead, new_team.vetter
+    files = sorted((shared_data / "k2-c13").glob("*.fits"))
+    upload(lead, *((file.name, file.read_bytes()) for file in files))
+    lead.post("/runs", field_ids=[1])
+    run_waiting_jobs()
+    wanted = {"name": "K2", "member_ids": [vetter.id], "votes_needed": 1}
+    calibration = {"injected": 30, "inverted": 30}
+    lead.post("/triage", **wanted, filter={"verdict": ["candidate"]}, calibration=calibration)
+    run_waiting_jobs()
+    assert vetter.get("/triage/1")["state"] == "voting"
+    real, planted = [], []
+    for token, item in simulated_items().items():
+        (planted if item.alteration else real).append(vetter.get(f"/signals/{token}"))
+    assert len(real) >= 4 and len(planted) >= 10
+    assert min(view["mes"] for view in planted) >= Thresholds.min_mes
+    for name in (metric["name"] for metric in vetter.get("/glossary")["metrics"]):
+        ours, theirs = ([v[name] for v in each if v[name] is not None] for each in (real, planted))
+        if len(ours) > 1 and len(theirs) > 1:
+            assert min(ours) <= max(theirs) and min(theirs) <= max(ours), name

@@ -232,3 +232,47 @@ def test_a_meeting_spans_web_processes_and_outlives_one(analysed_postgres, redis
             lead.post(f"{session}/close")
             assert list(pushed)[-1]["state"] == "closed"
         vetter.get("/triage/999/meeting/events", 404)
+
+
+def test_an_overruled_candidate_is_decided_and_not_settled(team):
+    [candidate] = team.candidates(1)
+    session = team.lead.start([candidate], [team.vetter1])
+    team.vetter1.vote(candidate, BINARY)
+    team.lead.post(f"{session}/meeting")
+    settled = team.lead.history(candidate)["decision"]["id"]
+    decision = {"label": PLANET, "reason": "Grazing.", "replaces": settled}
+    team.lead.post(f"/candidates/{candidate}/decisions", **decision)
+    [row] = summary_rows(team.viewer, session)
+    assert (row["status"], row["decided_by"], row["reason"]) == ("decided", "lead", "Grazing.")
+
+
+def test_nobody_waits_for_a_member_who_has_left(team):
+    [candidate] = team.candidates(1)
+    first, second, third, fourth = team.vetter1, team.vetter2, team.vetter3, team.vetter4
+    session = team.lead.start([candidate], [first, second, third, fourth])
+    third.vote(candidate, BINARY)
+    team.owner.patch(f"/users/{fourth.id}", role="viewer")
+    seen = fourth.get(session)
+    assert (seen["is_member"], seen["waiting"], seen["votes_needed"]) == (False, 0, 3)
+
+    first.call("DELETE", f"{session}/members/{third.id}", 403)
+    team.lead.call("DELETE", f"{session}/members/{third.id}")
+    third.post(f"{session}/next", 403)
+    team.lead.patch(session, 422, votes_needed=3)
+    assert team.lead.patch(session, votes_needed=1)["complete"] == 1
+    team.lead.post(f"{session}/members", member_ids=[third.id])
+    assert third.get(session)["is_member"]
+
+
+def test_agreement_counts_the_votes_that_were_cast_blind(team):
+    first, second = ids = team.candidates(2)
+    session = team.lead.start(ids, [team.vetter1, team.vetter2])
+    for candidate in ids:
+        team.vetter1.vote(candidate, PLANET)
+    team.vetter1.vote(second, BINARY)  # there was no other vote to see
+    team.vetter2.vote(second, BINARY)
+    team.vetter2.vote(first, BINARY)
+    team.vetter2.vote(first, PLANET)
+    team.lead.post(f"{session}/meeting")
+    board = team.lead.get(f"{session}/dashboard")
+    assert (board["labels"], board["agreement"]["unanimous"]) == ({PLANET: 2, BINARY: 2}, 1)
