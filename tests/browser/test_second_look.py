@@ -45,12 +45,16 @@ def test_after_adopting_the_next_planet_is_current_and_has_its_own_corrections(p
     path = f"/analyses/{first['signal']['analysis_id']}/signals"
     added = site.client.post(path, json=dip).raise_for_status().json()
     site.wait_for_run(added["run_id"])
-    site.client.post(f"/analyses/{added['id']}/adopt").raise_for_status()
+    open_candidate(page, first, query)
+    total = site.get("/candidates/count", star_id=star)["count"]
+    page.keyboard.press("i")
+    page.get_by_role("button", name="Adopt").first.click()
+    expect(page.locator(".position")).to_have_text(f"1 of {total + 1}")
     first = site.get("/candidates", star_id=star, sort="name")["items"][0]
     path = f"/signals/{first['signal']['id']}/corrections"
     site.wait_for_run(site.client.post(path, json={"multiple": "double"}).json()["run_id"])
 
-    open_candidate(page, first, query)
+    expect_shown(page, first)
     page.keyboard.press("i")
     page.get_by_role("button", name="Adopt").first.click()
     expect(page.locator("#workbench")).not_to_have_attribute(
@@ -59,6 +63,12 @@ def test_after_adopting_the_next_planet_is_current_and_has_its_own_corrections(p
     page.keyboard.press("ArrowRight")
     expect_shown(page, site.get("/candidates", star_id=star, sort="name")["items"][1])
     expect(page.get_by_text("Not the current result")).to_have_count(0)
+    page.keyboard.press("i")
+    expect(page.locator(".pane-body")).not_to_have_attribute("aria-busy", "true")
+    expect(page.locator("section.result", has_text=page.locator("h1").inner_text())).to_have_count(
+        2
+    )
+    expect(page.locator("section.result", has_text=first["name"])).to_have_count(0)
 
 
 def test_what_is_typed_on_history_outlasts_a_look_at_another_tab(page, site):

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any, Literal, cast
 
@@ -23,6 +24,7 @@ from dipvet.exports.light_curve import light_curve_fits
 from dipvet.exports.tables import FIT_COLUMNS, Column, fit_cells
 from dipvet.instruments import Mission
 from dipvet.names import catalogue_id
+from dipvet.results.fits import MEASURED_TWICE
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import utc_now
@@ -97,6 +99,14 @@ COLUMNS = (
     Column("decision_changed", bool, "", "The decision was."),
     Column("decided_period_days", float, "d", "The period on screen when it was decided."),
     *FIT_COLUMNS,
+    *(
+        Column(
+            f"best_{key}", float, METRICS[name].unit, "The fit's if it sets it, else the search's."
+        )
+        for name, error in MEASURED_TWICE.items()
+        for key in (name, error)
+    ),
+    Column("best_from_fit", str, "", "Those of the best values that are the fit's."),
 )
 _FROM_STAR = ("ra_deg", "dec_deg", "magnitude", *PARAMETERS)
 _FROM_SIGNAL = ("id", "analysis_id", "candidate_id", "run_id", "kind", "verdict", "passes_cuts")
@@ -270,7 +280,13 @@ def _add_origins(session: Session, records: dict[int, Record]) -> None:
 
 
 def _add_fits(session: Session, records: dict[int, Record]) -> None:
-    for signal_id, fit in summaries_of(session, list(records)).items():
+    fits = summaries_of(session, list(records))
+    for signal_id, record in records.items():
+        best = fits[signal_id].best if signal_id in fits else {}
+        for key in chain(*MEASURED_TWICE.items()):
+            record[f"best_{key}"] = best.get(key, record.get(key))
+        record["best_from_fit"] = "; ".join(name for name in MEASURED_TWICE if name in best)
+    for signal_id, fit in fits.items():
         records[signal_id] |= fit_cells(fit.values, fit.report, fit.timing)
         records[signal_id] |= {"fit": fit.values, "fit_report": fit.report}
 

@@ -162,7 +162,7 @@ class FitReport:
 
 
 # The quantities that the search measures too, each with the key of its error.
-_MEASURED_TWICE = {
+MEASURED_TWICE = {
     "period_days": "period_err_days",
     "epoch_bjd": "epoch_err_days",
     "duration_hours": "duration_err_hours",
@@ -173,7 +173,7 @@ _MEASURED_TWICE = {
 def best_values(fit: Fit, report: FitReport) -> dict[str, float]:
     """The values and errors that take the place of the search's: converged, and set by the data."""
     best: dict[str, float] = {}
-    for name, error in _MEASURED_TWICE.items():
+    for name, error in MEASURED_TWICE.items():
         if report.converged and (interval := getattr(fit, name)) and name not in report.unbounded:
             best |= {name: interval.median, error: interval.error}
     return best

@@ -18,6 +18,13 @@ const nameOf = (analysis) =>
 const correctedIn = ({ signals, corrected_rank }) =>
   signals.find(({ rank }) => rank === corrected_rank);
 
+/** What an analysis corrected or added, unless that is another candidate than `signal`'s. */
+export function ownCorrection(analysis, signal) {
+  const corrected = correctedIn(analysis);
+  const isAnothers = signal && ![null, signal.candidate_id].includes(corrected?.candidate_id);
+  return isAnothers ? undefined : corrected;
+}
+
 /** The signal that someone who adopts this analysis means to change. */
 export function intendedSignal(analysis, signal) {
   const { shown, missing } = counterpart(analysis, signal);
@@ -54,14 +61,15 @@ async function resultCard(parent, analysis, base, { signal, adopt }) {
     return card.append(empty("Working…", "The result appears here by itself."));
   if (analysis.state !== "done")
     return card.append(notice("bad", analysis.message ?? "It was cancelled."));
-  const corrected = !isBase && correctedIn(analysis);
+  const corrected = !isBase && ownCorrection(analysis, signal);
   const { shown, missing } = corrected ? { shown: corrected } : counterpart(analysis, signal);
   const changes = isBase ? [] : settingChanges(analysis.settings, base.settings);
   const made = [
     `Fourier order ${analysis.fourier_order}`,
     plural(analysis.templates_used, "template"),
   ];
-  card.append(el("p.muted.small", (changes.length ? changes : made).join(" · ")));
+  const facts = [shown?.name, ...(changes.length ? changes : made)];
+  card.append(el("p.muted.small", facts.filter(Boolean).join(" · ")));
   if (!shown) return card.append(empty("No signal", "This search found no dip."));
   if (missing)
     card.append(

@@ -6,7 +6,7 @@ import { number } from "../lib/format.js";
 import { toast } from "../lib/notify.js";
 import { axisAt, draw } from "../lib/plots.js";
 import { readSettings, settingFields, settingsNamed } from "../lib/settings-form.js";
-import { comparison, confirmAdoption, intendedSignal } from "./comparison.js";
+import { comparison, confirmAdoption, intendedSignal, ownCorrection } from "./comparison.js";
 import { additionForm, correctionForm } from "./corrections.js";
 
 const POLL_MS = 400;
@@ -172,16 +172,12 @@ async function panel(
   }
 
   async function list() {
-    const correctsThis = ({ signals, corrected_rank }) => {
-      const corrected = signals.find(({ rank }) => rank === corrected_rank);
-      return corrected && [null, signal.candidate_id].includes(corrected.candidate_id);
-    };
     const isShown = (each) =>
       !onlyCorrections ||
       each.id === analysisId ||
       each.id === original.original_id ||
       mine.has(each.id) ||
-      correctsThis(each);
+      ownCorrection(each, signal);
     const analyses = (await get(`/stars/${starId}`)).analyses.filter(isShown);
     await comparison(results, { analyses, analysisId, signal, adopt });
     const waiting = analyses.find(

@@ -1,5 +1,6 @@
 """A list, a correction or new data leaves a star's candidates and their fits in place."""
 
+import csv
 import re
 
 import pytest
@@ -106,9 +107,13 @@ def test_a_fit_is_marked_until_it_is_made_again(new_team, fitted):
     assert "stale" not in lead.get(f"{path}/fit")["report"]["warnings"]
 
 
-def test_the_latex_tables_give_one_period_and_epoch(new_team, fitted):
+def test_exports_give_one_period_and_epoch(new_team, fitted):
     best, chosen = fitted[0]["fit"]["best"], {"id": fitted[0]["id"], "format": "latex"}
     text = new_team.lead.client.get("/exports/candidates", params=chosen).text
+    table = new_team.lead.client.get("/exports/candidates", params={"id": chosen["id"]}).text
+    [record] = csv.DictReader(table.splitlines())
+    assert float(record["best_duration_hours"]) == pytest.approx(best["duration_hours"])
+    assert float(record["duration_hours"]) == pytest.approx(fitted[0]["signal"]["duration_hours"])
     cells = re.search(r"^1 & .*", text, re.M)[0].split(" & ")
     assert float(cells[3]) == pytest.approx(best["period_days"], abs=6e-6)
     assert float(cells[4]) % 100 == pytest.approx(best["epoch_bjd"] % 100, abs=6e-6)
