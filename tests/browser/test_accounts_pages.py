@@ -60,6 +60,7 @@ def test_an_accounts_life(page, site, open_page):
     admin.goto("/people")
     row = admin.get_by_role("row", name=NAME)
     row.get_by_role("combobox").select_option("vetter")
+    admin.get_by_role("button", name="Change role").click()
     expect(admin.get_by_text(f"{NAME} is now vetter.")).to_be_visible()
     assert_accessible(admin)
     row.get_by_role("button", name="Reset password").click()

@@ -50,7 +50,10 @@ def test_k2_141_from_k2_and_tess_becomes_one_star(page, shared_data):
     assert_accessible(page)
     offer.get_by_role("button", name="Merge…").click()
     page.locator("dialog").get_by_role("button", name="Merge").click()
-    expect(page.locator("#news")).to_contain_text("stronger", timeout=SEARCH_MS)
+    # TESS adds a tenth to b's strength, which is where "stronger" begins.
+    changes = page.locator("#news tbody tr")
+    expect(changes).to_have_count(2, timeout=SEARCH_MS)
+    expect(changes).to_contain_text([re.compile("(Stronger|Unchanged)Candidate → Candidate")] * 2)
     expect(page.locator("#state")).to_have_text("Done")
     assert_accessible(page)
 

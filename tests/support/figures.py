@@ -6,7 +6,7 @@ from typing import get_args
 
 from dipvet.figures.canvas import Role
 
-_UNITLESS_TITLES = {"Transit number", "Rp/R★", "b", "u₁"}
+_UNITLESS_TITLES = {"Cycle", "Rp/R★", "b", "u₁"}
 
 
 def assert_well_made(figure):

@@ -30,7 +30,7 @@ MIN_ROLES = {
         PATCH ~/light-curves/{}, DELETE ~/light-curves/{},
         PATCH ~/stars/{}, POST ~/candidates/{}/decisions, GET ~/users, GET /triage/new,
         POST ~/triage, POST ~/triage/{}/members, POST ~/triage/{}/meeting,
-        PUT ~/triage/{}/meeting/view,
+        DELETE ~/triage/{}/members/{}, PATCH ~/triage/{}, PUT ~/triage/{}/meeting/view,
         PUT ~/triage/{}/meeting/current, PUT ~/triage/{}/meeting/leader,
         DELETE ~/triage/{}/meeting/leader, POST ~/triage/{}/close, POST ~/candidates/{}/join""",
     "admin": """

@@ -25,7 +25,7 @@ def counted_votes(triage: Triage) -> Subquery:
         _later_vote.c.candidate_id == _vote.c.candidate_id,
         _later_vote.c.user_id == _vote.c.user_id,
         _later_vote.c.id > _vote.c.id,
-        _is_live(triage, _later_vote),
+        is_live(triage, _later_vote),
     )
     return (
         select(_vote, _item.c.id.label("item_id"))
@@ -45,7 +45,7 @@ def voters_on_item(triage: Triage) -> ColumnElement[int]:
 def has_voted_on_item(triage: Triage, user_id: int | ColumnElement[int]) -> ColumnElement[bool]:
     """For a query of items: whether this member has a vote on it."""
     on_item = _vote.c.candidate_id == TriageItem.candidate_id
-    mine = exists().where(on_item, _vote.c.user_id == user_id, _is_live(triage, _vote))
+    mine = exists().where(on_item, _vote.c.user_id == user_id, is_live(triage, _vote))
     return mine.correlate(TriageItem)
 
 
@@ -66,10 +66,10 @@ def tallies(votes: Iterable[Any]) -> defaultdict[int, Counter[Label]]:
 def _counts(triage: Triage) -> ColumnElement[bool]:
     members = select(_member.c.user_id).where(_member.c.triage_id == triage.id).correlate(None)
     # Inside IS it cannot become a join, in which a database probes the votes once for each member.
-    return _is_live(triage, _vote) & _vote.c.user_id.in_(members).is_(true())
+    return is_live(triage, _vote) & _vote.c.user_id.in_(members).is_(true())
 
 
-def _is_live(triage: Triage, vote: Any) -> ColumnElement[bool]:
+def is_live(triage: Triage, vote: Any) -> ColumnElement[bool]:
     is_undone = exists().where(
         Retraction.vote_id == vote.c.id, while_voting(triage, Retraction.created_at)
     )

@@ -17,7 +17,7 @@ from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember, Tri
 from dipvet_server.services.record.schemas import Person
 from dipvet_server.services.record.visibility import is_blind, surviving_id
 from dipvet_server.services.schemas import Schema, Utc
-from dipvet_server.services.triage.counting import counted_votes, tallies, while_voting
+from dipvet_server.services.triage.counting import counted_votes, is_live, tallies, while_voting
 from dipvet_server.services.triage.sessions import TriageView, triage_view
 
 Tally = Counter[Any]  # one item's votes, by label
@@ -106,14 +106,15 @@ def dashboard(session: Session, user: User, triage: Triage) -> Dashboard:
 def _blind_tallies(session: Session, triage: Triage, counted: Sequence[Any]) -> list[Tally]:
     """Each counted vote as it stood before its author could see another on that item.
 
-    Except with calibration, a member's first vote shows them the others', even if it is undone.
+    Except with calibration, a member's first vote shows them the others'. One that is undone
+    is taken for a slip.
     """
     if not triage.is_blind or triage.has_calibration:
         return list(tallies(counted).values())
     cast = (
         select(TriageItem.id, Vote.user_id, Vote.label)
         .join(Vote, Vote.candidate_id == TriageItem.candidate_id)
-        .where(TriageItem.triage_id == triage.id, while_voting(triage, Vote.created_at))
+        .where(TriageItem.triage_id == triage.id, is_live(triage, Vote.__table__))
         .order_by(Vote.id)
     )
     blind: defaultdict[int, dict[int, Label]] = defaultdict(dict)

@@ -117,7 +117,8 @@ def test_calibration_leaves_the_real_candidates_as_they_were(field):
     run = injections.start_injection_run(field, 1, trials=4, inverted=2, seed=3, kind="calibration")
     run_waiting_jobs()
 
-    items = injections.calibration_items(field, run.id)
+    found = field.scalars(select(Signal.id).filter_by(run_id=run.id)).all()
+    items = injections.calibration_items(field, run.id, found)
     assert [item.alteration for item in items].count("inverted") == 2
     injected = [item for item in items if item.alteration == "injected"]
     assert injected
