@@ -38,7 +38,7 @@ def each_event(fold: Fold, page: int = 1) -> Figure:
     grid_top = rows / (rows + 1.5)
     data = _depth_traces(fold, numbers)
     layout: Part = {
-        "xaxis": canvas.axis("Transit number", anchor="y", tickformat="d", side="top")
+        "xaxis": canvas.axis("Cycle", anchor="y", tickformat="d", side="top")
         | ({"dtick": 1} if np.ptp(numbers) < 15 else {}),
         "yaxis": canvas.axis("Local depth (ppm)", domain=[grid_top + 0.04, 1], rangemode="tozero"),
         "annotations": [],
@@ -65,7 +65,7 @@ def each_event(fold: Fold, page: int = 1) -> Figure:
             showticklabels=column == 0,
             nticks=4,
         )
-        layout["annotations"].append(canvas.corner_label(f"{number + 1:.0f}", key, key))
+        layout["annotations"].append(canvas.corner_label(f"{number:.0f}", key, key))
     caption = (
         "A planet's transits are alike. A depth needs a baseline on both sides, and its error "
         "includes red noise. The lines are the fit."
@@ -82,11 +82,11 @@ def _depth_traces(fold: Fold, numbers: np.ndarray) -> list[Part]:
     kept = thin_scatter(events.cycles.astype(float), events.depths, 1000)
     depths = canvas.points(
         "binned",
-        values(events.cycles[kept] + 1, 0),
+        values(events.cycles[kept], 0),
         values(1e6 * events.depths[kept], 0),
         size=5,
         error_y=canvas.error_bars(1e6 * events.errors[kept], 0),
-        **canvas.hover("Transit %{x}: %{y:,} ± %{error_y.array:,} ppm"),
+        **canvas.hover("Cycle %{x}: %{y:,} ± %{error_y.array:,} ppm"),
     )
     role: canvas.Role = "model" if fold.signal else "guide"
     level = [fold.signal.depth_ppm if fold.signal else 0] * 2

@@ -146,7 +146,7 @@ def test_a_centroid_shift_survives_the_removal_of_its_drift():
 def test_events_come_in_pages_that_leave_none_out():
     fold = fold_series(made_series(PLANET), PLANET, [])
     pages = [events.each_event(fold, page) for page in (1, 2)]
-    assert labels(pages[0]) + labels(pages[1]) == [str(number) for number in range(1, 27)]
+    assert labels(pages[0]) + labels(pages[1]) == [str(number) for number in range(26)]
     assert traces(pages[0], "binned")[0]["y"] == pytest.approx([2000] * 26, abs=200)
 
 
