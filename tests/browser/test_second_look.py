@@ -122,12 +122,12 @@ def test_sorting_keeps_the_ticked_rows(page):
     expect(page.locator("#total")).to_contain_text("1 of")
 
 
-def test_the_leaders_second_window_follows_the_first(page, site):
+def test_the_leaders_second_window_follows_the_first(open_page, page, site):
     row = candidates_of(site, sort="name")[-1]
     wanted = {"name": "A", "filter": {"id": [row["id"]]}, "member_ids": [1], "votes_needed": 1}
     path = f"/triage/{site.client.post('/triage', json=wanted).json()['id']}"
     site.client.post(f"{path}/meeting").raise_for_status()
-    projector = page.context.new_page()
+    projector = sign_in(open_page(site.url), site)
     for window in (page, projector):
         window.goto(f"{path}/meeting")
         expect_shown(window, row)
