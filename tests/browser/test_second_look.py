@@ -137,7 +137,6 @@ def test_the_leaders_second_window_follows_the_first(open_page, page, site):
     ):
         driver.keyboard.press(key)
         expect(other.get_by_role("group", name=title, exact=True)).to_be_visible()
-    site.client.post(f"{path}/close").raise_for_status()
 
 
 def test_numbers_that_are_no_position_are_searched_as_a_name(page):
