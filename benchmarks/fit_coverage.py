@@ -16,8 +16,9 @@ from pathlib import Path
 import batman
 import numpy as np
 
+from dipvet.analysis.assessment import Context
+from dipvet.analysis.conclusion import Steps, conclude
 from dipvet.analysis.field import load_field
-from dipvet.analysis.fitting import and_fit
 from dipvet.analysis.given import vet_star
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.numerics.statistics import robust_sigma
@@ -106,10 +107,11 @@ def draw_planet(curve, rng, signal_to_noise=(15, 200)):
 
 
 def fitted(curve, templates, planet, rng):
-    given = [planet.rough_ephemeris(rng)]
-    return and_fit(vet_star, True)([planet.put_into(curve)], templates, Settings(), given).signals[
-        0
-    ]
+    curves = [planet.put_into(curve)]
+    found = vet_star(curves, templates, Settings(), [planet.rough_ephemeris(rng)])
+    return conclude(
+        curves, templates, Settings(), found, Context(star=found.star), Steps(fit=True)
+    ).signals[0]
 
 
 def trials(folder, count, rng):

@@ -19,21 +19,27 @@ if TYPE_CHECKING:
     from dipvet.analysis.batch import Target, find_transits
     from dipvet.analysis.listed import vet_ephemerides
     from dipvet.errors import DipvetError
+    from dipvet.observations import Companion
     from dipvet.results.fits import Fit, FitSettings
+    from dipvet.results.follow_up import BestEphemeris, NightResult, VelocityResult
     from dipvet.results.signals import Analysis, Check, Signal
     from dipvet.settings import Cuts, Settings, Thresholds
 
 __all__ = [
     "Analysis",
+    "BestEphemeris",
     "Check",
+    "Companion",
     "Cuts",
     "DipvetError",
     "Fit",
     "FitSettings",
+    "NightResult",
     "Settings",
     "Signal",
     "Target",
     "Thresholds",
+    "VelocityResult",
     "find_transits",
     "vet_ephemerides",
 ]
@@ -41,7 +47,9 @@ __all__ = [
 _HOMES = (
     "errors",
     "settings",
+    "observations",
     "results.fits",
+    "results.follow_up",
     "results.signals",
     "analysis.batch",
     "analysis.listed",

@@ -102,6 +102,10 @@ class LightCurve:
     background: Floats | None = None
     # What else the flux may follow, by the column's name: airmass, seeing and the like.
     regressors: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    # The stars that were measured beside it, by their labels: each one's flux over this star's
+    # median, and where known its arcseconds east and north of this star.
+    neighbour_fluxes: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    neighbour_offsets: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
     # A number for each filter or camera, where several share the same days.
     series: Floats | None = None
     series_titles: tuple[str, ...] = ()  # by that number

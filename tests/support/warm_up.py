@@ -5,7 +5,7 @@ from tests.support.isolation import isolate
 
 def main():
     isolate()
-    from dipvet.analysis.fitting import and_fit
+    import dipvet
     from dipvet.analysis.star import analyse_star
     from dipvet.detrend.templates import Templates
     from dipvet.settings import Settings
@@ -14,7 +14,7 @@ def main():
     curves = [star.curve for star in simulate_field(12, seed=1, span_days=20)]
     for method in ("standard", "paper"):
         analyse_star(curves[:1], Templates(curves), Settings(method=method))
-    and_fit(analyse_star, True)(curves[:1], Templates(curves), Settings(max_signals=1))
+    dipvet.find_transits(curves[:1], templates=curves, settings=Settings(max_signals=1), fit=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The options that several commands take, and the functions that interpret them."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from dipvet.readers.tables.cells import parse_position
 from dipvet.settings import Method
 
 if TYPE_CHECKING:
+    from dipvet.analysis.field import FollowUpSources
     from dipvet.results.fits import FitSettings
 
 
@@ -83,6 +85,35 @@ Jobs = Annotated[
 ]
 JsonFile = Annotated[Path | None, typer.Option("--json", help="Also write all results here.")]
 
+
+_FOLLOW_UP_PANEL = "Follow-up; each option may be repeated"
+Nights = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--night",
+        help="A night from the ground, to judge alone against each signal.",
+        rich_help_panel=_FOLLOW_UP_PANEL,
+    ),
+]
+Contrasts = Annotated[
+    list[Path] | None,
+    typer.Option("--contrast", help="A contrast curve.", rich_help_panel=_FOLLOW_UP_PANEL),
+]
+Companions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--companion",
+        metavar='"ARCSEC DMAG [BAND]"',
+        help="A star that imaging has shown, whose light dilutes the fit.",
+        rich_help_panel=_FOLLOW_UP_PANEL,
+    ),
+]
+VelocityFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--velocities", help="A table of radial velocities.", rich_help_panel=_FOLLOW_UP_PANEL
+    ),
+]
 
 _FIT_PANEL = "The limb-darkened fit"
 Fit = Annotated[
@@ -158,3 +189,29 @@ def fit_settings(
     from dipvet.results.fits import FitSettings
 
     return FitSettings(seed=seed or 0, dilution=dilution or 0.0, dilution_err=error or 0.0)
+
+
+def follow_up_sources(
+    nights: list[Path] | None,
+    contrasts: list[Path] | None,
+    companions: list[str] | None,
+    velocities: list[Path] | None,
+) -> "FollowUpSources":
+    from dipvet.analysis.field import FollowUpSources
+    from dipvet.observations import Companion
+
+    seen = []
+    for text in companions or ():
+        if not (
+            words := re.fullmatch(r"\s*(\d*\.?\d+)[\s,]+(-?\d*\.?\d+)(?:[\s,]+(\S.*))?\s*", text)
+        ):
+            raise DipvetError(
+                'Write a companion as its separation, its contrast and the band, such as "0.8 '
+                f'3.2 Ks", not {text!r}.'
+            )
+        seen.append(
+            Companion(separation_arcsec=float(words[1]), delta_mag=float(words[2]), band=words[3])
+        )
+    return FollowUpSources(
+        nights=nights or [], contrasts=contrasts or [], velocities=velocities or [], companions=seen
+    )

@@ -9,10 +9,11 @@ from typing import Any
 from dipvet.analysis.batch import Target, signal_rows
 from dipvet.analysis.fitting import NOT_FITTED
 from dipvet.astronomy.stellar import conflicts, estimates_used
-from dipvet.display import TextTable, needs_action
+from dipvet.display import TextTable, needs_action, printable
 from dipvet.errors import DipvetError
 from dipvet.exports.tables import write_samples
 from dipvet.lightcurve import Star
+from dipvet.results.fits import Interval
 from dipvet.results.signals import signal_table
 from dipvet.settings import Settings
 from dipvet_server.cli._terminal import print_err
@@ -81,6 +82,28 @@ def _source_findings(target: Target) -> Iterator[str]:
             )
         if sentences:
             yield f"{target.id} #{signal.rank}: {' '.join(sentences)}"
+
+
+def report_follow_up(targets: list[Target]) -> None:
+    """Print what nights and velocities say of each signal that is no false alarm, or was given."""
+    for target in targets:
+        for signal in target.signals:
+            if signal.verdict == "false_alarm" and not target.given:
+                continue
+            lines = [f"{night.title}: {night.outcome}. {night.sentence}" for night in signal.nights]
+            if (best := signal.best_ephemeris) and best.nights:
+                period = Interval(
+                    best.period_days,
+                    *(best.period_days + side * (best.period_err_days or 0) for side in (-1, 1)),
+                )
+                lines.append(
+                    " ".join([f"The period is {period} d, from {best.source}.", *best.notes])
+                )
+            lines += [each.sentence for each in (signal.bands, signal.velocities) if each]
+            if lines:
+                print(
+                    f"\n{printable(target.id)} #{signal.rank}", *map(printable, lines), sep="\n  "
+                )
 
 
 def report_fits(targets: list[Target], samples_file: Path | None) -> None:

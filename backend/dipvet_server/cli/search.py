@@ -6,6 +6,8 @@ from dipvet.settings import DEFAULT_MIN_PERIOD_DAYS, Settings
 from dipvet_server.cli._options import (
     Catalogs,
     Columns,
+    Companions,
+    Contrasts,
     Dilution,
     DilutionError,
     Fit,
@@ -15,6 +17,7 @@ from dipvet_server.cli._options import (
     MaxSignals,
     MethodName,
     MinPeriod,
+    Nights,
     Paths,
     Position,
     SamplesFile,
@@ -22,8 +25,10 @@ from dipvet_server.cli._options import (
     StarName,
     TemplatePath,
     TimeFormat,
+    VelocityFiles,
     check_writable,
     fit_settings,
+    follow_up_sources,
     job_count,
     read_options,
 )
@@ -44,6 +49,10 @@ def search(
     catalog: Catalogs = None,
     jobs: Jobs = None,
     json_file: JsonFile = None,
+    nights: Nights = None,
+    contrasts: Contrasts = None,
+    companions: Companions = None,
+    velocities: VelocityFiles = None,
     fit: Fit = False,
     seed: Seed = None,
     dilution: Dilution = None,
@@ -63,13 +72,23 @@ def search(
     check_writable(samples)
 
     from dipvet.analysis.batch import search_field
-    from dipvet.analysis.field import load_field
-    from dipvet_server.cli._results import count_candidates, report_fits, report_targets
+    from dipvet.analysis.conclusion import Steps
+    from dipvet.analysis.field import load_field, with_follow_up
+    from dipvet_server.cli._results import (
+        count_candidates,
+        report_fits,
+        report_follow_up,
+        report_targets,
+    )
 
     field = load_field(paths, templates, settings, options, catalog or ())
+    field = with_follow_up(
+        field, field.stars, follow_up_sources(nights, contrasts, companions, velocities), options
+    )
     with progress_bar("Searching", len(field.stars)) as advance:
-        targets = search_field(field, settings, job_count(jobs), advance, fit=fitting)
+        targets = search_field(field, settings, job_count(jobs), Steps(fitting), advance)
     report_targets(targets, settings, json_file)
+    report_follow_up(targets)
     report_fits(targets, samples)
     for note in field.notes:
         print_err(note)

@@ -10,6 +10,8 @@ from dipvet.settings import Settings
 from dipvet_server.cli._options import (
     Catalogs,
     Columns,
+    Companions,
+    Contrasts,
     DataDir,
     Dilution,
     DilutionError,
@@ -17,14 +19,17 @@ from dipvet_server.cli._options import (
     Jobs,
     JsonFile,
     MethodName,
+    Nights,
     Position,
     SamplesFile,
     Seed,
     StarName,
     TemplatePath,
     TimeFormat,
+    VelocityFiles,
     check_writable,
     fit_settings,
+    follow_up_sources,
     job_count,
     read_options,
     use_data_dir,
@@ -73,6 +78,10 @@ def vet(
     catalog: Catalogs = None,
     jobs: Jobs = None,
     json_file: JsonFile = None,
+    nights: Nights = None,
+    contrasts: Contrasts = None,
+    companions: Companions = None,
+    velocities: VelocityFiles = None,
     fit: Fit = False,
     seed: Seed = None,
     dilution: Dilution = None,
@@ -93,9 +102,10 @@ def vet(
         raise DipvetError("Give the light curves, or --fetch to get the listed stars from MAST.")
     listed = _given_ephemerides(ephemerides, period, epoch, duration)
 
-    from dipvet.analysis.field import load_field
+    from dipvet.analysis.conclusion import Steps
+    from dipvet.analysis.field import load_field, with_follow_up
     from dipvet.analysis.listed import place_in_field, vet_field
-    from dipvet_server.cli._results import report_fits, report_targets
+    from dipvet_server.cli._results import report_fits, report_follow_up, report_targets
 
     catalogs = [listed.catalogue, *(catalog or ())]
     field = load_field(paths or [], templates, settings, options, catalogs)
@@ -105,11 +115,18 @@ def vet(
         sources = [*(paths or []), *_fetch_files(missing)]
         field = load_field(sources, templates, settings, options, catalogs)
         placement = place_in_field(listed, field, options)
+    field = with_follow_up(
+        field,
+        placement.given,
+        follow_up_sources(nights, contrasts, companions, velocities),
+        options,
+    )
     with progress_bar("Vetting", len(placement.given)) as advance:
         targets = vet_field(
-            field, placement, listed.source, settings, job_count(jobs), advance, fit=fitting
+            field, placement, listed.source, settings, job_count(jobs), Steps(fitting), advance
         )
     report_targets(targets, settings, json_file)
+    report_follow_up(targets)
     report_fits(targets, samples)
     for note in field.notes:
         if not note.startswith(f"{listed.source}:"):

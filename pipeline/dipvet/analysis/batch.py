@@ -10,12 +10,14 @@ from multiprocessing.context import BaseContext
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dipvet.analysis.assessment import Context
 from dipvet.analysis.centroids import neighbours_by_signal
-from dipvet.analysis.field import Field, load_field
-from dipvet.analysis.fitting import and_fit
+from dipvet.analysis.conclusion import Steps, conclude
+from dipvet.analysis.field import Field, FollowUpSources, load_field, with_follow_up
 from dipvet.analysis.processes import keep_to_one_thread, one_thread
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.stellar import conflicts
+from dipvet.catalogues.entries import published_ephemerides
 from dipvet.catalogues.matching import best_match
 from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.detrend.templates import Templates
@@ -23,7 +25,9 @@ from dipvet.display import Tabular, TextTable
 from dipvet.errors import DipvetError
 from dipvet.figures.notebook import with_figures
 from dipvet.lightcurve import LightCurve
+from dipvet.observations import Companion, FollowUp
 from dipvet.pixels.neighbours import Neighbour
+from dipvet.readers.follow_up.nights import nights_among
 from dipvet.readers.options import ReadOptions, TimeFormatName
 from dipvet.results.fits import FitSettings
 from dipvet.results.signals import SIGNAL_NUMBERS, Analysis, Signal, signal_row, signal_table
@@ -113,6 +117,10 @@ def find_transits(
     settings: Settings | None = None,
     columns: Mapping[str, str] | None = None,
     time_format: TimeFormatName | None = None,
+    nights: Any = (),
+    contrasts: Any = (),
+    companions: Sequence[Companion] = (),
+    velocities: Any = (),
     fit: bool | FitSettings = False,
     jobs: int = 1,
 ) -> list[Target]:
@@ -133,6 +141,11 @@ def find_transits(
             `{"flux": "PDCSAP_FLUX"}`. Needed only where the data leave a doubt.
         time_format: What the times count from, where the data do not say: "bjd", "bkjd", "btjd",
             "mjd" or "rjd"; or "jd" or "hjd" for dates in UTC that are to be converted.
+        nights: Nights from the ground, each judged alone against each signal: a file, a table, or
+            a list of those. One that names no star belongs to the only star of `sources`.
+        contrasts: Contrast curves, given in the same way.
+        companions: Each `Companion` that imaging has shown. Its light dilutes the fit.
+        velocities: Tables of radial velocities, given in the same way as `nights`.
         fit: True, or `FitSettings`, gives each signal with a MES of 4 or more a `Fit` and its
             transit times. That takes a second or more for each.
         jobs: How many processes share the stars. Each uses one numerical thread, and your own
@@ -144,9 +157,9 @@ def find_transits(
         table, with the candidates first.
 
     Raises:
-        DipvetError: An object in `sources` is no usable light curve; no template or a catalogue
-            cannot be read; a role in `columns` or the `time_format` is unknown; or a process
-            died, in which case try fewer `jobs`.
+        DipvetError: An object in `sources` is no usable light curve; no template, a catalogue or
+            an observation cannot be read, or is of another star; a role in `columns` or the
+            `time_format` is unknown; or a process died, in which case try fewer `jobs`.
     """
     settings = settings or Settings()
     options = ReadOptions(columns=columns or {}, time_format=time_format)
@@ -154,7 +167,16 @@ def find_transits(
         catalogs = [catalogs]
     with one_thread():
         field = load_field(sources, templates, settings, options, catalogs)
-        targets = search_field(field, settings, jobs, fit=fit)
+        observed = FollowUpSources(
+            nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
+        )
+        field = with_follow_up(field, field.stars, observed, options)
+        targets = search_field(field, settings, jobs, Steps(fit))
+    return for_notebook(targets)
+
+
+def for_notebook(targets: Sequence[Target]) -> Targets:
+    """A list that shows as a table, with signals that plot themselves."""
     return Targets(replace(t, analysis=t.analysis and with_figures(t.analysis)) for t in targets)
 
 
@@ -162,12 +184,48 @@ def search_field(
     field: Field,
     settings: Settings,
     jobs: int,
+    steps: Steps,
     on_star: Callable[[], None] = lambda: None,
-    *,
-    fit: bool | FitSettings = False,
 ) -> list[Target]:
     tasks = [(star_id, (settings,)) for star_id in field.stars]
-    return analyse_field(and_fit(analyse_star, fit), field, tasks, settings, jobs, on_star)
+    targets = analyse_field(analyse_star, field, tasks, settings, jobs, on_star)
+    return conclude_field(targets, field, settings, jobs, steps)
+
+
+def conclude_field(
+    targets: Sequence[Target], field: Field, settings: Settings, jobs: int, steps: Steps
+) -> list[Target]:
+    """The targets with their follow-up and the steps asked for. One that fails keeps its search."""
+    places, tasks, targets = [], [], list(targets)
+    for place, target in enumerate(targets):
+        if target.analysis:
+            context, notes = _context(target, target.analysis, field)
+            targets[place] = replace(target, notes=(*target.notes, *notes))
+            places.append(place)
+            tasks.append((target.id, (settings, target.analysis, context, steps)))
+    results = run_on_stars(conclude, field, tasks, jobs if steps != Steps() else 1)
+    for place, result in zip(places, results, strict=True):
+        target = targets[place]
+        if isinstance(result, DipvetError):
+            targets[place] = replace(target, error=f"{target.id}: {result}")
+        else:
+            notes = tuple(dict.fromkeys((*target.notes, *result.notes)))
+            targets[place] = replace(target, analysis=result, notes=notes)
+    return targets
+
+
+def _context(target: Target, analysis: Analysis, field: Field) -> tuple[Context, list[str]]:
+    """With notes on how its follow-up was read."""
+    readings, (among_curves, notes) = (
+        field.follow_up.get(target.id, ()),
+        nights_among(field.stars[target.id]),
+    )
+    published = [each for given in target.given for each in given.published()]
+    for entry in field.known.of(analysis.star) if field.known else ():
+        published += published_ephemerides(entry, "the catalogues")
+    observed = FollowUp.joined([*(each.observed for each in readings), among_curves])
+    notes += [f"{each.source}: {note}" for each in readings for note in each.notes]
+    return Context(star=analysis.star, follow_up=observed, published=published), notes
 
 
 def analyse_field(

@@ -1,8 +1,9 @@
 """Loads a field: light curves grouped by star, with templates and catalogue entries."""
 
+import dataclasses
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,11 @@ from dipvet.catalogues.reading import read_catalogue
 from dipvet.detrend.templates import Templates, select_templates
 from dipvet.errors import ReadError
 from dipvet.lightcurve import LightCurve, Star
+from dipvet.observations import Companion, FollowUp
 from dipvet.pixels.neighbours import SkyStar
 from dipvet.readers.files import InputFile, input_files
+from dipvet.readers.follow_up.reading import read_follow_up
+from dipvet.readers.follow_up.tables import Kind, Reading, files_of
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import Refusal, read_file, read_object, split_workbook
 from dipvet.settings import Settings
@@ -38,6 +42,44 @@ class Field:
     known: Crossmatch | None  # published planets and binaries
     sky: Sequence[SkyStar] = ()  # sorted by declination
     notes: Sequence[str] = ()  # on what was passed over, and on stars that may be one
+    follow_up: Mapping[str, Sequence[Reading]] = dataclasses.field(default_factory=dict)  # by star
+
+
+@dataclass(frozen=True, kw_only=True)
+class FollowUpSources:
+    """Each of the first three is a path, a table in memory, or a list of those."""
+
+    nights: Any = ()
+    contrasts: Any = ()
+    velocities: Any = ()
+    companions: Sequence[Companion] = ()
+
+
+def with_follow_up(
+    field: Field, star_ids: Iterable[str], sources: FollowUpSources, options: ReadOptions
+) -> Field:
+    """The field with each observation on its star, which is one of these. Raises `ReadError`."""
+    stars, found = [field.stars[name][0].star for name in star_ids], defaultdict(list)
+    kinds: dict[Kind, Any] = {
+        "night": sources.nights,
+        "contrast": sources.contrasts,
+        "velocities": sources.velocities,
+    }
+    # The columns that were chosen are those of the light curves.
+    options = ReadOptions(time_format=options.time_format)
+    for kind, given in kinds.items() if stars else ():
+        is_several = isinstance(given, list) or (isinstance(given, tuple) and not given)
+        for file in (
+            file for source in (given if is_several else [given]) for file in files_of(source)
+        ):
+            star, reading = read_follow_up(kind, file, stars, options)
+            found[star.id].append(reading)
+    if sources.companions and len(stars) > 1:
+        raise ReadError(f"A companion belongs to one star, and there are {len(stars)}.")
+    if sources.companions and stars:
+        observed = FollowUp(companions=tuple(sources.companions))
+        found[stars[0].id].append(Reading(source="companions", star=None, observed=observed))
+    return replace(field, follow_up=dict(found))
 
 
 def load_field(

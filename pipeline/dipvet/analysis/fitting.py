@@ -6,8 +6,6 @@ likelihood needs its Gaussian process. So a fit needs only the light curves and 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +16,9 @@ from dipvet.detrend.duplicates import without_duplicates
 from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
+from dipvet.follow_up.imaging import diluted_by
 from dipvet.lightcurve import LightCurve
+from dipvet.observations import Companion
 from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
 from dipvet.results.signals import Analysis, Signal, with_posterior
 from dipvet.settings import Settings
@@ -43,6 +43,7 @@ class StarFitter:
     templates: Templates | None
     settings: Settings
     signals: Sequence[Signal]
+    companions: Sequence[Companion] = ()
     _models: dict[bool, tuple[StarModel, dict[int, int]]] = field(default_factory=dict)
 
     def fit(
@@ -65,7 +66,10 @@ class StarFitter:
             posterior = sample_transit(
                 model,
                 key,
-                Priors.of(curves, settings),
+                Priors.of(
+                    curves,
+                    diluted_by(self.companions, curves[0].star, curves[0].instrument, settings),
+                ),
                 settings,
                 has_ttv=bool(model.transit(key).shifts),
                 on_progress=on_progress,
@@ -121,21 +125,8 @@ def _add_fixed(model: StarModel, transit: Transit) -> int:
     return model.insert(Component(transit, lambda: transit, np.empty((0, 0))))
 
 
-def and_fit(work: Callable[..., Analysis], fit: bool | FitSettings) -> Callable[..., Analysis]:
-    """`work` on one star, followed by the fit of its signals if one is wanted."""
-    return partial(_then_fit, work, FitSettings() if fit is True else fit) if fit else work
-
-
-def _then_fit(
-    work: Callable[..., Analysis],
-    fit: FitSettings,
-    curves: Sequence[LightCurve],
-    templates: Templates | None,
-    settings: Settings,
-    *more: Any,
-) -> Analysis:
-    found = work(curves, templates, settings, *more)
-    fitter = StarFitter(curves, templates, settings, found.signals)
+def with_fits(found: Analysis, fitter: StarFitter, fit: FitSettings) -> Analysis:
+    """The analysis with a fit of each signal, or a note on why it has none."""
     signals, notes, samples = [], [], {}
     for signal in found.signals:
         try:

@@ -6,14 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dipvet.analysis.batch import Target, Targets, analyse_field
-from dipvet.analysis.field import Field, load_field
-from dipvet.analysis.fitting import and_fit
+from dipvet.analysis.batch import Target, analyse_field, conclude_field, for_notebook
+from dipvet.analysis.conclusion import Steps
+from dipvet.analysis.field import Field, FollowUpSources, load_field, with_follow_up
 from dipvet.analysis.given import vet_star
 from dipvet.analysis.processes import one_thread
 from dipvet.catalogues.crossmatch import with_parameters
 from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
+from dipvet.observations import Companion
 from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName
 from dipvet.results.fits import FitSettings
 from dipvet.settings import Settings
@@ -28,6 +29,10 @@ def vet_ephemerides(
     settings: Settings | None = None,
     columns: Mapping[str, str] | None = None,
     time_format: TimeFormatName | None = None,
+    nights: Any = (),
+    contrasts: Any = (),
+    companions: Sequence[Companion] = (),
+    velocities: Any = (),
     fit: bool | FitSettings = False,
     jobs: int = 1,
 ) -> list[Target]:
@@ -51,6 +56,10 @@ def vet_ephemerides(
         settings: How to detrend and judge, as `Settings`. None is `Settings()`.
         columns: As for `find_transits`.
         time_format: As for `find_transits`.
+        nights: As for `find_transits`. One that names no star belongs to the only listed star.
+        contrasts: As for `find_transits`.
+        companions: As for `find_transits`.
+        velocities: As for `find_transits`.
         fit: As for `find_transits`.
         jobs: How many processes share the stars.
 
@@ -70,7 +79,11 @@ def vet_ephemerides(
     with one_thread():
         field = load_field(sources, templates, settings, options, [listed.catalogue, *catalogs])
         placement = place_in_field(listed, field, options)
-        return Targets(vet_field(field, placement, listed.source, settings, jobs, fit=fit))
+        observed = FollowUpSources(
+            nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
+        )
+        field = with_follow_up(field, placement.given, observed, options)
+        return for_notebook(vet_field(field, placement, listed.source, settings, jobs, Steps(fit)))
 
 
 def place_in_field(listed: EphemerisList, field: Field, options: ReadOptions) -> Placement:
@@ -95,9 +108,8 @@ def vet_field(
     source: str,
     settings: Settings,
     jobs: int,
+    steps: Steps,
     on_star: Callable[[], None] = lambda: None,
-    *,
-    fit: bool | FitSettings = False,
 ) -> list[Target]:
     """A `Target` for each listed star, then one with an error for each unusable row or star."""
     completed = {
@@ -110,7 +122,7 @@ def vet_field(
         (star_id, (settings, [each.ephemeris(field.stars[star_id][0].star) for each in given]))
         for star_id, given in placement.given.items()
     ]
-    targets = analyse_field(and_fit(vet_star, fit), field, tasks, settings, jobs, on_star)
+    targets = analyse_field(vet_star, field, tasks, settings, jobs, on_star)
     for index, target in enumerate(targets):
         if target.analysis:
             given = tuple(placement.given[target.id])
@@ -120,6 +132,7 @@ def vet_field(
                 for remark in filter(None, (each.remark, each.overruled(signal)))
             ]
             targets[index] = replace(target, given=given, notes=(*target.notes, *remarks))
+    targets = conclude_field(targets, field, settings, jobs, steps)
     for row, cause in placement.refused:
         targets.append(
             Target(id=f"{source}, row {row.row}", error=f"{source}, {row.label}: {cause}")

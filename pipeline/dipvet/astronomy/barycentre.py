@@ -12,7 +12,7 @@ from dataclasses import replace
 import erfa
 import numpy as np
 
-from dipvet.lightcurve import CLOCKS_WITHOUT_POSITION, Clock, Floats, LightCurve
+from dipvet.lightcurve import CLOCKS_WITHOUT_POSITION, Clock, Floats, LightCurve, Star
 
 # Each clock's name, the most by which it differs from BJD, and the root mean square in seconds.
 _CLOCKS: dict[Clock, tuple[str, str, float]] = {
@@ -62,15 +62,16 @@ def in_bjd(curve: LightCurve) -> LightCurve:
     if curve.clock == "bjd" or not _can_convert(curve):
         return curve
     assumption = _assumption(_CLOCKS[curve.clock][0])
-    shift = _shift(curve.time_bjd, curve)
+    shift = shift_to_bjd(curve.time_bjd, curve.clock, curve.star)
     note = (
         f"{assumption} They were converted to BJD in TDB, by up to {86400 * max(abs(shift)):.0f} s."
     )
-    losses = curve.pointing_losses_bjd
+    if (losses := curve.pointing_losses_bjd) is not None:
+        losses = losses + shift_to_bjd(losses, curve.clock, curve.star)
     return replace(
         curve,
         time_bjd=curve.time_bjd + shift,
-        pointing_losses_bjd=None if losses is None else losses + _shift(losses, curve),
+        pointing_losses_bjd=losses,
         clock="bjd",
         notes=(*(old for old in curve.notes if not old.startswith(assumption)), note),
     )
@@ -89,18 +90,18 @@ def _knots(time: Floats) -> Floats:
     return np.union1d(cells, cells + 1) * _KNOT_DAYS
 
 
-def _shift(time: Floats, curve: LightCurve) -> Floats:
-    """In days."""
+def shift_to_bjd(time: Floats, clock: Clock, star: Star) -> Floats:
+    """The days to add. The star needs a position, unless the clock is barycentric."""
     knots = _knots(time)
     shift = np.zeros(len(knots))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # years whose leap seconds are unknown
-        if curve.clock != "hjd_tt":
+        if clock != "hjd_tt":
             tai_minus_utc = erfa.dat(*erfa.jd2cal(knots, 0))
             shift += (tai_minus_utc + erfa.TTMTAI) / erfa.DAYSEC
-        if curve.clock != "bjd_utc":
+        if clock != "bjd_utc":
             from_sun, from_barycentre = (position["p"] for position in erfa.epv00(knots, shift))
-            position = from_barycentre if curve.clock == "jd_utc" else from_barycentre - from_sun
-            direction = erfa.s2c(*np.radians([curve.star.ra_deg or 0, curve.star.dec_deg or 0]))
+            position = from_barycentre if clock == "jd_utc" else from_barycentre - from_sun
+            direction = erfa.s2c(*np.radians([star.ra_deg or 0, star.dec_deg or 0]))
             shift += position @ direction / erfa.DC
     return np.interp(time, knots, shift)

@@ -89,3 +89,9 @@ def _told(estimate: Estimate) -> str:
     _, unit, form = WORDS[estimate.parameter]
     error = f" ± {estimate.error:{'.0f' if unit == 'K' else '.2g'}}" if estimate.error else ""
     return f"{estimate.value:{form}}{error} {unit} from {estimate.source}"
+
+
+def log_sigma(star: Star, name: str) -> float:
+    """The sigma of the logarithm of its radius, mass or temperature."""
+    error, value = getattr(star, ERRORS[name]), getattr(star, name)
+    return math.asinh(error / value) if error and value else USUAL_SPREAD[name]

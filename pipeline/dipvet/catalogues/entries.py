@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypedDict
 
 from dipvet.pixels.neighbours import SkyStar
+from dipvet.planning.forecast import PublishedEphemeris
 
 Kind = Literal["planet", "binary", "false_positive", "candidate"]
 
@@ -64,6 +65,23 @@ class ObjectEntry(Entry):
     @property
     def names(self) -> list[str]:
         return [name for name in (self.name, self.designation, self.exofop_name) if name]
+
+
+def published_ephemerides(entry: ObjectEntry, catalogue: str) -> list[PublishedEphemeris]:
+    """Its own, and those of its other papers."""
+    found = []
+    for row in (vars(entry), *(entry.other_ephemerides or ())):
+        paper = f" ({row['reference']})" if row.get("reference") else ""
+        if row["period_days"]:
+            listed = PublishedEphemeris(
+                source=f"{entry.designation or entry.name}{paper} in {catalogue}",
+                period=row["period_days"],
+                period_err=row["period_err_days"],
+                epoch=row["epoch_bjd"],
+                epoch_err=row["epoch_err_days"],
+            )
+            found.append(listed)
+    return found
 
 
 @dataclass(frozen=True, kw_only=True)

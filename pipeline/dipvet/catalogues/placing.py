@@ -16,6 +16,7 @@ from dipvet.errors import DipvetError
 from dipvet.instruments import BKJD, BTJD, SURVEYS
 from dipvet.lightcurve import Star
 from dipvet.names import catalogue_id
+from dipvet.planning.forecast import PublishedEphemeris
 
 NO_LIGHT_CURVE = "There is no light curve of"
 # An epoch this close to the data is credible.
@@ -89,6 +90,19 @@ class GivenEphemeris:
             return ephemeris
         depth = self.depth_ppm and 1e-6 * self.depth_ppm
         return ListedEphemeris(**vars(ephemeris), depth=depth, states_errors=self.states_errors)
+
+    def published(self) -> list[PublishedEphemeris]:
+        """Nothing without stated errors: a long decimal is not a precise one."""
+        if not (self.period_days and self.states_errors and self.row):
+            return []
+        listed = PublishedEphemeris(
+            source=f"{self.designation or self.name or f'row {self.row}'} in {self.source}",
+            period=self.period_days,
+            period_err=self.period_err_days,
+            epoch=self.epoch_bjd,
+            epoch_err=self.epoch_err_days,
+        )
+        return [listed]
 
     def moved(self, signal: Timed) -> dict[str, float | None]:
         """Measured less given `period_days`, `epoch_days` and `duration_hours`.

@@ -14,13 +14,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
-from dipvet.astronomy.stellar import ERRORS, USUAL_SPREAD, WORDS
+from dipvet.astronomy.stellar import ERRORS, USUAL_SPREAD, WORDS, log_sigma
 from dipvet.characterise.posterior import SUN_K
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.fits import Fit, Interval, Posterior
 
 SOLAR_RADII_PER_AU, DAYS_PER_YEAR = 215.032, 365.2569
-CENTRAL_68 = (0.158655, 0.5, 0.841345)
 DERIVED_QUANTITIES = ("planet_radius_earth", "distance_au", "insolation_earth", "temperature_k")
 CONTRADICTION_SIGMA = 3.0
 # The fractional error of a mass that is estimated from the radius.
@@ -30,12 +29,7 @@ MAX_SIGMA = 8.0
 
 
 def summarise_samples(samples: dict[str, Floats]) -> Fit:
-    return Fit(**{name: _interval(values) for name, values in samples.items()})
-
-
-def _interval(values: Floats) -> Interval:
-    lower, median, upper = np.quantile(values, CENTRAL_68).tolist()
-    return Interval(median, lower, upper)
+    return Fit(**{name: Interval.of(values) for name, values in samples.items()})
 
 
 def with_star(posterior: Posterior, star: Star) -> Posterior:
@@ -64,16 +58,10 @@ def with_star(posterior: Posterior, star: Star) -> Posterior:
     return replace(posterior, fit=fit, report=report, samples=samples)
 
 
-def _log_sigma(star: Star, name: str) -> float:
-    """The sigma of the parameter's logarithm."""
-    error = getattr(star, ERRORS[name])
-    return math.asinh(error / getattr(star, name)) if error else USUAL_SPREAD[name]
-
-
 def _derived(samples: dict[str, Floats], star: Star, rng: np.random.Generator) -> dict[str, Floats]:
     normal = rng.standard_normal((len(ERRORS), len(samples["radius_ratio"])))
     radius, mass, teff = (
-        value * np.exp(_log_sigma(star, name) * row) if (value := getattr(star, name)) else None
+        value * np.exp(log_sigma(star, name) * row) if (value := getattr(star, name)) else None
         for name, row in zip(ERRORS, normal, strict=True)
     )
     derived, distance = {}, None
@@ -94,8 +82,8 @@ def _derived(samples: dict[str, Floats], star: Star, rng: np.random.Generator) -
 def _compare_density(densities: Floats, star: Star) -> tuple[Interval, float]:
     """The star's catalogued density, and by how many sigma the fitted one exceeds it."""
     radius = star.radius_sun or 1
-    mass_sigma = _log_sigma(star, "mass_sun") if star.mass_sun else GUESSED_MASS_SPREAD
-    spread = math.hypot(mass_sigma, 3 * _log_sigma(star, "radius_sun"))
+    mass_sigma = log_sigma(star, "mass_sun") if star.mass_sun else GUESSED_MASS_SPREAD
+    spread = math.hypot(mass_sigma, 3 * log_sigma(star, "radius_sun"))
     catalogued = (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3
     sigma = ndtri(ndtr(np.log(densities / catalogued) / spread).mean())
     interval = Interval(catalogued, catalogued * math.exp(-spread), catalogued * math.exp(spread))

@@ -25,6 +25,7 @@ _ARRAYS = (
     "background",
     "series",
 )
+_GROUPS = ("regressors", "neighbour_fluxes")
 # A window is dropped if its median second differences of pointing and flux exceed the light curve's
 # by these factors.
 POINTING_JITTER, FLUX_JITTER, JITTER_WINDOW_DAYS = 2.0, 2.0, 0.3
@@ -39,8 +40,9 @@ def _arrays(curve: LightCurve) -> dict[str, Floats]:
 
 def keep_points(curve: LightCurve, kept: np.ndarray) -> LightCurve:
     changes: dict = {name: values[kept] for name, values in _arrays(curve).items()}
-    regressors = {name: values[kept] for name, values in curve.regressors.items()}
-    return replace(curve, regressors=regressors, **changes)
+    for group in _GROUPS:
+        changes[group] = {name: values[kept] for name, values in getattr(curve, group).items()}
+    return replace(curve, **changes)
 
 
 def split_by_cadence(curve: LightCurve) -> list[LightCurve]:
@@ -73,7 +75,9 @@ def bin_short_cadence(curve: LightCurve) -> LightCurve:
             for name, values in arrays.items()
         }
 
-    changes: dict = means(_arrays(curve)) | {"regressors": means(curve.regressors)}
+    changes: dict = means(_arrays(curve)) | {
+        group: means(getattr(curve, group)) for group in _GROUPS
+    }
     if curve.flux_err is not None:
         changes["flux_err"] /= np.sqrt(counts)
     changes["exposures"] = np.minimum(changes["exposures"] * counts, BIN_DAYS)

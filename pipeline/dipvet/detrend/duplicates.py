@@ -1,4 +1,4 @@
-"""Which of a star's light curves hold the same exposures, and which of those is searched.
+"""Which of a star's light curves are searched: each exposure once, and no night beside a survey.
 
 Two products of one mission's season are made of the same photons. Of other light curves that
 overlap in time, only the noise can tell: copies share it, and two telescopes or bands do not.
@@ -12,7 +12,9 @@ import numpy as np
 from dipvet.detrend.cadences import MIN_SEGMENT_DAYS, keep_points
 from dipvet.detrend.regressors import best_position
 from dipvet.lightcurve import MIN_POINTS, MIN_SEARCH_POINTS, Floats, LightCurve
+from dipvet.observations import survey_and_nights
 
+_JUDGED_ALONE = "A night is not searched with a survey. It is judged alone, against each signal."
 CUT_OUT = "cut-out"  # suffix of the product's name
 # Of the noise in two copies. Two apertures on one mission's images share less of it than that, and
 # two bands of one telescope may share some scintillation.
@@ -32,8 +34,9 @@ class Selection:
 def without_duplicates(curves: Sequence[LightCurve]) -> Selection:
     """Each exposure once, from the best product that has it."""
     searched: list[LightCurve] = []
-    duplicates, notes = [], []
-    for curve in sorted(curves, key=_preference):
+    survey, nights = survey_and_nights(curves)
+    duplicates, notes = [], [f"{each.source}: {_JUDGED_ALONE}" for each in nights]
+    for curve in sorted(survey, key=_preference):
         originals = [other for other in searched if have_same_exposures(curve, other)]
         if not originals:
             searched.append(curve)

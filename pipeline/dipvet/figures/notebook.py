@@ -1,10 +1,13 @@
 """The page's figures as plotly.py objects, for `Signal.plot`."""
 
 import re
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from typing import Any, cast, get_args
+
+from more_itertools import chunked
 
 from dipvet.errors import DipvetError
 from dipvet.figures import canvas
@@ -27,7 +30,9 @@ def with_figures(analysis: Analysis) -> Analysis:
     """The same analysis, with signals that can draw themselves."""
     star = SearchedStar.of(analysis)
     signals = tuple(
-        drawn_by(each, partial(_plot, star, centroids, each.rank))
+        drawn_by(
+            each, partial(_plot, star, centroids, analysis.figures.get(each.rank, {}), each.rank)
+        )
         for each, centroids in zip_longest(analysis.signals, analysis.pictures)
     )
     return replace(analysis, signals=signals)
@@ -36,6 +41,7 @@ def with_figures(analysis: Analysis) -> Analysis:
 def _plot(
     star: SearchedStar,
     centroids: CentroidAnalysis | None,
+    assessed: dict[str, list[Figure]],
     rank: int,
     name: str | None,
     *,
@@ -44,8 +50,12 @@ def _plot(
     # Importing plotly takes a second, which a search that draws nothing should not pay.
     import plotly.graph_objects as go
 
-    if name is not None and name not in (known := (*get_args(SignalFigureName), "pixels")):
+    if name is not None and name not in (
+        known := (*get_args(SignalFigureName), "pixels", *assessed)
+    ):
         raise DipvetError(f"No figure is called {name!r}. There are: {', '.join(known)}.")
+    if name in assessed:
+        return go.Figure(_on_one_sheet(list(chunked(map(_coloured, deepcopy(assessed[name])), 2))))
     if name == "pixels":
         images = pixel_figures(centroids or CentroidAnalysis(obstacle="The star has no pixels."))
         return go.Figure(_on_one_sheet([list(map(_coloured, images.values()))]))
@@ -71,7 +81,7 @@ def _on_one_sheet(rows: list[list[Figure]]) -> Figure:
     layout |= {"height": 150 + _ROW_PIXELS * sum(heights), "annotations": [], "shapes": []}
     sheet: Figure = {"data": [], "layout": layout | {"margin": {"t": 40, "r": 20}}}
     for row, figures in enumerate(rows):
-        bottom, top = _cell(len(rows) - 1 - row, len(rows), _GAP_Y)
+        bottom, top = _cell(len(rows) - 1 - row, len(rows), _GAP_Y * min(3 / len(rows), 1))
         for column, figure in enumerate(figures):
             _place(figure, sheet, {"x": _cell(column, len(figures), _GAP_X), "y": (bottom, top)})
     return sheet

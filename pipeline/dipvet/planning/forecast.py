@@ -18,7 +18,7 @@ from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.results.fits import Fit
 
-SourceKind = Literal["measured", "fit", "published", "published_period"]
+SourceKind = Literal["measured", "fit", "published", "published_period", "nights"]
 
 # Two ephemerides agree within this many sigma of their errors together.
 AGREEMENT_SIGMA = 3.0
@@ -55,6 +55,25 @@ class Forecast:
     def cycles(self, start_bjd: float, end_bjd: float) -> Floats:
         first, last = ((time - self.epoch) / self.period for time in (start_bjd, end_bjd))
         return np.arange(math.ceil(first), math.floor(last) + 1, dtype=float)
+
+    def with_transit(self, cycle: float, time_bjd: float, error: float) -> "Forecast":
+        """The weighted line through this forecast and one more transit. It must have errors."""
+        assert self.period_err and self.pivot_err
+        own, new = self.pivot_err**-2, 1 / (error**2 + self.scatter**2)
+        lever, late = cycle - self.pivot, time_bjd - float(self.time(np.array(cycle)))
+        coupling = own * new / (own + new)
+        period_weight = self.period_err**-2 + coupling * lever**2
+        period = self.period + coupling * lever * late / period_weight
+        pivot = self.pivot + lever * new / (own + new)
+        at_pivot = float(self.time(np.array(pivot))) + late * new / (own + new)
+        return replace(
+            self,
+            period=period,
+            period_err=period_weight**-0.5,
+            epoch=at_pivot - pivot * period,
+            pivot=pivot,
+            pivot_err=(own + new) ** -0.5,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from dipvet.display import Tabular, TextTable, with_fields
 from dipvet.errors import SettingsError
 from dipvet.lightcurve import Floats
 
+CENTRAL_68 = (0.158655, 0.5, 0.841345)
 MAX_SEED, MAX_DILUTION = 2**32 - 1, 0.99
 # A weaker dip does not constrain its shape.
 MIN_MES_TO_FIT = 4.0
@@ -53,6 +56,11 @@ class Interval:
     median: float
     lower: float
     upper: float
+
+    @classmethod
+    def of(cls, samples: Floats) -> "Interval":
+        lower, median, upper = np.quantile(samples, CENTRAL_68).tolist()
+        return cls(median, lower, upper)
 
     @property
     def error(self) -> float:

@@ -12,6 +12,7 @@ from dipvet.errors import DipvetError
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime
+from dipvet.results.follow_up import BandComparison, BestEphemeris, NightResult, VelocityResult
 
 Verdict = Literal["candidate", "false_positive", "false_alarm"]
 Outcome = Literal["pass", "fail", "not_evaluated"]
@@ -102,6 +103,10 @@ class Signal:
             of the `unbounded` quantities, and sentences in `warnings` and `assumptions`.
         transit_times: Each event's `cycle` since the epoch, `time_bjd` and `error_days`.
         timing: Whether those times vary (`varies`), a `sentence`, and any periodic `swing`.
+        nights: A `NightResult` for each night from the ground, in the order given.
+        bands: Where nights detect it in several bands, their `depths`, and whether one `differs`.
+        best_ephemeris: The `BestEphemeris`, from all data. None for a single event.
+        velocities: The `VelocityResult`, if radial velocities were given.
     """
 
     rank: int
@@ -196,6 +201,10 @@ class Signal:
     fit_report: FitReport | None = None
     transit_times: tuple[TransitTime, ...] | None = None
     timing: Timing | None = None
+    nights: tuple[NightResult, ...] = ()
+    bands: BandComparison | None = None
+    best_ephemeris: BestEphemeris | None = None
+    velocities: VelocityResult | None = None
 
     def __repr__(self) -> str:
         # One line, since signals often come in a list.
@@ -221,15 +230,18 @@ class Signal:
 
         Args:
             name: One figure in place of the page's first screen, such as "transit", "events" or
-                "pixels"; after a fit, "fit", "corner", "timing" or "river".
+                "pixels"; after a fit, "fit", "corner", "timing" or "river"; and with
+                follow-up, "nights", "contrast" or "velocities".
             model: Draw the flux less the variability model, in place of the locally detrended flux.
 
         Raises:
-            DipvetError: If no figure has this name, or if the signal is a copy or was not
-                returned by `find_transits`, and so has no light curve.
+            DipvetError: If no figure has this name, or if the signal is a copy, and so has no
+                light curve.
         """
         if (draw := getattr(self, "_draw", None)) is None:
-            raise DipvetError("Only a signal as `find_transits` returns it has data to plot.")
+            raise DipvetError(
+                "A copy of a signal has no data to plot. Use the one that was returned."
+            )
         return draw(name, model=model)
 
 
@@ -328,6 +340,7 @@ class Analysis(Tabular):
         pictures: For each signal, its mean and difference images by season. Empty without pixels.
         samples: For each fitted signal's rank, the posterior's samples: an array for each quantity
             of its `Fit`.
+        figures: For each signal's rank, the figures of its follow-up, which `Signal.plot` draws.
     """
 
     star: Star
@@ -344,6 +357,7 @@ class Analysis(Tabular):
     notes: tuple[str, ...]
     pictures: tuple[CentroidAnalysis, ...] = ()
     samples: dict[int, dict[str, Floats]] = field(default_factory=dict)
+    figures: dict[int, dict[str, list[Any]]] = field(default_factory=dict)
 
     def _table(self) -> TextTable:
         searched = f"{self.min_period_days:.2f} to {self.max_period_days:.1f} d"

@@ -73,6 +73,8 @@ def _light_curve(
     regressors = _varying_columns(
         columns, choose_list(photometry, options, "regressors"), rows, time, notes
     )
+    is_first_star = len(segment) == 1 and brightness.column not in photometry.neighbours
+    neighbours = _neighbour_fluxes(photometry, rows, time) if is_first_star else {}
     has_position = any(role != "background" for role in auxiliary)
     used = {"time": roles["time"], SCALE_WORDS[segment[0].scale]: brightness.column}
     used |= {"error": brightness.error} if brightness.error and "flux_err" in arrays else {}
@@ -94,6 +96,10 @@ def _light_curve(
         **arrays,
         **auxiliary,
         regressors=regressors,
+        neighbour_fluxes=neighbours,
+        neighbour_offsets={
+            n: at for n, at in photometry.neighbour_offsets.items() if n in neighbours
+        },
         clock=points.clock,
         pointing_losses_bjd=points.pointing_losses,
         crowding=brightness.crowding,
@@ -210,6 +216,16 @@ def _varying_columns(
         name: interpolate_missing(time, columns.numbers(name)[rows], name, notes) for name in names
     }
     return {name: each for name, each in found.items() if each is not None and np.ptp(each) > 0}
+
+
+def _neighbour_fluxes(photometry: Photometry, rows: np.ndarray, time: Floats) -> dict[str, Floats]:
+    """By label, over the median of the table's first star."""
+    columns = photometry.columns
+    if not (names := list(filter(columns.is_numeric, photometry.neighbours))):
+        return {}
+    level = np.nanmedian(columns.numbers(photometry.brightness[0].column)[rows])
+    fluxes = _varying_columns(columns, names, rows, time, [])
+    return {photometry.neighbours[name]: flux / level for name, flux in fluxes.items() if level > 0}
 
 
 def _auxiliary_arrays(

@@ -17,7 +17,7 @@ _SUN_LOG_G = 4.438
 _TIME_KEYS = ("DATE_TYPE", "TIME_REFERENCE_FRAME", "TIME_SYSTEM", "TIMESYS")
 _TELESCOPE_KEYS = ("TELESCOP", "TELESCOPE", "OBSERVATORY", "OBSNAME", "INSTRUME", "INSTRUMENT")
 _BAND_KEYS = ("FILTER", "BAND", "PASSBAND")
-_NAME_KEYS = ("OBJECT", "LABEL", "STAR_ID", "STAR_NAME", "TARGNAME")
+_NAME_KEYS = ("OBJECT", "LABEL", "STAR_ID", "STAR_NAME", "TARGNAME", "TARGET")
 _GAIA_KEYS = {"GAIADR3": "DR3", "GAIADR2": "DR2", "GAIA_ID": "DR2", "GAIA-ID": "DR2"}
 # Barnard's star moves half as fast.
 _MAX_MOTION_MAS = 20_000
@@ -46,8 +46,8 @@ def header_origin(header: Header, exposure_days: float | None = None) -> Origin:
         mission=mission,
         season=None if season is None else int(season),
         detector=_detector(header),
-        telescope=_text(header, *_TELESCOPE_KEYS) if mission == "other" else None,
-        band=_text(header, *_BAND_KEYS) if mission == "other" else None,
+        telescope=header_text(header, *_TELESCOPE_KEYS) if mission == "other" else None,
+        band=header_text(header, *_BAND_KEYS) if mission == "other" else None,
         exposure_days=exposure_days,
         is_simulated=header.get("SIMDATA") is True,
         simulated_field=str(header.get("SIMFIELD") or "")[:100] or None,
@@ -88,7 +88,7 @@ def _mission(header: Header) -> Mission:
 
 def _star_names(header: Header, mission: Mission) -> tuple[str, ...]:
     """Its number in the mission's catalogue comes first. Any name will do if there is no other."""
-    texts = [_text(header, key) or "" for key in _NAME_KEYS]
+    texts = [header_text(header, key) or "" for key in _NAME_KEYS]
     texts += str(header.get("OTHER_NAMES") or "").split(";")
     survey = INSTRUMENTS[mission]
     numbers = {"TIC": header_number(header, "TICID", "TIC_ID")}
@@ -104,7 +104,7 @@ def _star_names(header: Header, mission: Mission) -> tuple[str, ...]:
     return with_names((), (numbered_name(n) or n for n in (*names, *others) if n))
 
 
-def _text(header: Header, *keys: str) -> str | None:
+def header_text(header: Header, *keys: str) -> str | None:
     texts = (str(header.get(key) or "").strip()[:100] for key in keys)
     return next((text for text in texts if text.lower() not in ("", "none", "unknown")), None)
 

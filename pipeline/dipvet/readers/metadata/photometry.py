@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dipvet.instruments import Mission
-from dipvet.lightcurve import Pixels, Star
+from dipvet.lightcurve import Floats, Pixels, Star
 from dipvet.readers.tables.columns import Columns
 
 Scale = Literal["flux", "mag", "mmag", "ppm", "ppt", "percent", "relative"]
@@ -60,6 +60,10 @@ class Photometry:
     pixels: Pixels | None = None  # an image for every row of the file, usable or not
     # The columns of each of `LIST_ROLES`.
     lists: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    # For each flux column of a star that was measured to clear it, the column's label; and by
+    # label, where known, the star's arcseconds east and north of the target.
+    neighbours: dict[str, str] = dataclasses.field(default_factory=dict)
+    neighbour_offsets: dict[str, Floats] = dataclasses.field(default_factory=dict)
     # The table is no mission product, so it may join series that lie at different levels.
     may_mix_series: bool = False
     part: str | None = None  # which of the file's stars or sheets this is

@@ -25,6 +25,10 @@ from dipvet.readers.tables.cells import (
 )
 from dipvet.readers.tables.columns import Columns
 
+UNSTATED_CLOCK = (
+    "Assumed that the times are BJD. If they are JD or HJD, epochs are off by up to 10 minutes; "
+    "--time-format says so."
+)
 _FULL_DATE = 2_000_000
 _LAST_FULL_DATE = 2_600_000
 # Seconds since 1970 that fall between 2001 and 2039. No observation lasts so long.
@@ -197,12 +201,9 @@ def find_clock(label: str, chosen: str | None, full_dates: Floats) -> tuple[Cloc
         return clock, []
     if chosen == "mjd":
         return "jd_utc", []
-    if mission_from_cadence(full_dates) != "other":
-        return "bjd", []
-    return "bjd", [
-        "Assumed that the times are BJD. If they are JD or HJD, epochs are off by up to 10 "
-        "minutes; --time-format says so."
-    ]
+    # Many a night from the ground has a mission's cadence.
+    is_mission = mission_from_cadence(full_dates) != "other" and np.ptp(full_dates) > 1
+    return "bjd", [] if is_mission else [UNSTATED_CLOCK]
 
 
 def _offset_from_cadence(time: Floats, origin: Origin) -> tuple[float, str]:

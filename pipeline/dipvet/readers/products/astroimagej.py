@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dipvet.lightcurve import Floats
 from dipvet.readers.metadata.photometry import Brightness, Photometry
 from dipvet.readers.tables.cells import position_or_none
 from dipvet.readers.tables.columns import Columns
@@ -28,6 +29,7 @@ def refine(photometry: Photometry) -> Photometry | None:
         _median_of(columns, f"RA_{star}", "RAOBJ2K"),
         _median_of(columns, f"DEC_{star}", "DECOBJ2K"),
     )
+    others = [match for match in fluxes if match[1] in targets - {star} and not match[2]]
     seconds = _median_of(columns, "EXPTIME", "EXPOSURE")
     return Photometry(
         product="AstroImageJ",
@@ -56,7 +58,23 @@ def refine(photometry: Photometry) -> Photometry | None:
             exposure_days=seconds / 86400 if seconds and seconds > 0 else None,
         ),
         assumptions={"flux": note} if len(targets) != 1 else {},
+        neighbours={match[0]: match[1] for match in others},
+        neighbour_offsets={
+            match[1]: offset
+            for match in others
+            if (offset := _offset(columns, match[1], star)) is not None
+        },
     )
+
+
+def _offset(columns: Columns, other: str, star: str) -> Floats | None:
+    """Arcseconds east and north, if the images were plate-solved."""
+    names = (f"{axis}_{label}" for label in (other, star) for axis in ("RA", "DEC"))
+    hours, dec, own_hours, own_dec = (_median_of(columns, name) for name in names)
+    if hours is None or dec is None or own_hours is None or own_dec is None:
+        return None
+    east = 15 * ((hours - own_hours + 12) % 24 - 12) * np.cos(np.radians(own_dec))
+    return 3600 * np.array([east, dec - own_dec])
 
 
 def _median_of(columns: Columns, *names: str) -> float | None:

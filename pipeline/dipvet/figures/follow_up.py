@@ -1,0 +1,125 @@
+"""The figures of follow-up: a night under its prediction, contrast curves, phased velocities."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dipvet.figures import canvas
+from dipvet.figures.canvas import Figure, Part, Role
+from dipvet.follow_up.nights import Panel
+from dipvet.follow_up.velocities import PhasedVelocities
+from dipvet.lightcurve import Floats
+from dipvet.observations import Companion, ContrastCurve
+from dipvet.results.follow_up import VelocityResult
+from dipvet.transit.model import Transit
+
+_BIN_HOURS = 1 / 6
+_MODEL_POINTS = 300
+_ROLES: tuple[Role, ...] = ("binned", "other", "event")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
+
+
+def night(panel: Panel) -> Figure:
+    zero = math.floor(panel.time_bjd[0] - 0.5) + 0.5
+    hours, ppt = 24 * (panel.time_bjd - zero), 1000 * (panel.flux - 1)
+    _, bins, counts = np.unique(hours // _BIN_HOURS, return_inverse=True, return_counts=True)
+    means = [np.bincount(bins, each) / counts for each in (hours, ppt)]
+    grid = np.linspace(*(panel.time_bjd[[0, -1]] + [-0.01, 0.01]), _MODEL_POINTS)
+
+    def curve(role: Role, transit: Transit, name: str, dash: str) -> Part:
+        model = (
+            -1000 * transit.depth * transit.profile(grid, float(np.median(np.diff(panel.time_bjd))))
+        )
+        x, y = canvas.values(24 * (grid - zero), 4), canvas.values(model, 3)
+        return canvas.line(role, x, y, 2, name=name, line={"dash": dash})
+
+    data = [
+        canvas.points("data", canvas.values(hours, 4), canvas.values(ppt, 3), 4),
+        canvas.points(
+            "binned", canvas.values(means[0], 4), canvas.values(means[1], 3), 6, name="10 min"
+        ),
+    ]
+    caption = "The flux, with its baseline fitted to airmass and seeing."
+    if panel.predicted_err < panel.predicted.period / 4:
+        data.append(curve("other", panel.predicted, "Predicted", "dash"))
+        caption += f" The prediction is good to ± {1440 * panel.predicted_err:.0f} min."
+    else:
+        caption += " The ephemeris was too old to predict a time."
+    data += [curve("model", panel.fitted, "Fitted", "solid")] if panel.fitted else []
+    axes = {
+        "xaxis": canvas.axis(f"Time from BJD {zero:.1f} (h)"),
+        "yaxis": canvas.axis(
+            "Flux (ppt)", range=canvas.flux_range(ppt, *(np.array(each["y"]) for each in data[2:]))
+        ),
+    }
+    return canvas.figure(panel.title, caption, data, axes)
+
+
+def contrast(
+    curves: Sequence[ContrastCurve], companions: Sequence[Companion], depth_ppm: float
+) -> Figure:
+    data = []
+    for number, each in enumerate(curves):
+        name = canvas.as_text(" ".join(filter(None, (each.telescope, each.band))) or each.source)
+        x, y = canvas.values(each.separation_arcsec, 3), canvas.values(each.delta_mag, 2)
+        dash = {"dash": ("solid", "dot", "dashdot")[number // len(_ROLES) % 3]}
+        data.append(canvas.line(_ROLES[number % len(_ROLES)], x, y, 2, name=name, line=dash))
+    if companions:
+        x, y = (
+            [getattr(each, name) for each in companions]
+            for name in ("separation_arcsec", "delta_mag")
+        )
+        data.append(canvas.points("warning", x, y, 11, name="Companion", marker={"symbol": "star"}))
+    widest = max(max(trace["x"]) for trace in data)
+    faintest = round(-2.5 * math.log10(max(depth_ppm, 1) / 1e6), 2)
+    data.append(
+        canvas.line(
+            "guide",
+            [0, 1.05 * widest],
+            [faintest] * 2,
+            name="Too faint for the dip",
+            line={"dash": "dash"},
+        )
+    )
+    axes = {
+        "xaxis": canvas.axis("Separation (″)"),
+        "yaxis": canvas.axis("Contrast (mag)", autorange="reversed"),
+    }
+    caption = (
+        "A star above a curve would have been seen. One below the dashed line, in the survey's "
+        "band, could not cause the dip even if it vanished."
+    )
+    return canvas.figure("Imaging", caption, data, axes)
+
+
+def velocities(result: VelocityResult, phased: PhasedVelocities) -> Figure:
+    grid, amplitude = np.linspace(-0.5, 0.5, 101), result.semi_amplitude_ms
+
+    def wave(role: Role, size: float, width: float, **options: object) -> Part:
+        model: Floats = -size * np.sin(2 * np.pi * grid)
+        return canvas.line(role, canvas.values(grid, 3), canvas.values(model, 2), width, **options)
+
+    data = [
+        wave("model", end, 1, line={"dash": "dot"}) for end in (amplitude.lower, amplitude.upper)
+    ]
+    data.append(wave("model", amplitude.median, 2, name=f"K = {amplitude} m/s"))
+    for number, instrument in enumerate(result.instruments):
+        own = phased.instrument == number
+        data.append(
+            canvas.points(
+                _ROLES[number % 2],
+                canvas.values(phased.phase[own], 4),
+                canvas.values(phased.velocity_ms[own], 2),
+                6,
+                name=canvas.as_text(instrument.instrument),
+                marker={"symbol": _SYMBOLS[number % len(_SYMBOLS)]},
+                error_y=canvas.error_bars(phased.error_ms[own], 2),
+            )
+        )
+    axes = {"xaxis": canvas.axis("Phase"), "yaxis": canvas.axis("Radial velocity (m/s)")}
+    caption = (
+        "Less the offsets and the star's other signals. Errors include the jitter, and the "
+        "transit is at phase 0."
+    )
+    return canvas.figure("Radial velocities", caption, data, axes)

@@ -1,0 +1,1 @@
+"""What nights, images and radial velocities say of a signal."""

@@ -1,0 +1,117 @@
+"""Follow-up observations of a star: nights, contrast curves, companions and radial velocities."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from dipvet.errors import SettingsError
+from dipvet.instruments import SURVEYS
+from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
+
+# Daylight parts two nights by at least the first, and no night lasts longer than the second.
+MIN_DAYLIGHT_DAYS, MAX_NIGHT_DAYS = 0.25, 0.75
+# A light curve of more nights is a survey from the ground, and is searched like any other.
+MAX_NIGHTS_AMONG_CURVES = 20
+MAX_SEPARATION_ARCSEC, MAX_DELTA_MAG = 60.0, 20.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ContrastCurve:
+    """At each separation, a star up to so many magnitudes fainter would have been seen."""
+
+    separation_arcsec: Floats  # rising
+    delta_mag: Floats
+    band: str | None = None
+    telescope: str | None = None
+    source: str = "table"
+
+    def limit_at(self, separation_arcsec: Floats) -> Floats:
+        """Minus infinity inside the first point and beyond the last, where none was looked for."""
+        return np.interp(
+            separation_arcsec, self.separation_arcsec, self.delta_mag, -np.inf, -np.inf
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Companion:
+    """A star that imaging has shown close to the target. Its light dilutes the transit.
+
+    Args:
+        separation_arcsec: From the target, up to 60.
+        delta_mag: How much fainter it is, from -5 to 20.
+        band: In which that was measured, such as "Ks" or "832 nm". None is the survey's own.
+        is_corrected: The light curve is already corrected for it, as TESS's are for TIC stars.
+
+    Raises:
+        DipvetError: A value is out of its range.
+    """
+
+    separation_arcsec: float
+    delta_mag: float
+    band: str | None = None
+    is_corrected: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 < self.separation_arcsec <= MAX_SEPARATION_ARCSEC:
+            raise SettingsError(
+                f"A companion's separation must lie between 0 and {MAX_SEPARATION_ARCSEC:g} "
+                f"arcseconds, not {self.separation_arcsec}."
+            )
+        if not -5 <= self.delta_mag <= MAX_DELTA_MAG:
+            raise SettingsError(
+                f"A companion must be -5 to {MAX_DELTA_MAG:g} magnitudes fainter, not "
+                f"{self.delta_mag}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Velocities:
+    """The radial velocities of one instrument, which has its own zero."""
+
+    time_bjd: Floats
+    velocity_ms: Floats
+    error_ms: Floats
+    instrument: str
+    source: str = "table"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FollowUp:
+    """All that was observed of one star. Each of `nights` is one night in one band, in BJD."""
+
+    nights: tuple[LightCurve, ...] = ()
+    contrasts: tuple[ContrastCurve, ...] = ()
+    companions: tuple[Companion, ...] = ()
+    velocities: tuple[Velocities, ...] = ()
+
+    @classmethod
+    def joined(cls, parts: Iterable["FollowUp"]) -> "FollowUp":
+        parts, names = list(parts), [entry.name for entry in fields(cls)]
+        return cls(**{n: tuple(each for part in parts for each in getattr(part, n)) for n in names})
+
+
+def rows_by_night(time_bjd: Floats) -> list[np.ndarray]:
+    """For times in order."""
+    return np.split(
+        np.arange(len(time_bjd)), 1 + np.flatnonzero(np.diff(time_bjd) > MIN_DAYLIGHT_DAYS)
+    )
+
+
+def survey_and_nights(curves: Sequence[LightCurve]) -> tuple[list[LightCurve], list[LightCurve]]:
+    """The light curves to search, and those to judge alone. Without a survey, all are searched."""
+    nights = list(filter(_holds_only_nights, curves))
+    survey = [curve for curve in curves if curve not in nights]
+    return (survey, nights) if survey else (nights, [])
+
+
+def _holds_only_nights(curve: LightCurve) -> bool:
+    """Without a season, a table's mission is only a guess from its cadence."""
+    if curve.field != "unknown" or curve.mission not in (*SURVEYS, "other"):
+        return False
+    runs = [curve.time_bjd[rows] for rows in rows_by_night(curve.time_bjd)]
+    return (
+        len(runs) <= MAX_NIGHTS_AMONG_CURVES
+        and max(map(np.ptp, runs)) <= MAX_NIGHT_DAYS
+        and max(map(len, runs)) >= MIN_POINTS
+    )
