@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dipvet.results.fits import Fit, FitSettings
     from dipvet.results.follow_up import BestEphemeris, NightResult, VelocityResult
     from dipvet.results.signals import Analysis, Check, Signal
+    from dipvet.results.validation import Validation
     from dipvet.settings import Cuts, Settings, Thresholds
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Signal",
     "Target",
     "Thresholds",
+    "Validation",
     "VelocityResult",
     "find_transits",
     "vet_ephemerides",
@@ -50,6 +52,7 @@ _HOMES = (
     "observations",
     "results.fits",
     "results.follow_up",
+    "results.validation",
     "results.signals",
     "analysis.batch",
     "analysis.listed",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dipvet.errors import SettingsError
-from dipvet.instruments import SURVEYS
+from dipvet.instruments import INSTRUMENTS, SURVEYS, Mission
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
 
 # Daylight parts two nights by at least the first, and no night lasts longer than the second.
@@ -103,6 +103,17 @@ def survey_and_nights(curves: Sequence[LightCurve]) -> tuple[list[LightCurve], l
     nights = list(filter(_holds_only_nights, curves))
     survey = [curve for curve in curves if curve not in nights]
     return (survey, nights) if survey else (nights, [])
+
+
+def survey_mission(curves: Sequence[LightCurve]) -> Mission:
+    """Of the star's missions, that with the smallest pixels: its dip has the fewest sources."""
+    return finest_mission(curve.mission for curve in survey_and_nights(curves)[0])
+
+
+def finest_mission(missions: Iterable[Mission]) -> Mission:
+    """A survey before any other telescope."""
+    ranked = {m: (not INSTRUMENTS[m].camera, INSTRUMENTS[m].pixel_arcsec, m) for m in missions}
+    return min(ranked, key=ranked.__getitem__, default="other")
 
 
 def _holds_only_nights(curve: LightCurve) -> bool:

@@ -133,6 +133,13 @@ class Thresholds:
     max_data_set_sigma: float = _number(
         4.0, "Depth by data set", "Maximum disagreement of their depths, in sigma.", 0, 1000
     )
+    min_planet_probability: float = _number(
+        0.4,
+        "Planet probability",
+        "Minimum for a candidate, where it is known. Noise is left out of it.",
+        0,
+        1,
+    )
     min_stable_depth: float = _number(
         0.5, "Stability", "Minimum fraction of the depth that every other detrending keeps.", 0, 1
     )

@@ -86,6 +86,14 @@ Jobs = Annotated[
 JsonFile = Annotated[Path | None, typer.Option("--json", help="Also write all results here.")]
 
 
+Validate = Annotated[
+    bool,
+    typer.Option(
+        "--validate",
+        help="Give each real dip the probability that it is a planet, and judge it by that.",
+    ),
+]
+
 _FOLLOW_UP_PANEL = "Follow-up; each option may be repeated"
 Nights = Annotated[
     list[Path] | None,
@@ -126,7 +134,11 @@ Fit = Annotated[
 ]
 Seed = Annotated[
     int | None,
-    typer.Option(help="The sampler's random seed.", show_default="0", rich_help_panel=_FIT_PANEL),
+    typer.Option(
+        help="The fit's random seed. Nothing else is random.",
+        show_default="0",
+        rich_help_panel=_FIT_PANEL,
+    ),
 ]
 Dilution = Annotated[
     float | None,
@@ -182,8 +194,8 @@ def fit_settings(
     fit: bool, seed: int | None, dilution: float | None, error: float | None, samples: Path | None
 ) -> "FitSettings | bool":
     if not fit:
-        if any(each is not None for each in (seed, dilution, error, samples)):
-            raise DipvetError("--seed, --dilution, --dilution-err and --samples need --fit.")
+        if any(each is not None for each in (dilution, error, samples)):
+            raise DipvetError("--dilution, --dilution-err and --samples need --fit.")
         return False
 
     from dipvet.results.fits import FitSettings

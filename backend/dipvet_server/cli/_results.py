@@ -85,7 +85,7 @@ def _source_findings(target: Target) -> Iterator[str]:
 
 
 def report_follow_up(targets: list[Target]) -> None:
-    """Print what nights and velocities say of each signal that is no false alarm, or was given."""
+    """Print what follow-up and validation say of each signal that is real, or was given."""
     for target in targets:
         for signal in target.signals:
             if signal.verdict == "false_alarm" and not target.given:
@@ -100,6 +100,17 @@ def report_follow_up(targets: list[Target]) -> None:
                     " ".join([f"The period is {period} d, from {best.source}.", *best.notes])
                 )
             lines += [each.sentence for each in (signal.bands, signal.velocities) if each]
+            if (validation := signal.validation) and len(targets) <= _MAX_NOTES:
+                shares = (f"{each.title} {each.share:.2%}" for each in validation.scenarios[:3])
+                lines += [
+                    "; ".join(shares) + ".",
+                    " ".join(validation.missing) or "It can be validated.",
+                ]
+                lines += (
+                    [validation.next_step.sentence]
+                    if validation.next_step and validation.missing
+                    else []
+                )
             if lines:
                 print(
                     f"\n{printable(target.id)} #{signal.rank}", *map(printable, lines), sep="\n  "

@@ -25,6 +25,7 @@ from dipvet_server.cli._options import (
     StarName,
     TemplatePath,
     TimeFormat,
+    Validate,
     VelocityFiles,
     check_writable,
     fit_settings,
@@ -53,6 +54,7 @@ def search(
     contrasts: Contrasts = None,
     companions: Companions = None,
     velocities: VelocityFiles = None,
+    validate: Validate = False,
     fit: Fit = False,
     seed: Seed = None,
     dilution: Dilution = None,
@@ -86,7 +88,7 @@ def search(
         field, field.stars, follow_up_sources(nights, contrasts, companions, velocities), options
     )
     with progress_bar("Searching", len(field.stars)) as advance:
-        targets = search_field(field, settings, job_count(jobs), Steps(fitting), advance)
+        targets = search_field(field, settings, job_count(jobs), Steps(fitting, validate), advance)
     report_targets(targets, settings, json_file)
     report_follow_up(targets)
     report_fits(targets, samples)

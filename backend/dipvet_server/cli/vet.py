@@ -26,6 +26,7 @@ from dipvet_server.cli._options import (
     StarName,
     TemplatePath,
     TimeFormat,
+    Validate,
     VelocityFiles,
     check_writable,
     fit_settings,
@@ -82,6 +83,7 @@ def vet(
     contrasts: Contrasts = None,
     companions: Companions = None,
     velocities: VelocityFiles = None,
+    validate: Validate = False,
     fit: Fit = False,
     seed: Seed = None,
     dilution: Dilution = None,
@@ -123,7 +125,13 @@ def vet(
     )
     with progress_bar("Vetting", len(placement.given)) as advance:
         targets = vet_field(
-            field, placement, listed.source, settings, job_count(jobs), Steps(fitting), advance
+            field,
+            placement,
+            listed.source,
+            settings,
+            job_count(jobs),
+            Steps(fitting, validate),
+            advance,
         )
     report_targets(targets, settings, json_file)
     report_follow_up(targets)

@@ -24,8 +24,10 @@ from dipvet.detrend.templates import Templates
 from dipvet.display import Tabular, TextTable
 from dipvet.errors import DipvetError
 from dipvet.figures.notebook import with_figures
+from dipvet.follow_up.nights import with_nights
+from dipvet.instruments import INSTRUMENTS
 from dipvet.lightcurve import LightCurve
-from dipvet.observations import Companion, FollowUp
+from dipvet.observations import Companion, FollowUp, survey_mission
 from dipvet.pixels.neighbours import Neighbour
 from dipvet.readers.follow_up.nights import nights_among
 from dipvet.readers.options import ReadOptions, TimeFormatName
@@ -121,6 +123,7 @@ def find_transits(
     contrasts: Any = (),
     companions: Sequence[Companion] = (),
     velocities: Any = (),
+    validate: bool = False,
     fit: bool | FitSettings = False,
     jobs: int = 1,
 ) -> list[Target]:
@@ -146,6 +149,8 @@ def find_transits(
         contrasts: Contrast curves, given in the same way.
         companions: Each `Companion` that imaging has shown. Its light dilutes the fit.
         velocities: Tables of radial velocities, given in the same way as `nights`.
+        validate: Give each signal that is no false alarm its `planet_probability`, which then
+            decides between "candidate" and "false_positive".
         fit: True, or `FitSettings`, gives each signal with a MES of 4 or more a `Fit` and its
             transit times. That takes a second or more for each.
         jobs: How many processes share the stars. Each uses one numerical thread, and your own
@@ -171,7 +176,7 @@ def find_transits(
             nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
         )
         field = with_follow_up(field, field.stars, observed, options)
-        targets = search_field(field, settings, jobs, Steps(fit))
+        targets = search_field(field, settings, jobs, Steps(fit, validate))
     return for_notebook(targets)
 
 
@@ -210,7 +215,9 @@ def conclude_field(
             targets[place] = replace(target, error=f"{target.id}: {result}")
         else:
             notes = tuple(dict.fromkeys((*target.notes, *result.notes)))
-            targets[place] = replace(target, analysis=result, notes=notes)
+            around = zip(target.neighbours, result.signals, strict=False)
+            neighbours = tuple(tuple(with_nights(stars, signal.nights)) for stars, signal in around)
+            targets[place] = replace(target, analysis=result, notes=notes, neighbours=neighbours)
     return targets
 
 
@@ -225,7 +232,14 @@ def _context(target: Target, analysis: Analysis, field: Field) -> tuple[Context,
         published += published_ephemerides(entry, "the catalogues")
     observed = FollowUp.joined([*(each.observed for each in readings), among_curves])
     notes += [f"{each.source}: {note}" for each in readings for note in each.notes]
-    return Context(star=analysis.star, follow_up=observed, published=published), notes
+    context = Context(
+        star=analysis.star,
+        follow_up=observed,
+        published=published,
+        instrument=INSTRUMENTS[survey_mission(field.stars[target.id])],
+        neighbours=dict(enumerate(target.neighbours, 1)),
+    )
+    return context, notes
 
 
 def analyse_field(
@@ -257,7 +271,7 @@ def analyse_field(
 def _with_neighbours(target: Target, field: Field, settings: Settings) -> Target:
     if not field.sky or target.analysis is None:
         return target
-    mission = field.stars[target.id][0].mission
+    mission = survey_mission(field.stars[target.id])
     return replace(
         target, neighbours=neighbours_by_signal(target.analysis, field.sky, mission, settings)
     )

@@ -17,6 +17,7 @@ class Steps:
     """Those that are taken only when asked for."""
 
     fit: bool | FitSettings = False
+    validate: bool = False
 
 
 def conclude(
@@ -27,7 +28,7 @@ def conclude(
     context: Context,
     steps: Steps,
 ) -> Analysis:
-    assessments = assess(found.signals, context)
+    assessments = assess(found.signals, found.series, context, settings, validate=steps.validate)
     found = replace(
         found,
         signals=tuple(each.signal for each in assessments),

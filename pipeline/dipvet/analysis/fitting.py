@@ -23,15 +23,13 @@ from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
 from dipvet.results.signals import Analysis, Signal, with_posterior
 from dipvet.settings import Settings
 from dipvet.transit.local_flux import secondary_of
-from dipvet.transit.model import Transit, signal_transit
+from dipvet.transit.model import MIN_SHIFT_DAYS, Transit, signal_transit
 from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import Component, StarModel
 
 # Short cadences are fitted unbinned, to resolve the ingress, up to these counts in one transit and
 # in all. Beyond them the search's bins lose little, and save minutes.
 MAX_POINTS_IN_TRANSIT, MAX_POINTS = 120, 300_000
-# Events further than this from the linear ephemeris have TTVs, not rounding errors.
-MIN_SHIFT_DAYS = 1e-6
 NOT_FITTED = "was not fitted:"
 
 

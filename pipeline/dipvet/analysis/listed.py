@@ -33,6 +33,7 @@ def vet_ephemerides(
     contrasts: Any = (),
     companions: Sequence[Companion] = (),
     velocities: Any = (),
+    validate: bool = False,
     fit: bool | FitSettings = False,
     jobs: int = 1,
 ) -> list[Target]:
@@ -60,6 +61,7 @@ def vet_ephemerides(
         contrasts: As for `find_transits`.
         companions: As for `find_transits`.
         velocities: As for `find_transits`.
+        validate: As for `find_transits`.
         fit: As for `find_transits`.
         jobs: How many processes share the stars.
 
@@ -83,7 +85,9 @@ def vet_ephemerides(
             nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
         )
         field = with_follow_up(field, placement.given, observed, options)
-        return for_notebook(vet_field(field, placement, listed.source, settings, jobs, Steps(fit)))
+        return for_notebook(
+            vet_field(field, placement, listed.source, settings, jobs, Steps(fit, validate))
+        )
 
 
 def place_in_field(listed: EphemerisList, field: Field, options: ReadOptions) -> Placement:

@@ -111,6 +111,8 @@ def with_parameters(star: Star, entries: Sequence[StarEntry]) -> Star:
             if (value := getattr(entry, name))
         ]
         star = _with_position(star, entry)
+        if star.magnitude is None and entry.star_name == star.id:
+            star = replace(star, magnitude=entry.magnitude)
     return with_estimates(star, estimates)
 
 

@@ -99,6 +99,7 @@ class StarEntry(Entry):
     radius_err_sun: float | None = None
     mass_err_sun: float | None = None
     teff_err_k: float | None = None
+    magnitude: float | None = field(default=None, repr=False)  # in the band of `star_name`'s survey
 
     @property
     def star_names(self) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import StarEntry
+from dipvet.instruments import BY_CATALOGUE
 from dipvet.names import (
     catalogue_id,
     catalogue_of,
@@ -48,6 +49,10 @@ _RA = ("ra", "ra_deg", "raj2000", "ra_icrs", "k2_ra", "ra_obj")
 _DEC = ("dec", "dec_deg", "dej2000", "decj2000", "de_icrs", "k2_dec", "dec_obj", "de")
 _RADIUS = ("st_rad", "koi_srad", "tce_sradius", "stellar radius", "radius_sun", "rstar", "k2_rad")
 _MASS = ("st_mass", "koi_smass", "stellar mass", "mass_sun", "mstar", "m_star", "k2_mass")
+_MAGNITUDES = {
+    "Kepler": ("koi_kepmag", "k2_kepmag", "sy_kepmag", "kepmag", "kp"),
+    "TESS": ("st_tmag", "sy_tmag", "tess mag", "tessmag", "tmag"),
+}
 _TEFF = ("st_teff", "koi_steff", "tce_steff", "stellar eff temp", "teff_k", "teff", "k2_teff")
 _GRAVITY = ("st_logg", "koi_slogg", "tce_slogg", "stellar log(g) (cm/s^2)", "logg", "k2_logg")
 _FLOAT_DIGITS = 15
@@ -227,10 +232,17 @@ class Row:
         locations = [location | {"star_name": name} for name in names] or [location]
         return [
             StarEntry(
-                **each, **values, other_names=tuple(n for n in every if n != each.get("star_name"))
+                **each,
+                **values,
+                magnitude=self._magnitude(each.get("star_name")),
+                other_names=tuple(n for n in every if n != each.get("star_name")),
             )
             for each in locations
         ]
+
+    def _magnitude(self, star_name: str | None) -> float | None:
+        survey = BY_CATALOGUE.get(catalogue_of(star_name or ""))
+        return self.number(*_MAGNITUDES[str(survey.band)], low=-2, high=25) if survey else None
 
     def _measured(self, *names: str, low: float = 1e-12, high: float) -> ValueAndError:
         value = self.number(*names, low=low, high=high)

@@ -1,4 +1,4 @@
-"""The figures of follow-up: a night under its prediction, contrast curves, phased velocities."""
+"""The figures of an assessment: nights, contrast curves, velocities, and the rival scenarios."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from dipvet.lightcurve import Floats
 from dipvet.observations import Companion, ContrastCurve
 from dipvet.results.follow_up import VelocityResult
 from dipvet.transit.model import Transit
+from dipvet.validation.probability import Weighed
 
 _BIN_HOURS = 1 / 6
 _MODEL_POINTS = 300
@@ -123,3 +124,37 @@ def velocities(result: VelocityResult, phased: PhasedVelocities) -> Figure:
         "transit is at phase 0."
     )
     return canvas.figure("Radial velocities", caption, data, axes)
+
+
+def rivals(weighed: Weighed) -> Figure:
+    """Both sides of the fold are binned together, so each point is drawn twice."""
+    fold = weighed.fold
+    exposure = float(fold.exposures[np.argmin(fold.errors)])
+    # The cadence that measures the dip best; another would be smeared differently.
+    own = np.abs(np.log(fold.exposures / exposure)) < 0.7
+    hours, ppm = (
+        np.append(-24 * fold.offsets[own], 24 * fold.offsets[own]),
+        np.tile(-1e6 * fold.lost[own], 2),
+    )
+    errors = canvas.error_bars(np.tile(1e6 * fold.errors[own], 2), 1)
+    data = [
+        canvas.points("data", canvas.values(hours, 4), canvas.values(ppm, 1), 5, error_y=errors)
+    ]
+    grid = np.linspace(hours.min(), hours.max(), _MODEL_POINTS)
+    styles: tuple[tuple[Role, str], ...] = (("model", "solid"), ("other", "dash"), ("line", "dot"))
+    for (role, dash), each in zip(styles, weighed.curves, strict=True):
+        model = canvas.values(-1e6 * each.table.light_lost(each.cell, grid / 24, exposure), 1)
+        name = canvas.as_text(
+            f"{each.title}: {100 * each.share:.3g}%"
+            if each.share > 1e-4
+            else f"{each.title}: under 0.01%"
+        )
+        data.append(
+            canvas.line(role, canvas.values(grid, 4), model, 2, name=name, line={"dash": dash})
+        )
+    layout = {"xaxis": canvas.axis(canvas.HOURS_TITLE), "yaxis": canvas.axis(canvas.FLUX_TITLE)}
+    caption = (
+        "The likeliest dip of each, over the fold with its two sides averaged. A rival that "
+        "fits may still be rare, or lack its secondary."
+    )
+    return canvas.figure("The planet and its best rivals", caption, data, layout)

@@ -20,7 +20,7 @@ from dipvet.astronomy.main_sequence import wavelength_of
 from dipvet.follow_up.ephemerides import Solutions
 from dipvet.follow_up.night_model import DepthPrior, NightFit, NightModel, Scan
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.pixels.neighbours import Neighbour, Standing
+from dipvet.pixels.neighbours import Neighbour
 from dipvet.results.follow_up import (
     BandComparison,
     BandDepth,
@@ -416,15 +416,18 @@ def with_nights(neighbours: Sequence[Neighbour], results: Sequence[NightResult])
         if star.east_arcsec is not None
     ]
 
-    def standing(star: Neighbour) -> Standing:
+    def judged(star: Neighbour) -> Neighbour:
         place = np.array([star.east_arcsec, star.north_arcsec])
         outcomes = {
             outcome for at, outcome in measured if np.hypot(*(at - place)) < SAME_STAR_ARCSEC
         }
         if "eclipsed" in outcomes:
-            return "source"
+            return replace(star, standing="source", by_night="source")
+        if star.standing == "too_faint":
+            return star
+        if not outcomes.isdisjoint(("cleared", "too_faint")):
+            return replace(star, standing="cleared", by_night="cleared")
         is_resolved = is_on_target and star.separation_arcsec > GROUND_APERTURE_ARCSEC
-        is_cleared = is_resolved or not outcomes.isdisjoint(("cleared", "too_faint"))
-        return "cleared" if is_cleared and star.standing != "too_faint" else star.standing
+        return replace(star, standing="cleared") if is_resolved else star
 
-    return [replace(star, standing=standing(star)) for star in neighbours]
+    return list(map(judged, neighbours))

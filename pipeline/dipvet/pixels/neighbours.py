@@ -79,6 +79,7 @@ class Neighbour:
     eclipse_depth: float | None  # the fraction of its own flux that it would have to lose
     from_source_sigma: float | None
     standing: Standing
+    by_night: Standing | None = None  # "source" or "cleared", where a night has measured it
 
 
 def search_radius(mission: Mission) -> float:

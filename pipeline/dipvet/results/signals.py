@@ -13,6 +13,7 @@ from dipvet.lightcurve import Floats, Star
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.results.fits import Fit, FitReport, Posterior, Timing, TransitTime
 from dipvet.results.follow_up import BandComparison, BestEphemeris, NightResult, VelocityResult
+from dipvet.results.validation import Validation
 
 Verdict = Literal["candidate", "false_positive", "false_alarm"]
 Outcome = Literal["pass", "fail", "not_evaluated"]
@@ -107,6 +108,7 @@ class Signal:
         bands: Where nights detect it in several bands, their `depths`, and whether one `differs`.
         best_ephemeris: The `BestEphemeris`, from all data. None for a single event.
         velocities: The `VelocityResult`, if radial velocities were given.
+        validation: The `Validation` behind `planet_probability`. Both are None unless asked for.
     """
 
     rank: int
@@ -186,6 +188,12 @@ class Signal:
     source_offset_err_arcsec: float | None = _optional(
         "Source offset error", "″", "One sigma along either axis, systematic errors included."
     )
+    planet_probability: float | None = _optional(
+        "Planet probability",
+        "",
+        "From 0 to 1: that it is a planet on the target, by all that is known. A false alarm "
+        "has none.",
+    )
     score: float = _metric(
         "Score", "", "From 0 to 1; ranks the queue, and is not a probability.", default=0.0
     )
@@ -205,6 +213,7 @@ class Signal:
     bands: BandComparison | None = None
     best_ephemeris: BestEphemeris | None = None
     velocities: VelocityResult | None = None
+    validation: Validation | None = None
 
     def __repr__(self) -> str:
         # One line, since signals often come in a list.
@@ -222,7 +231,7 @@ class Signal:
         return (
             TextTable(caption, ("Metric", "Value", "Unit"), metrics, numeric=("Value",)).html()
             + TextTable("Automatic tests", ("Test", "Outcome", "Finding"), checks).html()
-            + (self.fit._repr_html_() if self.fit else "")
+            + "".join(each._repr_html_() for each in (self.validation, self.fit) if each)
         )
 
     def plot(self, name: str | None = None, *, model: bool = False) -> Any:
@@ -231,7 +240,7 @@ class Signal:
         Args:
             name: One figure in place of the page's first screen, such as "transit", "events" or
                 "pixels"; after a fit, "fit", "corner", "timing" or "river"; and with
-                follow-up, "nights", "contrast" or "velocities".
+                follow-up, "nights", "contrast" or "velocities"; after validating, "rivals".
             model: Draw the flux less the variability model, in place of the locally detrended flux.
 
         Raises:
@@ -387,6 +396,8 @@ def signal_row(signal: Signal, remark: str = "") -> list[str]:
     numbers = (number(getattr(signal, name), form) for name, form in _COLUMNS.values())
     failed = ", ".join(check.name for check in signal.checks if check.outcome == "fail")
     verdict = f"{signal.verdict} ({failed})" if failed else signal.verdict
+    if signal.planet_probability is not None:
+        verdict += f"; planet {math.floor(1000 * signal.planet_probability) / 10:g}%"
     return [str(signal.rank), period, *numbers, verdict + remark]
 
 

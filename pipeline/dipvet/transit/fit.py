@@ -105,6 +105,8 @@ def fit_transit(
         limits: The lowest and the highest epoch, period and duration, as a (2, 3) array.
     """
     shape, span = transit.shape, data.time[-1] - data.time[0]
+    if np.isinf(transit.period):  # as a list gives a single event
+        transit = replace(transit, period=span)
     time_scale = MAX_TIME_STEP * transit.duration
     period_scale = time_scale * min(transit.period / span, 1)
     start = np.array([transit.depth, transit.epoch, transit.period, transit.duration, *shape.free])

@@ -22,6 +22,8 @@ from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
 TIME_STEP, SHAPE_STEP = 0.01, 0.03
 # An instant, for points whose exposure is given as zero.
 MIN_EXPOSURE_DAYS = 1e-6
+# Events further than this from the linear ephemeris have TTVs, not rounding errors.
+MIN_SHIFT_DAYS = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +143,19 @@ def _exposure_averaged(
         if 2 * abs(offsets[i]) < duration + exposures[i]:
             profile[i] = _mean(offsets[i], exposures[i], duration, outlines, 0)
     return profile
+
+
+@kernel(error_model="numpy")
+def many_profiles(
+    offsets: Floats, exposures: Floats, durations: Floats, outlines: Floats
+) -> Floats:
+    """A row for each outline, at its own duration."""
+    rows = np.zeros((len(durations), len(offsets)))
+    for which, duration in enumerate(durations):
+        for i in range(len(offsets)):
+            if 2 * abs(offsets[i]) < duration + exposures[i]:
+                rows[which, i] = _mean(offsets[i], exposures[i], duration, outlines, which)
+    return rows
 
 
 @kernel(error_model="numpy")

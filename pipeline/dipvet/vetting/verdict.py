@@ -8,7 +8,7 @@ from dipvet.astronomy.geometry import expected_duration_hours, planet_radius_ear
 from dipvet.lightcurve import Star
 from dipvet.results.signals import Check, Side, Signal, StabilityTrial, Verdict
 from dipvet.settings import Cuts, Settings
-from dipvet.vetting.checks.base import Finding, Quantity, as_check, outcome_of
+from dipvet.vetting.checks.base import Finding, Quantity, as_check, outcome_of, stored
 from dipvet.vetting.checks.registry import run_checks
 from dipvet.vetting.checks.strength import is_predicted, tail_factor
 
@@ -32,12 +32,27 @@ def judge(signal: Signal, star: Star, settings: Settings) -> Signal:
     )
     checks = run_checks(signal, settings.thresholds)
     failed = [check for check in checks if check.outcome == "fail"]
+    verdict, score = (
+        _verdict(failed, (signal.mes or 0) / tail_factor(signal)),
+        _score(len(failed), signal),
+    )
+    probability = None if verdict == "false_alarm" else signal.planet_probability
+    if probability is not None:
+        # The tests have already said that the dip is real.
+        if_real = probability / max(1 - (stored(signal, "noise_share") or 0), probability)
+        is_candidate = if_real >= settings.thresholds.min_planet_probability
+        verdict, score = (
+            "candidate" if is_candidate else "false_positive",
+            round((is_candidate + probability) / 2, 6),
+        )
+    cuts = apply_cuts(signal, settings.cuts)
     return replace(
         signal,
         checks=checks,
-        cuts=apply_cuts(signal, settings.cuts),
-        verdict=_verdict(failed, (signal.mes or 0) / tail_factor(signal)),
-        score=_score(len(failed), signal),
+        cuts=cuts,
+        verdict=verdict,
+        score=score,
+        planet_probability=probability,
     )
 
 

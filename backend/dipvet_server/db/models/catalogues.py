@@ -67,6 +67,7 @@ class KnownStar(CatalogueEntry, Base):
     radius_err_sun: Mapped[float | None]
     mass_err_sun: Mapped[float | None]
     teff_err_k: Mapped[float | None]
+    magnitude: Mapped[float | None]
     source: Mapped[str | None]
 
 
