@@ -1,7 +1,7 @@
 """Follow-up observations of a star: nights, contrast curves, companions and radial velocities."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,8 +87,38 @@ class FollowUp:
 
     @classmethod
     def joined(cls, parts: Iterable["FollowUp"]) -> "FollowUp":
-        parts, names = list(parts), [entry.name for entry in fields(cls)]
-        return cls(**{n: tuple(each for part in parts for each in getattr(part, n)) for n in names})
+        """A night or a velocity that was given twice counts once."""
+        parts = list(parts)
+        nights = {
+            (len(n.flux), round(n.time_bjd[0], 4), round(n.flux[0], 4)): n
+            for part in parts
+            for n in part.nights
+        }
+        return cls(
+            nights=tuple(nights.values()),
+            contrasts=tuple(each for part in parts for each in part.contrasts),
+            companions=tuple(each for part in parts for each in part.companions),
+            velocities=_without_repeats([each for part in parts for each in part.velocities]),
+        )
+
+
+def _without_repeats(sets: Sequence[Velocities]) -> tuple[Velocities, ...]:
+    """A table grows with each season, so the last one that has an exposure stands."""
+    kept, seen = [], set[tuple[float, object]]()
+    for each in reversed(sets):
+        times, speeds = np.round(each.time_bjd, 4).tolist(), np.round(each.velocity_ms, 1).tolist()
+        keys = [
+            {(time, each.instrument), (time, speed)}
+            for time, speed in zip(times, speeds, strict=True)
+        ]
+        if (is_new := np.array([seen.isdisjoint(own) for own in keys])).any():
+            arrays = {
+                name: getattr(each, name)[is_new]
+                for name in ("time_bjd", "velocity_ms", "error_ms")
+            }
+            kept.append(replace(each, **arrays))
+        seen.update(*keys)
+    return tuple(reversed(kept))
 
 
 def rows_by_night(time_bjd: Floats) -> list[np.ndarray]:

@@ -100,7 +100,7 @@ class OneStar:
 
 def _end(session, run_id, dips):
     analysis = finish(session, run_id, *dips)
-    fits.carry_fits(session, [analysis.star_id])
+    fits.renew_fits(session, [analysis.star_id])
     session.execute(update(Run).filter_by(id=run_id).values(state="done"))
     session.commit()
     session.refresh(analysis)

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -34,7 +35,9 @@ def page(request: Request, items: Iterable[Any], next_cursor: str | None) -> Pag
 
 def download(file_name: str, media_type: str, content: str | bytes | Iterable[bytes]) -> Response:
     """A file for the browser to save. An iterable is streamed."""
-    headers = {"Content-Disposition": f'attachment; filename="{file_name}"'}
+    quoted = quote(file_name)
+    named = f'filename="{file_name}"' if quoted == file_name else f"filename*=utf-8''{quoted}"
+    headers = {"Content-Disposition": f"attachment; {named}"}
     if isinstance(content, str | bytes):
         return Response(content, media_type=media_type, headers=headers)
     return StreamingResponse(content, media_type=media_type, headers=headers)

@@ -4,6 +4,7 @@ The middleware checks host, origin, account and body size before any of the body
 `reject_nul` and `enforce_embargo` are dependencies of every route.
 """
 
+import re
 from ipaddress import ip_address
 from urllib.parse import quote, urlsplit
 
@@ -23,6 +24,7 @@ from dipvet_server.config import get_config
 from dipvet_server.db.engine import open_session
 from dipvet_server.db.models.accounts import User
 from dipvet_server.services.errors import Forbidden, Invalid, TooLarge
+from dipvet_server.services.follow_up.observations import MAX_FILE_BYTES
 from dipvet_server.services.record.embargo import refuse_if_withheld
 from dipvet_server.services.schemas import MAX_ID
 
@@ -38,6 +40,7 @@ _PUBLIC_PATHS = (
 )
 _PUBLIC_PREFIXES = ("/static/", "/enter/")
 _UPLOAD_PATHS = ("/api/v1/imports", "/api/v1/previews", "/api/v1/catalogues", "/api/v1/lists")
+_OBSERVATION_PATH = re.compile("/api/v1/candidates/[^/]+/observations")
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 MAX_BODY_BYTES = 1 << 20  # the longest JSON body, a run's 10,000 star ids, takes a tenth
@@ -169,6 +172,8 @@ async def _check_account(request: Request) -> Response | None:
 
 
 def _body_limit(request: Request) -> int:
+    if request.method == "POST" and _OBSERVATION_PATH.fullmatch(request.scope["path"]):
+        return MAX_FILE_BYTES + MAX_BODY_BYTES
     is_upload = request.method == "POST" and request.scope["path"] in _UPLOAD_PATHS
     return MAX_ARCHIVE_BYTES if is_upload else MAX_BODY_BYTES
 
@@ -188,7 +193,9 @@ def _check_body(request: Request) -> Response | None:
                 f"This request must state its length, of at most {_MAX_PUBLIC_BODY_BYTES} bytes."
             )
         if limit > MAX_BODY_BYTES:
-            RequireRole("lead").check(request.state.user)
+            RequireRole("lead" if limit == MAX_ARCHIVE_BYTES else "vetter").check(
+                request.state.user
+            )
         if length > limit:
             raise body_too_large(limit)
     except (Forbidden, TooLarge) as error:

@@ -111,10 +111,10 @@ def read_fold(session: Db, signal: SignalByKey, query: Annotated[FoldQuery, Quer
 
 @router.get("/signals/{key}/transits")
 def list_transits(
-    session: Db, signal: SignalByKey, query: Annotated[TransitQuery, Query()]
+    session: Db, user: Viewer, signal: SignalByKey, query: Annotated[TransitQuery, Query()]
 ) -> Transits:
     """Upcoming transit times, by the most precise ephemeris that agrees with this signal's."""
-    return coming_transits(session, signal, query)
+    return coming_transits(session, signal, query, user)
 
 
 Season = Annotated[

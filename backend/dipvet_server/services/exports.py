@@ -44,8 +44,14 @@ from dipvet_server.services.catalogues.entries import (
 from dipvet_server.services.errors import NotFound
 from dipvet_server.services.fits import posteriors_of, summaries_of, with_posteriors
 from dipvet_server.services.record import tags
+from dipvet_server.services.record.dispositions import TFOP_CODES
 from dipvet_server.services.record.snapshots import changed_among
-from dipvet_server.services.record.visibility import is_blind, standing_decisions, standing_votes
+from dipvet_server.services.record.visibility import (
+    is_blind,
+    standing_decisions,
+    standing_dispositions,
+    standing_votes,
+)
 from dipvet_server.services.runs.analyses import find_analysis
 from dipvet_server.services.signals.glossary import INTEGER_METRICS, METRICS
 from dipvet_server.services.signals.storage import load_arrays, load_signals
@@ -95,6 +101,10 @@ COLUMNS = (
     Column("decision", str, "", "The team's decision."),
     Column("decision_reason", str),
     Column("priority", str, "", "For follow-up."),
+    Column("disposition", str, "", "What follow-up made of it."),
+    Column("disposition_code", str, "", "The same in TFOP's codes: VP, CP, NEB, BEB, SB1 or FA."),
+    Column("disposition_reason", str),
+    Column("tfopwg_disposition", str, "", "CP, FP or FA; PC for a planet candidate that has none."),
     Column("changed", bool, "", "A vote or the decision was on a materially different signal."),
     Column("decision_changed", bool, "", "The decision was."),
     Column("decided_period_days", float, "d", "The period on screen when it was decided."),
@@ -233,6 +243,7 @@ def records_of(session: Session, signal_ids: Sequence[int], user: User | None) -
     by_candidate = {record["candidate_id"]: record for record in by_signal.values()}
     _add_votes(session, by_candidate, user)
     _add_decisions_and_tags(session, by_candidate, user)
+    _add_dispositions(session, by_candidate, user)
     _add_changes(session, by_candidate, user)
     return [by_signal[signal_id] for signal_id in signal_ids if signal_id in by_signal]
 
@@ -286,9 +297,11 @@ def _add_fits(session: Session, records: dict[int, Record]) -> None:
         for key in chain(*MEASURED_TWICE.items()):
             record[f"best_{key}"] = best.get(key, record.get(key))
         record["best_from_fit"] = "; ".join(name for name in MEASURED_TWICE if name in best)
-    for signal_id, fit in fits.items():
-        records[signal_id] |= fit_cells(fit.values, fit.report, fit.timing)
-        records[signal_id] |= {"fit": fit.values, "fit_report": fit.report}
+        if fit := fits.get(signal_id):
+            record |= fit_cells(fit.values, fit.report, fit.timing) | {
+                "fit": fit.values,
+                "fit_report": fit.report,
+            }
 
 
 def _add_votes(session: Session, records: dict[int, Record], user: User | None) -> None:
@@ -336,6 +349,25 @@ def _add_decisions_and_tags(
         .order_by(Tag.name)
     ):
         _append(records[candidate_id], "tags", name)
+
+
+def _add_dispositions(session: Session, records: dict[int, Record], user: User | None) -> None:
+    for record in records.values():
+        record["tfopwg_disposition"] = (
+            "PC" if record.get("decision") == "planet_candidate" else None
+        )
+    final = standing_dispositions(user).c
+    settled = select(final.candidate_id, final.label, final.reason).where(final.label.is_not(None))
+    for candidate_id, label, reason in session.execute(
+        settled.where(final.candidate_id.in_(records))
+    ):
+        code, overall = TFOP_CODES[label]
+        records[candidate_id] |= {
+            "disposition": label,
+            "disposition_code": code,
+            "disposition_reason": reason,
+            "tfopwg_disposition": overall,
+        }
 
 
 def _add_changes(session: Session, records: dict[int, Record], user: User | None) -> None:

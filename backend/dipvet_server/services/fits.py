@@ -36,7 +36,9 @@ from dipvet_server.db.models.signals import FIT_MEDIANS, Candidate, Signal, Stor
 from dipvet_server.db.models.stars import Star
 from dipvet_server.queue import claims, dispatch
 from dipvet_server.services.errors import Conflict, NotFound
+from dipvet_server.services.inputs import Inputs, changed, digests
 from dipvet_server.services.schemas import Input, Schema, Utc
+from dipvet_server.services.stars.observations import observations_in_use
 from dipvet_server.services.stars.parameters import pipeline_star
 
 _JOB_KIND = "fit"
@@ -55,11 +57,11 @@ _OF_ANALYSIS = (
     .where(Signal.analysis_id == bindparam("analysis"))
     .options(undefer(StoredFit.events))
 )
-_STALE = "The signal or its light curves have changed since this fit. A new one has been queued."
+_STALE = "Changed since this fit: its {}. A new one has been queued."
 _INPUTS = ("kind", "period_days", "epoch_bjd", "duration_hours", "depth_ppm")
 _current = aliased(Signal)
-# Each current signal that has no fit, with its candidate's other fits, the latest last.
-_LEFT_BEHIND = (
+# Each current signal with its candidate's fits: the latest last, and its own after all.
+_OF_CANDIDATES = (
     select(_current, Signal, StoredFit, Job)
     .select_from(Candidate)
     .join(_current, _current.id == Candidate.signal_id)
@@ -67,7 +69,10 @@ _LEFT_BEHIND = (
     .join(StoredFit, StoredFit.signal_id == Signal.id)
     .join(Job, Job.id == StoredFit.job_id)
     .where(is_one_of(Candidate.star_id, "ids"))
-    .where(~select(aliased(StoredFit)).filter_by(signal_id=_current.id).exists())
+    .where(
+        (Signal.id == _current.id)
+        | ~select(aliased(StoredFit)).filter_by(signal_id=_current.id).exists()
+    )
     .where(StoredFit.summary.is_not(None) | Job.state.in_(UNFINISHED_STATES))
     .order_by(Job.id)
     .execution_options(populate_existing=True)
@@ -172,46 +177,71 @@ def request_fits(
     )
 
 
-def carry_fits(session: Session, star_ids: Collection[int]) -> None:
+def fit_inputs(
+    session: Session, signal: Signal, observation_ids: Sequence[int] | None = None
+) -> Inputs:
+    """By default with the observations that are in use."""
+    if observation_ids is None:
+        observation_ids = observations_in_use(session, signal.star_id, "companion")
+    return digests(
+        signal=[getattr(signal, name) for name in _INPUTS],
+        light_curves=sorted(signal.analysis.light_curve_ids),
+        observations=list(observation_ids),
+    )
+
+
+def renew_fits(session: Session, star_ids: Collection[int]) -> None:
     """Give these stars' current signals the fits that their candidates had. Does not commit.
 
     A fit whose inputs changed is marked stale and queued again. Until then it stands, unless it
     is of other transits, as after a correction to twice the period.
     """
     session.flush()
-    rows = session.execute(_LEFT_BEHIND, {"ids": list(star_ids)})
+    rows = session.execute(_OF_CANDIDATES, {"ids": list(star_ids)})
     for new, old, fit, job in {row[0].id: row for row in rows}.values():
-        posterior = _read_posterior(fit, with_samples=True)
-        is_pending = job.state in UNFINISHED_STATES
-        settings = job.arguments["settings"]
+        is_pending, inputs = (
+            job.state in UNFINISHED_STATES,
+            fit.inputs or fit_inputs(session, old, []),
+        )
+        news = changed(inputs, fit_inputs(session, new))
+        is_marked = fit.summary and "stale" in fit.summary["report"]["warnings"]
+        if new is old and (is_pending or not news or is_marked):
+            continue
+        posterior, settings = _read_posterior(fit, with_samples=True), job.arguments["settings"]
         if posterior and not is_pending:
             settings = asdict(posterior.report.settings)
-        if posterior and not _has_same_inputs(new, old):
-            posterior = _as_stale(posterior, Ephemeris.of(old), Ephemeris.of(new))
-        arguments = {"signal_id": new.id, "settings": settings}
-        again = dispatch.add_job(session, _JOB_KIND, arguments, time_factor=_TIME_FACTOR)
-        if posterior and not is_pending and "stale" not in posterior.report.warnings:
+        if posterior and news:
+            posterior = _as_stale(posterior, Ephemeris.of(old), Ephemeris.of(new), news)
+        again = dispatch.add_job(
+            session,
+            _JOB_KIND,
+            {"signal_id": new.id, "settings": settings},
+            time_factor=_TIME_FACTOR,
+        )
+        if posterior and not is_pending and not news:
             again.state, again.progress, again.finished_at = "done", 1.0, fit.fitted_at
         session.flush()
-        session.add(carried := StoredFit(signal_id=new.id, job_id=again.id))
+        row = fit if new is old else StoredFit(signal_id=new.id)
+        row.job_id = again.id
+        session.add(row)
         if posterior:
-            write_posterior(carried, posterior)
-            carried.fitted_at = fit.fitted_at
+            write_posterior(row, posterior)
+            row.fitted_at, row.inputs = fit.fitted_at, inputs
 
 
-def _has_same_inputs(new: Signal, old: Signal) -> bool:
-    has_same_data = set(new.analysis.light_curve_ids) == set(old.analysis.light_curve_ids)
-    return has_same_data and all(getattr(new, name) == getattr(old, name) for name in _INPUTS)
-
-
-def _as_stale(posterior: Posterior, old: Ephemeris, new: Ephemeris) -> Posterior | None:
+def _as_stale(
+    posterior: Posterior, old: Ephemeris, new: Ephemeris, news: Sequence[str]
+) -> Posterior | None:
     if not old.is_same(new):
         return None
     times = posterior.transit_times
     cycles = new.cycle(np.array([each.time_bjd for each in times])).tolist()
     return replace(
         posterior,
-        report=replace(posterior.report, warnings={"stale": _STALE} | posterior.report.warnings),
+        report=replace(
+            posterior.report,
+            warnings=posterior.report.warnings | {"stale": _STALE.format(" and ".join(news))},
+        ),
         transit_times=tuple(replace(t, cycle=c) for t, c in zip(times, cycles, strict=True)),
         lined_up_bjd=(),
     )

@@ -5,26 +5,37 @@ from dataclasses import asdict, replace
 
 from sqlalchemy.orm import Session
 
+from dipvet.analysis.assessment import assess
 from dipvet.analysis.centroids import with_centroid_analyses
 from dipvet.analysis.given import vet_with_fixed
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
+from dipvet.observations import FollowUp
 from dipvet.simulate.injection_recovery import draw_injection, inject, invert, run_trial
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import add_job
-from dipvet_server.services.fits import carry_fits
+from dipvet_server.services.assessments import (
+    Surroundings,
+    renew_results,
+    signal_inputs,
+    store_assessment,
+)
+from dipvet_server.services.catalogues.entries import stars_near
 from dipvet_server.services.runs import origins
 from dipvet_server.services.runs.judging import queue_centroid_jobs
 from dipvet_server.services.runs.lifecycle import templates_of
 from dipvet_server.services.runs.settings import settings_of
-from dipvet_server.services.signals.storage import store_result
+from dipvet_server.services.signals.storage import as_stored, store_result
 from dipvet_server.services.stars.light_curves import curves_with_pixels, load_curves
 from dipvet_server.services.stars.parameters import dump_estimates_used
 from dipvet_server.tasks.centroids import stored_pixels
 from dipvet_server.tasks.transactions import transaction
+
+# Against photon noise. Planted dips must range as widely as real ones, or a strong one is real.
+_PLANTED_SNR = (8, 200)
 
 
 def work(job: Analysis) -> None:
@@ -58,13 +69,23 @@ def work(job: Analysis) -> None:
     # Transits are injected into the flux only, so the pixels apply only to real runs.
     pixel_ids = transaction(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
     result = with_centroid_analyses(result, stored_pixels(pixel_ids), settings)
+    # With the search, so that a run that is done has its verdicts. Follow-up comes by a job.
+    around = Surroundings(star=result.star, sky=transaction(lambda s: stars_near(s, result.star)))
+    context = around.context(FollowUp(), curves, result.signals, result.pictures, settings)
+    assessed = assess(result.signals, as_stored(result.series), context, settings, validate=True)
+    result = replace(result, signals=tuple(each.signal for each in assessed))
     columns = {"truth": truth, "star_used": dump_estimates_used(result.star)}
     seconds = time.perf_counter() - began
 
     def store(session: Session) -> None:
-        store_result(session, job, result, pixel_ids, seconds=seconds, **columns)
+        if not store_result(session, job, result, pixel_ids, seconds=seconds, **columns):
+            return
         origins.record_origins(session, job, items)
-        carry_fits(session, [job.star_id])
+        if any(each.figures for each in assessed):
+            store_assessment(
+                session, job.id, assessed, around.inputs() | signal_inputs(session, job.id)
+            )
+        renew_results(session, [job.star_id])
         queue_centroid_jobs(session, job.star_id)
         # A signal may have been copied while its own `remeasure` job was still waiting.
         pairs = zip(items, result.signals, strict=True)
@@ -81,5 +102,5 @@ def _inject_or_invert(
         return invert(curves), None
     if job.seed is None:
         return curves, None
-    injection = draw_injection(curves, job.seed)
+    injection = draw_injection(curves, job.seed, _PLANTED_SNR)
     return inject(curves, injection), asdict(injection)

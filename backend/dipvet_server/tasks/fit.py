@@ -11,11 +11,13 @@ from dipvet_server.db.models.base import utc_now
 from dipvet_server.db.models.jobs import Job
 from dipvet_server.db.models.signals import Signal, StoredFit
 from dipvet_server.queue import claims
-from dipvet_server.services.fits import write_posterior
+from dipvet_server.services.fits import fit_inputs, renew_fits, write_posterior
+from dipvet_server.services.inputs import Inputs
 from dipvet_server.services.runs.lifecycle import templates_of
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.signals.storage import load_signals
 from dipvet_server.services.stars.light_curves import load_curves
+from dipvet_server.services.stars.observations import load_follow_up, observations_in_use
 from dipvet_server.services.stars.parameters import pipeline_star
 from dipvet_server.tasks.transactions import report_progress, transaction
 
@@ -23,16 +25,19 @@ from dipvet_server.tasks.transactions import report_progress, transaction
 def work(job: Job) -> None:
     signal_id = job.arguments["signal_id"]
 
-    def load(session: Session) -> tuple[StarFitter, int]:
+    def load(session: Session) -> tuple[StarFitter, int, Inputs]:
         if (row := session.get(Signal, signal_id)) is None:
             raise DipvetError("The signal has been deleted.")
         analysis = row.analysis
         if not (curves := load_curves(session, analysis.light_curve_ids)):
             raise DipvetError("The star's light curves have been deleted.")
         signals, run = load_signals(session, analysis.id), analysis.run
-        return StarFitter(curves, templates_of(run), settings_of(run), signals), row.rank
+        ids = observations_in_use(session, row.star_id, "companion")
+        companions = load_follow_up(session, ids, curves[0].star).companions
+        fitter = StarFitter(curves, templates_of(run), settings_of(run), signals, companions)
+        return fitter, row.rank, fit_inputs(session, row, ids)
 
-    fitter, rank = transaction(load)
+    fitter, rank, inputs = transaction(load)
     signal = next(each for each in fitter.signals if each.rank == rank)
     settings = FitSettings(**job.arguments["settings"])
     posterior = fitter.fit(signal, settings, lambda done: report_progress(job, done))
@@ -45,6 +50,7 @@ def work(job: Job) -> None:
             # The star may have been edited while the sampler ran.
             star = pipeline_star(session.get_one(Signal, signal_id).star)
             write_posterior(row, with_star(posterior, star))
-            row.fitted_at = utc_now()
+            row.fitted_at, row.inputs = utc_now(), inputs
+            renew_fits(session, [session.get_one(Signal, signal_id).star_id])
 
     transaction(store)

@@ -8,12 +8,14 @@ stores in another. It may run more than once, so what it writes goes into the tr
 from collections.abc import Callable
 from typing import Any
 
-from dipvet_server.tasks import analysis, centroids, fit, remeasure, run_step
+from dipvet_server.tasks import analysis, assessment, centroids, fit, remeasure, run_step
 
 TASKS: dict[str, Callable[[Any], dict[str, Any] | None]] = {
     "analysis": analysis.work,
+    "assessment": assessment.work,
     "fit": fit.work,
     "pixels": centroids.work,
     "remeasure": remeasure.work,
+    "renewal": assessment.renew_every_star,
     "run_step": run_step.work,
 }

@@ -13,7 +13,7 @@ const COLUMNS = [
   column.nameColumn(query(WAITING)),
   column.foldColumn,
   column.knownColumn,
-  ...["period_days", "depth_ppm", "mes", "score"].map(column.signalColumn),
+  ...["period_days", "depth_ppm", "mes", "planet_probability"].map(column.signalColumn),
 ];
 let lastCounts = null;
 

@@ -158,7 +158,8 @@ def _solutions(signal: Signal, context: Context) -> Solutions:
     """The most precise at the follow-up's dates: the search's, or a list's that agrees."""
     own, observed = Ephemeris.of(signal), context.follow_up
     ours = forecast_from_search(own, signal.event_times_bjd)
-    dates = [each.time_bjd[0] for each in (*observed.nights, *observed.velocities)]
+    dates = [each.time_bjd[0] for each in observed.nights]
+    dates += [each.time_bjd[0] for each in observed.velocities]
     chosen = choose_forecast(
         own, [ours], context.published, max(dates, default=own.epoch + 365)
     ).forecast

@@ -204,8 +204,8 @@ def conclude_field(
     places, tasks, targets = [], [], list(targets)
     for place, target in enumerate(targets):
         if target.analysis:
-            context, notes = _context(target, target.analysis, field)
-            targets[place] = replace(target, notes=(*target.notes, *notes))
+            context, remarks = _context(target, target.analysis, field)
+            targets[place] = replace(target, notes=(*target.notes, *remarks))
             places.append(place)
             tasks.append((target.id, (settings, target.analysis, context, steps)))
     results = run_on_stars(conclude, field, tasks, jobs if steps != Steps() else 1)

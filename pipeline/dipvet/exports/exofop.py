@@ -1,7 +1,7 @@
 """ExoFOP's bulk upload of planet parameters: bar-separated, with comments after a backslash.
 
 A row is a public statement in the team's name, so each rests on a decision, never on the
-automatic verdict. PC and FP are the team's to give. CP is the lists', and is only repeated.
+automatic verdict. PC and FP are the team's to give. CP needs a disposition, or else is the lists'.
 """
 
 import re
@@ -142,7 +142,7 @@ def _row(record: Record, target: str, submission: Submission) -> str:
     row |= {
         "target": target,
         "flag": "newparams" if record.get("exofop_target") else "newctoi",
-        "disp": "CP" if _is_confirmed(record) else "PC" if _is_candidate(record) else "FP",
+        "disp": _disposition(record),
         "discovery": _discovery(record, submission) or "",
         "tag": submission.tag or "",
         "prop_period": "0",
@@ -169,7 +169,17 @@ def _fit_cells(fit: Fit, unbounded: tuple[str, ...]) -> dict[str, str]:
 
 
 def _is_candidate(record: Record) -> bool:
+    """A disposition outranks the decision that it followed."""
+    if record.get("disposition"):
+        return record["tfopwg_disposition"] == "CP"
     return record["decision"] == "planet_candidate"
+
+
+def _disposition(record: Record) -> str:
+    """An upload has no code for a false alarm, so that is FP too, and the note says FA."""
+    if not _is_candidate(record):
+        return "FP"
+    return "CP" if record.get("disposition") or _is_confirmed(record) else "PC"
 
 
 def _is_confirmed(record: Record) -> bool:
@@ -191,7 +201,7 @@ def _why_left_out(record: Record, submission: Submission) -> str | None:
         return "nobody has decided on it, and an automatic verdict is no disposition"
     if record.get("decision_changed"):
         return "the signal has changed since the decision; decide again"
-    if record["decision"] == "unsure":
+    if record["decision"] == "unsure" and not record.get("disposition"):
         return "the decision is unsure"
     if not record.get("tic"):
         return "no TIC number is known; import a table that has it beside the EPIC or KIC number"
@@ -215,7 +225,9 @@ def _number(value: float | None, places: int) -> str:
 
 def _note(record: Record) -> str:
     parts = [f"{record['candidate']} from dipvet, {record['events']} events"]
-    if not _is_candidate(record):
+    if record.get("disposition"):
+        parts.append(f"{record['disposition_code']}, {record['disposition'].replace('_', ' ')}")
+    elif not _is_candidate(record):
         parts.append(f"judged {record['decision'].replace('_', ' ')}")
     if _has_converged_fit(record):
         parts.append("grazing fit" if "grazing" in record["fit_report"].warnings else "MCMC fit")

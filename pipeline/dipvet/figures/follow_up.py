@@ -26,7 +26,7 @@ def night(panel: Panel) -> Figure:
     hours, ppt = 24 * (panel.time_bjd - zero), 1000 * (panel.flux - 1)
     _, bins, counts = np.unique(hours // _BIN_HOURS, return_inverse=True, return_counts=True)
     means = [np.bincount(bins, each) / counts for each in (hours, ppt)]
-    grid = np.linspace(*(panel.time_bjd[[0, -1]] + [-0.01, 0.01]), _MODEL_POINTS)
+    grid = np.linspace(panel.time_bjd[0] - 0.01, panel.time_bjd[-1] + 0.01, _MODEL_POINTS)
 
     def curve(role: Role, transit: Transit, name: str, dash: str) -> Part:
         model = (

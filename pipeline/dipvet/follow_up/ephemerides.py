@@ -83,7 +83,7 @@ class Solutions:
             cycles = round((time_bjd - forecast.epoch) / forecast.period) + np.arange(
                 -reach, reach + 1
             )
-            misses = ((time_bjd - forecast.time(cycles)) / sigma) ** 2
+            misses = ((time_bjd - forecast.time(cycles.astype(float))) / sigma) ** 2
             found += [
                 (chi2 + miss, cycle, forecast)
                 for miss, cycle in zip(misses.tolist(), cycles.tolist(), strict=True)

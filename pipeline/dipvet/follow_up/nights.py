@@ -241,9 +241,12 @@ def _detection(signal: Signal, night: LightCurve, fit: NightFit, before: Solutio
             f"{1440 * error:.0f} min"
         )
     sentence = f"{when}. It is {ratio:.2f} ± {ratio_err:.2f} times as deep as in the survey."
-    if abs(math.log(ratio)) > MAX_AGREEMENT_SIGMA * math.hypot(ratio_err / ratio, SURVEY_SCATTER):
+    allowed = MAX_AGREEMENT_SIGMA * math.hypot(ratio_err / ratio, SURVEY_SCATTER)
+    if is_blended := abs(math.log(ratio)) > allowed:
         sentence += " That differs too much for a planet on this star: suspect a blend."
-    return replace(result, sentence=sentence, time_bjd=time, error_days=fit.time_err)
+    return replace(
+        result, sentence=sentence, time_bjd=time, error_days=fit.time_err, is_blended=is_blended
+    )
 
 
 def _no_detection(

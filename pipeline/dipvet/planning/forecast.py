@@ -91,6 +91,7 @@ class PublishedEphemeris:
 class ForecastChoice:
     forecast: Forecast | None  # none for a single event that no list explains
     notes: tuple[str, ...]
+    others: tuple[Forecast, ...] = ()  # where the count of orbits is in doubt
 
 
 def forecast_from_search(own: Ephemeris, event_times_bjd: Sequence[float]) -> Forecast:

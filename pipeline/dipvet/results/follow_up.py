@@ -40,6 +40,7 @@ class NightResult:
         depth_err_ppm: One sigma.
         depth_ratio: That depth over the survey's.
         depth_ratio_err: One sigma, from both measurements.
+        is_blended: Whether a detected depth differs too much for a planet on this star.
         neighbours: For each neighbour in the table, its `label` and `outcome`: "eclipsed",
             "cleared", "too_faint" or "not_cleared".
     """
@@ -55,6 +56,7 @@ class NightResult:
     depth_err_ppm: float | None = None
     depth_ratio: float | None = None
     depth_ratio_err: float | None = None
+    is_blended: bool = False
     neighbours: tuple[NeighbourResult, ...] = ()
 
 

@@ -135,7 +135,9 @@ class Constraints:
         if (result := self.signal.velocities) is None:
             return np.ones(np.shape(semi_amplitude))
         if result.finding == "binary":
-            return np.full(np.shape(semi_amplitude), 1.0 if is_binary else COINCIDENCE)
+            # Spots can move a star out of step with its dips, but never by a star's mass in step.
+            chance = COINCIDENCE ** (1 + (result.mass_earth is not None))
+            return np.full(np.shape(semi_amplitude), 1.0 if is_binary else chance)
         measured = result.semi_amplitude_ms
         return agreement(measured.median, semi_amplitude, measured.error)
 

@@ -3,7 +3,7 @@
 Each scenario's weight is the rate at which stars like this one show a dip like this one from that
 cause, times the likelihood of everything else that was observed. The planet probability is the
 first scenario's share. The priors are published rates (`populations.py`); no labelled signal has
-shaped them. Only the rate of false alarms is calibrated, on inverted light curves.
+shaped them. Only the rate of false alarms is dipvet's own.
 """
 
 import math
@@ -30,9 +30,10 @@ from dipvet.vetting.checks.strength import is_predicted, periodic_threshold, tai
 TTV_SMEAR, SMEARED, SMEARED_WITH_TTV = 0.3, 0.03, 0.5
 # Limb darkening over that in Kepler's band goes as this power of the wavelength.
 _DARKENING_POWER = -1.0
-# Noise that passes every test: dips per star after a search, and at an ephemeris from other data.
-# Their number falls by e for each so many MES above the threshold. Most have few events.
-FALSE_ALARMS, PREDICTED_FALSE_ALARMS, FALSE_ALARM_MES, FEW_EVENTS = 0.05, 0.001, 0.8, 6.0
+# Noise that passes every test: dips per star after a search, as inverted light curves give; and at
+# an ephemeris from other data. The rest is judgement: their number falls by e for each so many MES
+# above the threshold, and by half at so many events.
+FALSE_ALARMS, PREDICTED_FALSE_ALARMS, FALSE_ALARM_MES, FEW_EVENTS = 0.1, 0.002, 0.8, 6.0
 # They spread over these ranges of ln P and ln T.
 _LOG_PERIODS, _LOG_DURATIONS = 4.0, 2.0
 # A single event is tried at so many periods, up to this many times the shortest.
@@ -117,7 +118,7 @@ class _Scales:
         # With few events, one glitch can be of any size.
         few = FEW_EVENTS / (FEW_EVENTS + signal.events)
         scale = FALSE_ALARM_MES * threshold / Thresholds.min_mes * (1 + few)
-        count = (PREDICTED_FALSE_ALARMS if is_predicted(signal) else FALSE_ALARMS) * 2 * few
+        count = (PREDICTED_FALSE_ALARMS if is_predicted(signal) else FALSE_ALARMS) * few
         density = count * mes / scale * math.exp(-max(mes - threshold, 0) / scale) / _LOG_DURATIONS
         density /= 1 if signal.kind == "single" else _LOG_PERIODS
         likelihood = known.velocities(0.0) * known.from_ground(

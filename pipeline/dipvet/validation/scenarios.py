@@ -185,7 +185,7 @@ class Sky:
         return min(CATALOGUE_MAG, max(each.magnitude for each in self.known.neighbours))
 
     def _unlisted(self, separation: Floats, fainter_mag: Floats) -> Floats:
-        """The chance that a star is not among the catalogue's neighbours, which count one by one."""
+        """The chance that a star is not among the listed neighbours, which count one by one."""
         if not self.known.neighbours:
             return np.ones(np.broadcast_shapes(separation.shape, fainter_mag.shape))
         is_covered = (separation > RESOLVED_ARCSEC) & (

@@ -92,7 +92,7 @@ class BinnedFold:
                     )
                 )
         return cls(
-            *(np.concatenate(each) for each in zip(*bins or [[np.empty(0)] * 4], strict=True))
+            *(np.concatenate([np.empty(0), *(each[at] for each in bins)]) for at in range(4))
         )
 
 
@@ -109,14 +109,14 @@ class _Grid:
 @cache
 def _grid() -> _Grid:
     cells = []
-    for index, ratio in enumerate(RATIOS.tolist()):
+    for place, ratio in enumerate(RATIOS.tolist()):
         whole = 2 * min(ratio, 1)
         inner = np.geomspace(1 + ratio, whole, _INNER_CELLS + 1)
         edges = np.append(inner, whole * np.geomspace(1, _MIN_OVERLAP, _GRAZING_CELLS + 1)[1:])
         impact = 1 + ratio - np.sqrt(edges[1:] * edges[:-1])
         cells.append(
             (
-                np.full(len(impact), index),
+                np.full(len(impact), place),
                 impact,
                 -np.diff(edges) * LOG_RATIO_STEP,
                 light_hidden(impact, ratio),

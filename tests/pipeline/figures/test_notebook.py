@@ -55,5 +55,5 @@ def test_a_signal_that_plots_is_still_plain_data(signal):
     assert copy == signal
     assert json.dumps(asdict(signal)) == json.dumps(asdict(copy))
     assert pickle.loads(pickle.dumps(signal)).plot("fold").data
-    with pytest.raises(dipvet.DipvetError, match="find_transits"):
+    with pytest.raises(dipvet.DipvetError, match="copy of a signal"):
         copy.plot()

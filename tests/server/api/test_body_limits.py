@@ -61,4 +61,5 @@ def test_every_route_that_takes_a_form_has_the_limit_of_an_upload(new_team):
     assert forms
     for path in forms:
         reply = new_team.lead.client.post(path, headers={"Content-Length": str(1 << 40)})
-        assert (reply.status_code, "32 GiB" in reply.json()["error"]["message"]) == (413, True)
+        limit = "51 MiB" if path.endswith("/observations") else "32 GiB"
+        assert (reply.status_code, limit in reply.json()["error"]["message"]) == (413, True)

@@ -18,7 +18,8 @@ MIN_ROLES = {
         POST ~/candidates/{}/tags, DELETE ~/candidates/{}/tags, POST ~/candidates/bulk,
         POST ~/signals/{}/fit, POST ~/signals/{}/fit/cancel, POST ~/fits, POST ~/fits/cancel,
         POST ~/stars/{}/reruns, GET /triage/{}/vote, POST ~/triage/{}/next,
-        GET ~/triage/{}/previous, POST ~/triage/{}/items/{}/votes""",
+        GET ~/triage/{}/previous, POST ~/triage/{}/items/{}/votes,
+        POST ~/candidates/{}/observations, POST ~/candidates/{}/observations/{}/withdraw""",
     "lead": """
         GET /add, POST ~/imports, POST ~/previews, POST ~/fetches, POST ~/catalogues,
         POST ~/lists, POST ~/lists/{}/fetches, POST ~/lists/{}/runs,
@@ -32,7 +33,8 @@ MIN_ROLES = {
         POST ~/triage, POST ~/triage/{}/members, POST ~/triage/{}/meeting,
         DELETE ~/triage/{}/members/{}, PATCH ~/triage/{}, PUT ~/triage/{}/meeting/view,
         PUT ~/triage/{}/meeting/current, PUT ~/triage/{}/meeting/leader,
-        DELETE ~/triage/{}/meeting/leader, POST ~/triage/{}/close, POST ~/candidates/{}/join""",
+        DELETE ~/triage/{}/meeting/leader, POST ~/triage/{}/close, POST ~/candidates/{}/join,
+        POST ~/candidates/{}/dispositions, PUT ~/candidates/{}/assignment""",
     "admin": """
         GET /people, PATCH ~/users/{}, POST ~/users/{}/password-reset, GET ~/invitations,
         POST ~/invitations, DELETE ~/invitations/{}, DELETE ~/runs/{}, DELETE ~/fields/{}""",

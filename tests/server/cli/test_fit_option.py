@@ -40,7 +40,7 @@ def test_the_fit_is_printed_and_written(command, field_folder, simulated_stars, 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--seed", 0], "need --fit"),
+        (["--dilution", 0.1], "need --fit"),
         (["--fit", "--dilution", 1], "dilution must lie between 0 and 0.99"),
         (["--fit", "--dilution-err", "nan"], "dilution_err must lie"),
         (["--fit", "--seed", -1], "seed must lie"),

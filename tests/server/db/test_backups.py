@@ -21,6 +21,7 @@ from dipvet_server.services.accounts.users import create_user, owner_link
 from dipvet_server.tasks.execute import run_waiting_jobs
 from tests.support.api import owner_client
 from tests.support.databases import using_database
+from tests.support.follow_up import CONTRAST
 from tests.support.processes import run_dipvet
 
 
@@ -71,6 +72,10 @@ def test_every_row_survives_and_work_goes_on(analysed_database, target_url, tmp_
     client.post("/candidates/1/comments", json={"text": "again"}).raise_for_status()
     decision = {"label": "planet_candidate", "reason": "flat"}
     client.post("/candidates/1/decisions", json=decision).raise_for_status()
+    seen = client.post("/candidates/1/observations", files={"file": ("ao.csv", CONTRAST)}).json()
+    final = {"label": "validated_planet", "reason": "alone", "observation_ids": [seen["id"]]}
+    client.post("/candidates/1/dispositions", json=final).raise_for_status()
+    run_waiting_jobs()
     deleted_id = add_star("deleted")
     with open_session() as session:
         session.execute(delete(Star).filter_by(id=deleted_id))

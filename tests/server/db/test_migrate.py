@@ -46,6 +46,7 @@ def test_partial_indexes_hold_the_rows_that_the_models_say(sqlite_database):
 def test_every_field_of_a_signal_has_a_column():
     columns = {*Signal.__table__.columns.keys(), *SignalDetail.__table__.columns.keys()}
     in_other_tables = {"checks", "cuts", "fit", "fit_report", "timing", "transit_times"}
+    in_other_tables |= {"nights", "bands", "best_ephemeris", "velocities", "validation"}
     assert {entry.name for entry in fields(signals.Signal)} - columns == in_other_tables
 
 

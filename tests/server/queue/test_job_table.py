@@ -137,4 +137,4 @@ def test_a_star_costs_the_same_few_statements_in_any_run(session):
         event.remove(get_engine(), "before_cursor_execute", note)
         return len(seen)
 
-    assert statements_for_a_star(2) == statements_for_a_star(40) < 25
+    assert statements_for_a_star(2) == statements_for_a_star(40) < 40

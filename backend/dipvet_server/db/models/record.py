@@ -18,6 +18,14 @@ Label = Literal[
     "planet_candidate", "eclipsing_binary", "stellar_variability", "instrumental", "unsure"
 ]
 LABELS: tuple[Label, ...] = get_args(Label)
+DispositionLabel = Literal[
+    "validated_planet",
+    "confirmed_planet",
+    "nearby_binary",
+    "blended_binary",
+    "spectroscopic_binary",
+    "false_alarm",
+]
 Priority = Literal["high", "medium", "low"]
 
 
@@ -92,6 +100,29 @@ class Decision(Snapshot, Base):
     reason: Mapped[str]
     priority: Mapped[Priority | None] = mapped_column(Text)
     triage_id: Mapped[int | None] = mapped_column(ForeignKey("triages.id"), index=True)
+    origin_id: Mapped[int | None]  # as for a vote
+
+
+class Disposition(Entry, Base):
+    """What follow-up made of a decided candidate. The latest is in force; no label reopens it."""
+
+    __tablename__ = "dispositions"
+    __table_args__ = (Index(None, "candidate_id", "id"), NO_ID_REUSE)
+
+    label: Mapped[DispositionLabel | None] = mapped_column(Text)
+    reason: Mapped[str]
+    observation_ids: Mapped[list[int]] = mapped_column(JSON)
+    origin_id: Mapped[int | None]  # as for a vote
+
+
+class Assignment(Entry, Base):
+    """Who is to do what next. The latest is in force."""
+
+    __tablename__ = "assignments"
+    __table_args__ = (Index(None, "candidate_id", "id"), NO_ID_REUSE)
+
+    next_step: Mapped[str]  # empty for the suggested one
+    owner_id: Mapped[int | None]
     origin_id: Mapped[int | None]  # as for a vote
 
 

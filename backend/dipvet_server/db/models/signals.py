@@ -172,6 +172,7 @@ class Signal(Base):
     planet_radius_earth: Mapped[float | None]
     source_offset_arcsec: Mapped[float | None]
     source_offset_err_arcsec: Mapped[float | None]
+    planet_probability: Mapped[float | None]
     score: Mapped[float]
 
     analysis: Mapped[Analysis] = relationship()
@@ -294,6 +295,9 @@ class StoredFit(Base):
     )
     job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"), unique=True)  # the latest
     fitted_at: Mapped[datetime | None]
+    inputs: Mapped[dict[str, str] | None] = mapped_column(
+        JSON(none_as_null=True)
+    )  # a digest of each
     times_vary: Mapped[bool | None]
     density_conflict: Mapped[bool | None]
 

@@ -16,6 +16,7 @@ from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import EphemerisList
 from dipvet_server.db.models.runs import Analysis, Run, RunKind
 from dipvet_server.db.models.signals import Candidate, OriginKind, Signal, SignalOrigin
+from dipvet_server.services.assessments import pending_jobs
 from dipvet_server.services.candidates.listing import Annotations, annotations_of
 from dipvet_server.services.errors import NotFound, not_found
 from dipvet_server.services.fits import FitSummary, summaries_of, with_fits
@@ -44,9 +45,14 @@ from dipvet_server.services.stars.views import Link, StarParameters, StarView, e
 _MAX_OTHER_RUNS = 50
 _BY_TOKEN = "Null when fetched by a triage token."
 _TEST_ERROR = "One sigma, as its test uses it. Null where it was not measured."
-# All that a token shows of a signal. A verdict or score would identify calibration items, and so
-# would anything from the pixels, into which no transit is injected.
-_HIDDEN_METRICS = {"score", "source_offset_arcsec", "source_offset_err_arcsec"}
+# All that a token shows of a signal. A verdict, score or probability would identify calibration
+# items, and so would anything from the pixels, into which no transit is injected.
+_HIDDEN_METRICS = {
+    "score",
+    "planet_probability",
+    "source_offset_arcsec",
+    "source_offset_err_arcsec",
+}
 _SHOWN_BY_TOKEN = (METRICS.keys() - _HIDDEN_METRICS) | {"rank", "kind"}
 
 # Composed once: composing them takes longer than running them.
@@ -147,6 +153,7 @@ class SignalView(SignalHead, Annotations):
     links: list[Link] = Field(default_factory=list)
     provenance: Provenance | None = Field(None, description=_BY_TOKEN)
     fit: FitSummary | None = Field(None, description=f"The limb-darkened fit, if any. {_BY_TOKEN}")
+    is_stale: bool = Field(False, description="Its probability waits to be computed again.")
     checks: list[signals.Check] = Field(default_factory=list)
     cuts: list[signals.Check] = Field(default_factory=list)
     stability: list[signals.StabilityTrial] = Field(default_factory=list)
@@ -249,6 +256,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
         links=external_links(row.star),
         provenance=_provenance(session, row),
         fit=summaries_of(session, [row.id]).get(row.id),
+        is_stale=bool(pending_jobs(session, [analysis.id])),
         checks=list(judged.checks),
         cuts=list(judged.cuts),
         stability=list(judged.stability),

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from dipvet.results.signals import Verdict
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Label, Priority, Tag
+from dipvet_server.db.models.record import DispositionLabel, Label, Priority, Tag
 from dipvet_server.db.models.signals import Candidate, Check, News, Signal, StoredFit
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.record import tags
@@ -61,6 +61,9 @@ class _FixedFields(StarSearch):
     my_vote: list[LabelOrNone] = _list_field("My own vote is one of these.")
     decision: list[LabelOrNone] = _list_field("The team's decision is one of these.")
     priority: list[Priority] = _list_field("The decision's follow-up priority is one of these.")
+    disposition: list[Literal[DispositionLabel, "none"]] = _list_field(
+        "Its final disposition is one of these."
+    )
     tag: list[TagName] = _list_field("Has all these tags.")
     known: bool | None = Field(None, description="Matches an imported catalogue, or is new.")
     changed: bool | None = Field(

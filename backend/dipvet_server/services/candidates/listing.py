@@ -13,7 +13,7 @@ from dipvet_server.db.engine import is_sqlite
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import KnownMatch
-from dipvet_server.db.models.record import Label, Priority, Tag
+from dipvet_server.db.models.record import DispositionLabel, Label, Priority, Tag
 from dipvet_server.db.models.signals import Candidate, Signal, SignalDetail
 from dipvet_server.db.models.stars import Star
 from dipvet_server.services.candidates.filter import CandidateFilter, order_for
@@ -23,6 +23,7 @@ from dipvet_server.services.paging import PageQuery, read_cursor, write_cursor
 from dipvet_server.services.record.snapshots import has_changed
 from dipvet_server.services.record.visibility import (
     PRESENT_DECISIONS,
+    PRESENT_DISPOSITIONS,
     PRESENT_OPEN_VOTES,
     is_blind,
     visible,
@@ -61,6 +62,9 @@ class Annotations(Schema):
     )
     decision: Label | None = None
     priority: Priority | None = Field(default=None, description="That decision's, for follow-up.")
+    disposition: DispositionLabel | None = Field(
+        default=None, description="What follow-up made of it."
+    )
     changed: bool = Field(
         default=False, description="The signal changed materially after a vote or decision."
     )
@@ -126,6 +130,9 @@ def annotations_of(
         if kind == "tag":
             if label not in own.setdefault("tags", []):
                 own["tags"].append(label)
+            continue
+        if kind == "disposition":
+            own["disposition"] = label
             continue
         if is_changed:
             own["changed"] = True
@@ -225,10 +232,15 @@ def _annotation_queries(user_id: int) -> tuple[Select, Select]:
     user = User(id=user_id)
     states = select(Candidate.id, Candidate.is_lost, is_blind(user, Candidate.id))
     tags = select(Tag.candidate_id, Tag.user_id, literal("tag"), Tag.name, null(), false())
+    final = PRESENT_DISPOSITIONS.selected_columns
+    dispositions = PRESENT_DISPOSITIONS.with_only_columns(
+        final.candidate_id, final.user_id, literal("disposition"), final.label, null(), false()
+    )
     record = union_all(
         _votes_or_decisions("decision", PRESENT_DECISIONS),
         _votes_or_decisions("vote", PRESENT_OPEN_VOTES),
         tags.where(is_one_of(Tag.candidate_id, "ids")),
+        dispositions.where(is_one_of(final.candidate_id, "ids")),
     ).subquery()
     entries = select(record).where(visible(user, record.c.candidate_id, record.c.user_id))
     tag_name = case((record.c.kind == "tag", record.c.label))

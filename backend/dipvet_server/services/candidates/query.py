@@ -50,6 +50,7 @@ from dipvet_server.services.record.visibility import (
     candidates_in_triage,
     live_votes,
     standing_decisions,
+    standing_dispositions,
     standing_votes,
 )
 from dipvet_server.services.schemas import MAX_ID
@@ -369,6 +370,9 @@ def _on_record(session: Session, chosen: CandidateFilter, user: User | None) -> 
     if chosen.decision:
         decided = select(standing_decisions(user))
         yield _has_label(chosen.decision, decided, decided)
+    if chosen.disposition:
+        settled = select(final := standing_dispositions(user)).where(final.c.label.is_not(None))
+        yield _has_label(chosen.disposition, settled, settled)
     if chosen.priority:
         decisions = standing_decisions(user).c
         ranked = select(decisions.candidate_id).where(decisions.priority.in_(chosen.priority))

@@ -6,12 +6,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from pydantic import Field, field_validator
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.catalogues.entries import ObjectEntry
-from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.planning import sky
 from dipvet.planning.forecast import (
     Forecast,
@@ -22,12 +19,14 @@ from dipvet.planning.forecast import (
     forecast_from_fit,
     forecast_from_search,
 )
-from dipvet_server.db.models.catalogues import Catalogue
-from dipvet_server.db.models.signals import Signal, SignalOrigin
+from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.signals import Signal
+from dipvet_server.services.assessments import StoredFindings, findings_of
 from dipvet_server.services.candidates.detail import OpenedSignal
-from dipvet_server.services.catalogues.entries import object_lookup, star_for_lookup
 from dipvet_server.services.fits import FitSummary, summaries_of
+from dipvet_server.services.record.visibility import blind_among
 from dipvet_server.services.schemas import Input, Schema, Utc
+from dipvet_server.services.signals.published import published_for
 
 NO_PERIOD = "One event gives no period, so none can be predicted."
 
@@ -37,7 +36,7 @@ _LIGHT_TIME_DAYS = 0.01
 
 class ForecastQuery(Input):
     after: datetime | None = Field(None, description="By default now; UTC unless a zone is given.")
-    only_measured: bool = Field(False, description="Use no catalogue, list or fit.")
+    only_measured: bool = Field(False, description="Use no catalogue, list, fit or night.")
 
     @field_validator("after")
     @classmethod
@@ -78,13 +77,15 @@ class Transits(Schema):
     note: str | None = Field(description="What limits these times.")
 
 
-def coming_transits(session: Session, opened: OpenedSignal, query: TransitQuery) -> Transits:
+def coming_transits(
+    session: Session, opened: OpenedSignal, query: TransitQuery, user: User
+) -> Transits:
     """Under a triage token, a published ephemeris would show that the item is real, and the
     light's travel time would show where its star is. So neither is used.
     """
     signal, start = opened.row, query.start_jd()
     only_measured = query.only_measured or opened.is_anonymous
-    choice = forecasts_of(session, [signal], start, only_measured=only_measured)[signal.id]
+    choice = forecasts_of(session, [signal], start, user, only_measured=only_measured)[signal.id]
     if (forecast := choice.forecast) is None:
         return Transits(transits=[], ephemeris=None, note=" ".join([NO_PERIOD, *choice.notes]))
     star, notes = None, list(choice.notes)
@@ -118,20 +119,24 @@ def coming_transits(session: Session, opened: OpenedSignal, query: TransitQuery)
 
 
 def forecasts_of(
-    session: Session, signals: Sequence[Signal], at_bjd: float, *, only_measured: bool = False
+    session: Session,
+    signals: Sequence[Signal],
+    at_bjd: float,
+    user: User | None,
+    *,
+    only_measured: bool = False,
 ) -> dict[int, ForecastChoice]:
-    """By signal id. Reads each signal's `star` and `detail`."""
-    published: dict[int, list[PublishedEphemeris]] = {signal.id: [] for signal in signals}
-    if not only_measured:
-        for signal_id, each in (
-            *_from_catalogues(session, signals),
-            *_from_lists(session, signals),
-        ):
-            published[signal_id].append(each)
-    fits = {} if only_measured else summaries_of(session, list(published))
+    """By signal id. Reads each signal's `star` and `detail`. A blind vote hides its nights."""
+    used = [] if only_measured else signals
+    published, fits = published_for(session, used), summaries_of(session, [s.id for s in used])
+    hidden = blind_among(session, user, [signal.candidate_id for signal in used])
+    findings = findings_of(
+        session, (signal for signal in used if signal.candidate_id not in hidden)
+    )
     choices = {}
     for signal in signals:
-        choice = _choose(signal, fits.get(signal.id), published[signal.id], at_bjd)
+        found = findings.get(signal.id) or StoredFindings.model_validate({})
+        choice = _choose(signal, fits.get(signal.id), published.get(signal.id, []), found, at_bjd)
         choices[signal.id] = replace(
             choice, notes=(*choice.notes, *_caveats(signal, choice, at_bjd))
         )
@@ -151,7 +156,11 @@ def ephemeris_used(forecast: Forecast, at_bjd: float) -> EphemerisUsed:
 
 
 def _choose(
-    signal: Signal, fit: FitSummary | None, published: list[PublishedEphemeris], at_bjd: float
+    signal: Signal,
+    fit: FitSummary | None,
+    published: list[PublishedEphemeris],
+    found: StoredFindings,
+    at_bjd: float,
 ) -> ForecastChoice:
     own = Ephemeris.of(signal)
     ours = [forecast_from_search(own, signal.detail.event_times_bjd)]
@@ -159,59 +168,20 @@ def _choose(
         # The fit's errors include transit timing variations, and the search's do not.
         ours = [forecast_from_fit(own, fit.values), *([] if fit.timing.varies else ours)]
     choice = choose_forecast(own, ours, published, at_bjd)
+    if found.best_ephemeris:
+        # Nights have joined whichever of these was best, and may since have overruled it.
+        choice = ForecastChoice(
+            found.forecasts[0], found.best_ephemeris.notes, tuple(found.forecasts[1:])
+        )
     if not (fit and fit.timing.varies and choice.forecast):
         return choice
     minutes = fit.timing.scatter_minutes
     note = f"The transit times vary. Their scatter of {minutes:.1f} min is added to the error."
-    return ForecastChoice(replace(choice.forecast, scatter=minutes / 1440), (*choice.notes, note))
-
-
-def _from_catalogues(
-    session: Session, signals: Sequence[Signal]
-) -> Iterator[tuple[int, PublishedEphemeris]]:
-    stars = {signal.star_id: star_for_lookup(signal.star) for signal in signals}
-    lookup = object_lookup(session, list(stars.values()))
-    files = dict(session.execute(select(Catalogue.id, Catalogue.name)).all())
-    for signal in signals:
-        for entry in lookup.of(stars[signal.star_id]):
-            if entry.catalogue_id in files:
-                yield from (
-                    (signal.id, each)
-                    for each in _published_ephemerides(entry, files[entry.catalogue_id])
-                )
-
-
-def _published_ephemerides(entry: ObjectEntry, file: str) -> Iterator[PublishedEphemeris]:
-    for row in (vars(entry), *(entry.other_ephemerides or ())):
-        paper = f" ({row['reference']})" if row.get("reference") else ""
-        if row["period_days"]:
-            yield PublishedEphemeris(
-                source=f"{entry.designation or entry.name}{paper} in {file}",
-                period=row["period_days"],
-                period_err=row["period_err_days"],
-                epoch=row["epoch_bjd"],
-                epoch_err=row["epoch_err_days"],
-            )
-
-
-def _from_lists(
-    session: Session, signals: Sequence[Signal]
-) -> Iterator[tuple[int, PublishedEphemeris]]:
-    origins = select(SignalOrigin).where(
-        SignalOrigin.signal_id.in_([signal.id for signal in signals]), SignalOrigin.kind == "list"
+    return replace(
+        choice,
+        forecast=replace(choice.forecast, scatter=minutes / 1440),
+        notes=(*choice.notes, note),
     )
-    for origin in session.scalars(origins):
-        given = GivenEphemeris(**origin.given) if origin.given else None
-        # Without stated errors it has only its rounding, and a long decimal is not a precise one.
-        if given and given.period_days and given.states_errors:
-            published = PublishedEphemeris(
-                source=f"{given.designation or given.name or f'row {given.row}'} in {given.source}",
-                period=given.period_days,
-                period_err=given.period_err_days,
-                epoch=given.epoch_bjd,
-                epoch_err=given.epoch_err_days,
-            )
-            yield origin.signal_id, published
 
 
 def _caveats(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[str]:
@@ -223,5 +193,5 @@ def _caveats(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[
     elif error_hours > signal.duration_hours:
         yield "The uncertainty exceeds the transit's duration: allow a wide window."
     has_gaps = signal.min_period_days and signal.min_period_days < 0.99 * signal.period_days
-    if has_gaps and not choice.forecast.kind.startswith("published"):
+    if has_gaps and choice.forecast.kind in ("measured", "fit"):
         yield "Gaps in the data allow a shorter period, with more transits between these."

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from dipvet_server.db.models.observatories import Observatory
+from dipvet_server.db.models.follow_up import Observatory
 from dipvet_server.services.errors import Conflict, find
 from dipvet_server.services.schemas import Input, Schema
 
@@ -27,6 +27,16 @@ class NewObservatory(Input):
     )
     time_zone: str | None = Field(
         None, max_length=100, description="For local times, such as `America/Santiago`."
+    )
+
+    precision_ppm: float | None = Field(
+        None,
+        gt=0,
+        le=1e6,
+        description=(
+            "The scatter of 10-minute means, down to magnitude 12. Without it, a plan offers "
+            "transits of any depth."
+        ),
     )
 
     @field_validator("longitude_deg")
@@ -51,6 +61,7 @@ class ObservatoryView(Schema):
     min_altitude_deg: float
     max_sun_altitude_deg: float
     time_zone: str | None
+    precision_ppm: float | None
 
 
 def list_observatories(session: Session) -> Sequence[Observatory]:

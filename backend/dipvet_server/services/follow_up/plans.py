@@ -1,6 +1,7 @@
 """The coming transits that the team's observatories can see, as a plan, a table or a calendar."""
 
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta, timezone, tzinfo
@@ -13,11 +14,12 @@ from sqlalchemy.orm import Session, selectinload
 from dipvet.exports.calendar import CalendarEvent
 from dipvet.exports.tables import Column, write_csv
 from dipvet.planning import sky
-from dipvet.planning.forecast import ForecastChoice
+from dipvet.planning.forecast import AGREEMENT_SIGMA, Forecast, ForecastChoice
+from dipvet.planning.prospects import MIN_TRANSIT_SIGMA, transit_sigma
 from dipvet.planning.visibility import Nights, Observation, windows_between
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.base import utc_now
-from dipvet_server.db.models.observatories import Observatory
+from dipvet_server.db.models.follow_up import Observatory
 from dipvet_server.db.models.record import Label, Priority
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.candidates.filter import CandidateFilter
@@ -40,6 +42,10 @@ MAX_CANDIDATES = 1000
 MAX_TRANSITS = 100_000  # looked at, counted once for each observatory
 MAX_OBSERVATIONS = 10_000
 
+# Where the count of orbits is in doubt, the windows of so many periods are listed.
+MAX_PERIODS = 20
+# Without a stated precision, a plan warns of a transit that is shallower than this.
+_USUAL_LIMIT_PPM = 1500
 MEDIA_TYPES = {"csv": "text/csv", "ics": "text/calendar"}
 
 _TARGET_COLUMNS = ("ra_deg", "dec_deg", "magnitude", "depth_ppm", "duration_hours")
@@ -59,6 +65,9 @@ class PlanQuery(CandidateFilter, ForecastQuery):
         description="Minimum fraction of the transit; 0 lists any part of a window.",
     )
     min_moon_distance_deg: float = Field(0, ge=0, le=180, description="While the Moon is up.")
+    any_depth: bool = Field(
+        False, description="Also transits too shallow for an observatory, as to clear neighbours."
+    )
 
 
 class Target(Schema):
@@ -86,6 +95,12 @@ class ObservationView(Schema):
     observatory_id: int
     night: date = Field(description="The local date on which the night begins.")
     number: int = Field(description="Periods since the signal's epoch.")
+    period_days: float = Field(description="The one that predicts this transit.")
+    periods_left: int | None = Field(
+        description=(
+            "Where several periods fit: how many still would, if the transit is seen. 1 decides."
+        )
+    )
     start_utc: Utc = Field(description="From when the window or its baseline can be observed.")
     end_utc: Utc = Field(description="Until when.")
     time_bjd: float = Field(description="Mid-transit at the barycentre (TDB).")
@@ -121,10 +136,10 @@ def make_plan(session: Session, query: PlanQuery, user: User | None) -> Plan:
     start = query.start_jd()
     end = min(start + query.days, sky.LAST_JD)
     sites = _sites(session, query)
-    signals = _signals(session, query, user)
+    signals = signals_to_follow(session, query, user)
     records = {each["id"]: each for each in records_of(session, [s.id for s in signals], user)}
-    choices = forecasts_of(session, signals, start, only_measured=query.only_measured)
-    periods = (choice.forecast.period for choice in choices.values() if choice.forecast)
+    choices = forecasts_of(session, signals, start, user, only_measured=query.only_measured)
+    periods = (each.period for choice in choices.values() for each in _planned(choice))
     if sum(query.days / period for period in periods) * len(sites) > MAX_TRANSITS:
         raise _too_large(f"looks at {MAX_TRANSITS:,} transits")
     nights = {site: Nights(site, start, end) for site in sites}
@@ -160,7 +175,9 @@ def _sites(session: Session, query: PlanQuery) -> Sequence[Observatory]:
     return named or list_observatories(session)
 
 
-def _signals(session: Session, query: PlanQuery, user: User | None) -> Sequence[Signal]:
+def signals_to_follow(
+    session: Session, query: CandidateFilter, user: User | None
+) -> Sequence[Signal]:
     """With no filter, those that the team has decided are planet candidates."""
     conditions = set(CandidateFilter.model_fields) - {"sort"}
     if not query.model_dump(include=conditions, exclude_defaults=True):
@@ -193,6 +210,8 @@ def _target(record: Record, choice: ForecastChoice, start: float) -> Target:
 def _why_not_planned(
     record: Record, choice: ForecastChoice, sigmas: float, start: float
 ) -> str | None:
+    if record.get("tfopwg_disposition") in ("FP", "FA"):
+        return f"Its disposition is {record['disposition'].replace('_', ' ')}."
     if record["is_lost"]:
         return "The star's current analysis no longer finds it."
     if (forecast := choice.forecast) is None:
@@ -216,19 +235,30 @@ def _observations(
     dates: tuple[float, float],
 ) -> list[ObservationView]:
     """Also sets the target's `observations` and `why_none`."""
-    assert choice.forecast and target.ra_deg is not None and target.dec_deg is not None
+    assert target.ra_deg is not None and target.dec_deg is not None
     star = sky.direction(target.ra_deg, target.dec_deg)
-    windows = windows_between(
-        choice.forecast,
-        star,
-        *dates,
-        duration=target.duration_hours / 24,
-        sigmas=query.sigmas,
-        baseline=query.baseline_hours / 24,
-    )
+    able = {
+        site: each for site, each in nights.items() if query.any_depth or _can_see(site, target)
+    }
+    if target.depth_ppm < _USUAL_LIMIT_PPM and any(site.precision_ppm is None for site in able):
+        target.notes.append(
+            "Few telescopes can see so shallow a dip. Give each observatory its precision."
+        )
+    all_windows = {
+        forecast: windows_between(
+            forecast,
+            star,
+            *dates,
+            duration=target.duration_hours / 24,
+            sigmas=query.sigmas,
+            baseline=query.baseline_hours / 24,
+        )
+        for forecast in _planned(choice)
+    }
     seen = [
-        (site, each)
-        for site, its_nights in nights.items()
+        (site, forecast, each)
+        for forecast, windows in all_windows.items()
+        for site, its_nights in able.items()
         for each in its_nights.observations(star, windows, query.min_covered)
     ]
     views = [
@@ -237,8 +267,10 @@ def _observations(
             candidate_id=target.candidate_id,
             observatory_id=site.id,
             night=_night(each, site),
+            period_days=forecast.period,
+            periods_left=_periods_left(choice, each) if choice.others else None,
         )
-        for site, each in seen
+        for site, forecast, each in seen
         if each.moon_altitude_deg < 0 or each.moon_distance_deg >= query.min_moon_distance_deg
     ]
     target.observations = len(views)
@@ -246,15 +278,46 @@ def _observations(
         return views
     if not nights:
         target.why_none = NO_OBSERVATORY
+    elif not able:
+        target.why_none = (
+            f"At {target.depth_ppm:,.0f} ppm it is too shallow for the precision of any "
+            "observatory."
+        )
     elif seen:
         target.why_none = "The Moon is too near at every transit that could be observed."
-    elif not any(len(each.observable(star)) for each in nights.values()):
+    elif not any(len(each.observable(star)) for each in able.values()):
         target.why_none = "The star is never high enough at night on these dates."
-    elif not ((windows.middle >= dates[0]) & (windows.middle <= dates[1])).any():
+    elif not any(
+        dates[0] <= time <= dates[1] for each in all_windows.values() for time in each.middle
+    ):
         target.why_none = "It does not transit on these dates."
     else:
         target.why_none = "Too little of each transit falls at night with the star high enough."
     return []
+
+
+def _planned(choice: ForecastChoice) -> list[Forecast]:
+    return [choice.forecast, *choice.others][:MAX_PERIODS] if choice.forecast else []
+
+
+def _can_see(site: Observatory, target: Target) -> bool:
+    if site.precision_ppm is None:
+        return True
+    sigma = transit_sigma(
+        target.depth_ppm, target.duration_hours / 24, target.magnitude, site.precision_ppm
+    )
+    return sigma >= MIN_TRANSIT_SIGMA
+
+
+def _periods_left(choice: ForecastChoice, observation: Observation) -> int:
+    """Those whose own transit falls within three errors of this one."""
+    time = observation.time_bjd
+    return sum(
+        abs(math.remainder(time - each.epoch, each.period))
+        < AGREEMENT_SIGMA * math.sqrt(2) * each.error_at(time)
+        for each in (choice.forecast, *choice.others)
+        if each
+    )
 
 
 def _night(observation: Observation, site: Observatory) -> date:
@@ -267,7 +330,11 @@ def _night(observation: Observation, site: Observatory) -> date:
     return (middle - timedelta(hours=12)).date()
 
 
-_OBSERVATION_COLUMNS = [name for name in ObservationView.model_fields if not name.endswith("_id")]
+_OBSERVATION_COLUMNS = [
+    name
+    for name in ObservationView.model_fields
+    if not name.endswith("_id") and name != "period_days"
+]
 _COLUMNS = [
     *(Column(name, str) for name in ("candidate", "known", "priority", "observatory")),
     # Dates are safe as they are, and a negative number must not be taken for a formula.
@@ -357,6 +424,8 @@ def _event_description(seen: ObservationView, target: Target, sigmas: float) -> 
         f"RA {target.ra_deg:.5f}°, Dec {target.dec_deg:+.5f}°{magnitude}, "
         f"depth {target.depth_ppm:.0f} ppm"
     )
+    if seen.periods_left:
+        yield f"At {seen.period_days:.7f} d. Periods left if it is seen: {seen.periods_left}"
     if target.known:
         yield f"Known as {target.known}"
     if target.priority:

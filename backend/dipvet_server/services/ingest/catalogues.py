@@ -17,6 +17,7 @@ from dipvet.names import identity_key
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.catalogues import Catalogue, KnownName, KnownObject, KnownStar, SkyStar
 from dipvet_server.db.models.stars import Star
+from dipvet_server.services.assessments import renew_all
 from dipvet_server.services.catalogues.matching import match_everything
 from dipvet_server.services.errors import find
 from dipvet_server.services.ingest import sandbox
@@ -57,6 +58,7 @@ def import_contents(session: Session, name: str, contents: CatalogueContents) ->
     session.commit()
     updated = _update_stars(session) if catalogue.stars else 0
     match_everything(session)
+    renew_all(session)
     session.commit()
     stored = CatalogueView.model_validate(catalogue)
     return CatalogueImport(**stored.model_dump(), is_new=is_new, stars_updated=updated)
@@ -76,6 +78,7 @@ def remove_catalogue(session: Session, catalogue_id: int) -> None:
     find(session, Catalogue, catalogue_id)
     session.execute(delete(Catalogue).where(Catalogue.id == catalogue_id))
     match_everything(session)
+    renew_all(session)
     session.commit()
 
 

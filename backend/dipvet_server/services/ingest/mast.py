@@ -23,6 +23,7 @@ from dipvet_server.db.models import stars as tables
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Candidate
 from dipvet_server.db.models.stars import Import, LightCurve
+from dipvet_server.services.assessments import renew_all
 from dipvet_server.services.candidates.filter import CandidateFilter
 from dipvet_server.services.candidates.query import matching
 from dipvet_server.services.catalogues.entries import store_neighbours
@@ -168,6 +169,8 @@ def _pixels_and_neighbours(archive: Archive, sandbox: Sandbox, host: Host) -> Re
     else:
         with open_session() as session:
             store_neighbours(session, around)
+            renew_all(session)
+            session.commit()
     files, motion = [], (star.pm_east_mas or 0.0, star.pm_north_mas or 0.0)
     for name in host.numbers:
         try:

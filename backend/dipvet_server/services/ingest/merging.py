@@ -14,6 +14,7 @@ from dipvet.catalogues.identifiers import MAX_MOVED_DEG, PLACE, merged, sharing_
 from dipvet.names import are_different_stars, is_made_up
 from dipvet_server.db.engine import upsert
 from dipvet_server.db.models.accounts import User
+from dipvet_server.db.models.follow_up import Observation
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import (
@@ -141,7 +142,7 @@ def _move_data(session: Session, star: Star, other: Star) -> None:
     repeats = session.scalar(select(func.max(Analysis.repeat)).filter_by(star_id=star.id)) or 0
     moved = update(Analysis).filter_by(star_id=other.id)
     session.execute(moved.values(star_id=star.id, repeat=Analysis.repeat + repeats + 1))
-    for model in (LightCurve, Signal, MergedStar):
+    for model in (LightCurve, Signal, MergedStar, Observation):
         session.execute(update(model).filter_by(star_id=other.id).values(star_id=star.id))
     session.add(MergedStar(former_id=other.id, star_id=star.id))
 

@@ -1,4 +1,4 @@
-"""A candidate's history: its votes, comments, decisions and joins."""
+"""A candidate's history: its votes, comments, decisions, joins and follow-up."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,13 +8,26 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, aliased, joinedload
 
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Act, Comment, Decision, Retraction, Vote
+from dipvet_server.db.models.record import (
+    Act,
+    Assignment,
+    Comment,
+    Decision,
+    Disposition,
+    Retraction,
+    Vote,
+)
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.triage import Triage
 from dipvet_server.services.record.embargo import withholding_session
 from dipvet_server.services.record.schemas import History, HistoryEntry, NewComment, SignedDecision
 from dipvet_server.services.record.snapshots import material_changes, real_candidate, snapshot
-from dipvet_server.services.record.visibility import is_blind, is_outside_embargo, visible
+from dipvet_server.services.record.visibility import (
+    is_blind,
+    is_outside_embargo,
+    observations_of,
+    visible,
+)
 
 
 def add_comment(session: Session, user: User, candidate_id: int, wanted: NewComment) -> Comment:
@@ -27,7 +40,8 @@ def add_comment(session: Session, user: User, candidate_id: int, wanted: NewComm
 
 def history_of(session: Session, user: User, candidate_id: int) -> History:
     """Includes the entries of the candidates that were joined to this one."""
-    candidate_id = real_candidate(session, candidate_id).id
+    candidate = real_candidate(session, candidate_id)
+    candidate_id = candidate.id
     if withholding_session(session, user, "candidate", candidate_id):
         return History(is_blind=True, tally=None, decision=None, entries=[])
     votes = list(_entries(session, user, candidate_id, Vote, is_outside_embargo(Vote.triage_id)))
@@ -57,7 +71,7 @@ def history_of(session: Session, user: User, candidate_id: int) -> History:
         is_standing = decision is not None and row.id == (decision.origin_id or decision.id)
         status = "standing" if is_standing else "replaced"
         entries.append(_entry("decision", row, **seen, **content, **_judgement(row, status)))
-    entries += _acts(session, user, candidate_id)
+    entries += (*_acts(session, user, candidate_id), *_follow_up(session, user, candidate))
 
     sessions = select(Triage.id, Triage.name).where(
         Triage.id.in_({entry.triage_id for entry in entries} - {None})
@@ -109,6 +123,40 @@ def _acts(session: Session, user: User, candidate_id: int) -> Iterator[HistoryEn
     for act, owner in session.execute(acts):
         subject = {"joined_name": act.subject} if act.kind == "join" else {"tags": [act.subject]}
         yield _entry(act.kind, act, text=act.reason, owner=owner, **subject)
+
+
+def _follow_up(session: Session, user: User, candidate: Candidate) -> Iterator[HistoryEntry]:
+    blind = session.scalar(select(is_blind(user, candidate.id)))
+    for row in session.scalars(observations_of(user, candidate)):
+        subject = ", ".join(filter(None, (row.kind, row.file_name, row.telescope, row.band)))
+        yield (added := _entry("observation", row, text=row.remark, subject=subject))
+        if row.withdrawn_by and (not blind or row.withdrawn_by_id == user.id):
+            signed = {"user": row.withdrawn_by, "created_at": row.withdrawn_at}
+            yield HistoryEntry.model_validate(
+                dict(added) | signed | {"kind": "withdrawal", "text": row.withdrawal_reason}
+            )
+
+    def entered(model: Any) -> list[Any]:
+        rows = select(model).where(
+            model.candidate_id.in_(_with_joined(candidate.id)), model.origin_id.is_(None)
+        )
+        return list(session.scalars(rows.where(visible(user, candidate.id, model.user_id))))
+
+    for row in entered(Disposition):
+        yield _entry(
+            "disposition",
+            row,
+            text=row.reason,
+            disposition=row.label,
+            observation_ids=row.observation_ids,
+        )
+    for row in entered(Assignment):
+        yield _entry(
+            "assignment",
+            row,
+            text=row.next_step,
+            owner=row.owner_id and session.get(User, row.owner_id),
+        )
 
 
 def _with_joined(candidate_id: int) -> Select[Any]:

@@ -6,18 +6,23 @@ Its standing votes and decision are entered again on the one that remains, with 
 
 from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import Subquery, insert, select
 from sqlalchemy.orm import Session
 
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Act, Decision, Tag, Vote
+from dipvet_server.db.models.record import Act, Assignment, Decision, Disposition, Tag, Vote
 from dipvet_server.db.models.signals import Candidate
+from dipvet_server.services.assessments import renew_results
 from dipvet_server.services.errors import Conflict, Invalid
-from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.record.schemas import NewJoin
 from dipvet_server.services.record.snapshots import lock_sessions_of, real_candidate
 from dipvet_server.services.record.tags import add_tags
-from dipvet_server.services.record.visibility import standing_decisions, standing_votes
+from dipvet_server.services.record.visibility import (
+    standing_assignments,
+    standing_decisions,
+    standing_dispositions,
+    standing_votes,
+)
 from dipvet_server.services.signals import identity
 
 _NOT_CARRIED = ("id", "created_at", "triage_id", "request_key")
@@ -43,9 +48,11 @@ def join_candidates(
     for triage in lock_sessions_of(session, [kept.id, other.id]):
         raise Conflict(f"The triage session “{triage.name}” has one of them. Close it first.")
     identity.merge(session, kept, other)
-    carry_fits(session, [kept.star_id])
+    renew_results(session, [kept.star_id])
     _carry_decision(session, kept, other)
     _carry_votes(session, kept, other)
+    _carry_later(session, Disposition, standing_dispositions(None), kept, other)
+    _carry_later(session, Assignment, standing_assignments(None), kept, other)
     for tag in session.scalars(select(Tag).filter_by(candidate_id=other.id)).all():
         add_tags(session, session.get_one(User, tag.user_id), [kept.id], [tag.name])
         session.delete(tag)
@@ -79,6 +86,16 @@ def _carry_decision(session: Session, kept: Candidate, other: Candidate) -> None
     if theirs and (not ours or (theirs.origin_id or theirs.id) > (ours.origin_id or ours.id)):
         number = ours.number + 1 if ours else 1
         session.execute(insert(Decision).values(_carried(theirs, kept) | {"number": number}))
+
+
+def _carry_later(
+    session: Session, model: Any, standing: Subquery, kept: Candidate, other: Candidate
+) -> None:
+    """Of the two candidates' standing entries, the later one stands."""
+    both = session.execute(select(standing).where(standing.c.candidate_id.in_([kept.id, other.id])))
+    later = max(both, key=lambda entry: entry.origin_id or entry.id, default=None)
+    if later and later.candidate_id == other.id:
+        session.execute(insert(model).values(_carried(later, kept)))
 
 
 def _carried(entry: Any, kept: Candidate) -> dict[str, Any]:

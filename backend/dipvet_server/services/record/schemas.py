@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, StringConstraints
 
 from dipvet.results.signals import Verdict
-from dipvet_server.db.models.record import Label, Priority
+from dipvet_server.db.models.record import DispositionLabel, Label, Priority
 from dipvet_server.services.record.tags import TagName
 from dipvet_server.services.schemas import Input, RowId, Schema, Utc
 
@@ -106,7 +106,18 @@ class SignalSnapshot(Schema):
 
 
 class HistoryEntry(Schema):
-    kind: Literal["vote", "retraction", "comment", "decision", "join", "untag"]
+    kind: Literal[
+        "vote",
+        "retraction",
+        "comment",
+        "decision",
+        "join",
+        "untag",
+        "observation",
+        "withdrawal",
+        "disposition",
+        "assignment",
+    ]
     id: int = Field(description="Unique within its kind.")
     user: Person
     created_at: Utc
@@ -120,7 +131,15 @@ class HistoryEntry(Schema):
     joined_name: str | None = Field(
         None, description="The candidate that was joined, or on which this was entered."
     )
-    owner: Person | None = Field(None, description="Who had put on the tag that was taken off.")
+    owner: Person | None = Field(
+        None,
+        description="Who had put on the tag that was taken off, or who is to take the next step.",
+    )
+    subject: str | None = Field(None, description="Which observation was added or withdrawn.")
+    disposition: DispositionLabel | None = None
+    observation_ids: list[int] = Field(
+        default_factory=list, description="Those that a disposition cites."
+    )
     status: Literal["standing", "replaced", "undone"] | None = None
     seen: SignalSnapshot | None = Field(None, description="What was on screen.")
     changes: list[Change] = Field([], description="How the current signal differs materially.")

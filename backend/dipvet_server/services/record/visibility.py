@@ -10,13 +10,17 @@ kept from every list, even their author's, since finding one there would show th
 `user=None` is the terminal, which can read the database anyway and sees everything.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, Select, Subquery, exists, false, func, or_, select, true
+from sqlalchemy.orm import Session
 
+from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
-from dipvet_server.db.models.record import Decision, Retraction, Vote
+from dipvet_server.db.models.follow_up import Observation
+from dipvet_server.db.models.record import Assignment, Decision, Disposition, Retraction, Vote
 from dipvet_server.db.models.signals import Candidate
 from dipvet_server.db.models.triage import Triage, TriageItem, TriageMember
 
@@ -70,6 +74,17 @@ def is_blind(user: User | None, candidate_id: Any) -> ColumnElement[bool]:
     )
 
 
+def blind_among(
+    session: Session, user: User | None, candidate_ids: Iterable[int | None]
+) -> set[int]:
+    ids = [each for each in candidate_ids if each]
+    return set(
+        session.scalars(
+            select(Candidate.id).where(is_one_of(Candidate.id, ids), is_blind(user, Candidate.id))
+        )
+    )
+
+
 def visible(user: User | None, candidate_id: Any, author_id: Any) -> ColumnElement[bool]:
     """Whether the user may see what this author said about this candidate."""
     if user is None:
@@ -97,6 +112,34 @@ def live_votes(user: User | None) -> Subquery:
 def standing_decisions(user: User | None) -> Subquery:
     """Each candidate's standing decision, its latest, as far as the user may see them."""
     return _visible_entries(PRESENT_DECISIONS, user and user.id)
+
+
+def standing_dispositions(user: User | None) -> Subquery:
+    """The same of dispositions. One without a label has reopened its candidate."""
+    return _visible_entries(PRESENT_DISPOSITIONS, user and user.id)
+
+
+def standing_assignments(user: User | None) -> Subquery:
+    return _visible_entries(_PRESENT_ASSIGNMENTS, user and user.id)
+
+
+def observations_of(user: User | None, candidate: Candidate) -> Select[Any]:
+    """Its star's data and its own attachments, as far as the user may see them, oldest first."""
+    is_its_own = (
+        (Observation.kind != "attachment")
+        | Observation.candidate_id.is_(None)
+        | (surviving_id(Observation.candidate_id) == candidate.id)
+    )
+    shown = (
+        visible(user, each, Observation.user_id)
+        for each in (candidate.id, Observation.candidate_id)
+    )
+    return (
+        select(Observation)
+        .filter_by(star_id=candidate.star_id)
+        .where(is_its_own, *shown)
+        .order_by(Observation.id)
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -143,6 +186,15 @@ def _votes(*, with_embargoed: bool) -> tuple[Select[Any], Select[Any]]:
     return live, live.where(~is_replaced)
 
 
+def _latest(model: Any) -> Select[Any]:
+    entry, later = (
+        model.__table__.alias(f"{word}_{model.__tablename__}") for word in ("standing", "later")
+    )
+    return select(entry).where(
+        ~exists().where(later.c.candidate_id == entry.c.candidate_id, later.c.id > entry.c.id)
+    )
+
+
 # These still lack the blind rule: filter them by `visible` before anybody sees them.
 _LIVE_VOTES, _PRESENT_VOTES = _votes(with_embargoed=True)
 _LIVE_OPEN_VOTES, PRESENT_OPEN_VOTES = _votes(with_embargoed=False)
@@ -152,3 +204,4 @@ PRESENT_DECISIONS = select(_decision).where(
         _later_decision.c.number > _decision.c.number,
     )
 )
+PRESENT_DISPOSITIONS, _PRESENT_ASSIGNMENTS = _latest(Disposition), _latest(Assignment)

@@ -13,20 +13,27 @@ from sqlalchemy.orm import Session
 from dipvet.display import plural
 from dipvet_server.db.engine import commit_in_batches
 from dipvet_server.db.expressions import is_one_of
-from dipvet_server.db.models.record import Comment, Decision, Tag, Vote
+from dipvet_server.db.models.follow_up import Observation
+from dipvet_server.db.models.record import Assignment, Comment, Decision, Disposition, Tag, Vote
 from dipvet_server.db.models.runs import ACTIVE_RUN_STATES, Analysis, Run, RunField
 from dipvet_server.db.models.signals import Candidate, Signal
 from dipvet_server.db.models.stars import Field, KeptFile, LightCurve, Star
 from dipvet_server.db.models.triage import Triage, TriageItem
+from dipvet_server.services.assessments import renew_results
 from dipvet_server.services.errors import Conflict, ServiceError, find
-from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.signals.identity import delete_candidates, restore_current
 from dipvet_server.services.stars.names import find_star
 
 log = logging.getLogger(__name__)
 
 _STARS_AT_ONCE = 50
+_NOT_COMPUTED = "This would also delete {}, which cannot be computed again."
 _RECORD_TABLES = {"vote": Vote, "comment": Comment, "decision": Decision, "tag": Tag}
+_FOLLOW_UP_TABLES = {
+    "observation": Observation,
+    "disposition": Disposition,
+    "assignment": Assignment,
+}
 _BEING_DELETED = "This run is being deleted. If it stays, the deletion was interrupted: repeat it."
 
 
@@ -51,7 +58,10 @@ def delete_field(session: Session, field_id: int, *, with_votes: bool = False) -
 
     in_field = LightCurve.field_id == field_id
     stars = session.scalars(select(LightCurve.star_id).where(in_field).distinct()).all()
-    is_unused = [~exists().where(m.star_id == Star.id) for m in (LightCurve, Analysis, Candidate)]
+    is_unused = [
+        ~exists().where(m.star_id == Star.id)
+        for m in (LightCurve, Analysis, Candidate, Observation)
+    ]
     for star_ids in commit_in_batches(session, sorted(stars), _STARS_AT_ONCE):
         session.execute(delete(LightCurve).where(in_field, LightCurve.star_id.in_(star_ids)))
         session.execute(delete(Star).where(Star.id.in_(star_ids), *is_unused))
@@ -68,6 +78,9 @@ def delete_star(session: Session, star_id: int, *, with_votes: bool = False) -> 
     try:
         refuse_if_in_use(session, [star.id])
         _delete_candidates(session, session.scalars(own.with_for_update()).all(), with_votes)
+        if not with_votes:  # observations outlive the candidates that they were added on
+            left = session.scalar(select(func.count()).where(Observation.star_id == star.id)) or 0
+            refuse_for_record({"observation": left}, _NOT_COMPUTED)
     except ServiceError:
         session.rollback()
         raise
@@ -90,13 +103,14 @@ def refuse_if_in_use(session: Session, star_ids: Sequence[int]) -> None:
 
 
 def count_record(session: Session, candidate_ids: Sequence[int]) -> dict[str, int]:
-    """How many votes, comments, decisions and tags these candidates have."""
-    return {
+    """How many votes, comments, decisions and tags these candidates have; and any follow-up."""
+    counts = {
         noun: session.execute(
             select(func.count()).where(is_one_of(model.__table__.c.candidate_id, candidate_ids))
         ).scalar_one()
-        for noun, model in _RECORD_TABLES.items()
+        for noun, model in (_RECORD_TABLES | _FOLLOW_UP_TABLES).items()
     }
+    return {noun: count for noun, count in counts.items() if count or noun in _RECORD_TABLES}
 
 
 def refuse_for_record(counts: Mapping[str, int], message: str) -> None:
@@ -142,7 +156,7 @@ def _delete_runs(session: Session, root_ids: Sequence[int], with_votes: bool) ->
         session.execute(locked.with_for_update(key_share=True))
         session.execute(delete(Analysis).where(in_runs, Analysis.star_id.in_(star_ids)))
         restore_current(session, star_ids)
-        carry_fits(session, star_ids)
+        renew_results(session, star_ids)
     session.execute(delete(Run).where(Run.id.in_(run_ids)))
     session.commit()
 
@@ -184,7 +198,7 @@ def _delete_candidates(session: Session, candidate_ids: Sequence[int], with_vote
     _refuse_for_open_triage(session, Triage.id.in_(queued))
     work = count_record(session, candidate_ids)
     if not with_votes:
-        refuse_for_record(work, "This would also delete {}, which cannot be computed again.")
+        refuse_for_record(work, _NOT_COMPUTED)
     elif any(work.values()):
         log.warning("Deleting a record, as asked: %s", work)
     delete_candidates(session, candidate_ids)

@@ -24,6 +24,7 @@ from dipvet_server.db.models.signals import Check, Signal, SignalOrigin, StoredC
 from dipvet_server.db.models.stars import Star
 from dipvet_server.queue.claims import is_still_claimed
 from dipvet_server.queue.dispatch import add_job
+from dipvet_server.services.assessments import renew_results
 from dipvet_server.services.fits import update_fits
 from dipvet_server.services.runs.settings import parse_settings
 from dipvet_server.services.signals.storage import (
@@ -34,6 +35,7 @@ from dipvet_server.services.signals.storage import (
     store_centroids,
 )
 from dipvet_server.services.stars.light_curves import curves_with_pixels
+from dipvet_server.services.stars.names import lock_stars
 from dipvet_server.services.stars.parameters import dump_estimates_used, pipeline_star
 
 _WITH_STAR_AND_DETAIL = (
@@ -95,8 +97,7 @@ def judge_signals(
 
     `amend` takes a signal's id and its stored form, and adds any new measurements.
     """
-    stars = select(Star.id).where(Star.id.in_(select(Signal.star_id).where(Signal.id.in_(ids))))
-    session.execute(stars.order_by(Star.name).with_for_update(key_share=True)).all()
+    lock_stars(session, select(Signal.star_id).where(Signal.id.in_(ids)))
     query = select(Signal).where(Signal.id.in_(ids)).options(*_WITH_STAR_AND_DETAIL)
     rows = session.scalars(query.execution_options(populate_existing=True)).all()
     runs = select(Run.id, Run.settings).where(Run.id.in_({row.run_id for row in rows}))
@@ -112,6 +113,7 @@ def judge_signals(
         checks += check_values(row, judged)
     _replace_checks(session, ids, checks)
     _record_estimates_used(session, {row.analysis_id: row.star for row in rows})
+    renew_results(session, {row.star_id for row in rows})
 
 
 def queue_centroid_jobs(session: Session, star_id: int) -> None:
@@ -152,7 +154,7 @@ def judge_with_centroids(
     curve_ids: Sequence[int],
 ) -> None:
     """Store each signal's centroid analysis, given in rank order, and judge by it. No commit."""
-    session.execute(select(Star.id).filter_by(id=analysis.star_id).with_for_update(key_share=True))
+    lock_stars(session, [analysis.star_id])
     signals = select(Signal.id).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
     # The signals, or the pixels, may have been deleted meanwhile.
     by_signal = dict(zip(session.scalars(signals).all(), centroids, strict=False))

@@ -23,8 +23,8 @@ from dipvet.results.signals import Verdict
 from dipvet.settings import Settings
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Candidate, Signal, SignalOrigin
+from dipvet_server.services.assessments import renew_results
 from dipvet_server.services.errors import Conflict, Invalid, find, not_found
-from dipvet_server.services.fits import carry_fits
 from dipvet_server.services.runs.analyses import find_analysis
 from dipvet_server.services.runs.lifecycle import add_run, commit_and_enqueue
 from dipvet_server.services.runs.origins import given_entry
@@ -165,7 +165,7 @@ def adopt(session: Session, analysis_id: int) -> Analysis:
     """Make this result its star's current one. Adopting the original again undoes it."""
     analysis = _adoptable(session, analysis_id)
     identity.make_current(session, analysis)
-    carry_fits(session, [analysis.star_id])
+    renew_results(session, [analysis.star_id])
     session.commit()
     session.expire_all()
     return analysis

@@ -16,8 +16,12 @@ from dipvet_server.services.errors import Invalid
 from dipvet_server.services.schemas import Schema
 
 _VERDICTS: list[tuple[Verdict, str, str]] = [
-    ("candidate", "Candidate", "Failed none of the automatic tests; to be vetted by eye."),
-    ("false_positive", "False positive", "A real dip, from an eclipsing binary or a blend."),
+    ("candidate", "Candidate", "A real dip that may well be a planet; to be vetted by eye."),
+    (
+        "false_positive",
+        "False positive",
+        "A real dip, most probably from an eclipsing binary or a blend.",
+    ),
     ("false_alarm", "False alarm", "Noise, instrumental systematics or stellar variability."),
 ]
 _PRESETS = [

@@ -63,11 +63,11 @@ def store_result(
     result: results.Analysis,
     pixel_ids: Sequence[int] = (),
     **job: Any,
-) -> None:
+) -> bool:
     """Mark `row` done, with the columns in `job`, and write the result. Does not commit.
 
     `pixel_ids` are the light curves whose pixels gave the result's difference images.
-    Nothing is written if the job was cancelled or went to another worker in the meantime.
+    If the job was cancelled or went to another worker, nothing is written, and this returns False.
     """
     data = _pack_result(result)
     details = [
@@ -76,7 +76,7 @@ def store_result(
     ]
     summary = {name: finite_or_none(getattr(result, name)) for name in _SUMMARY}
     if not settle(session, row, state="done", notes=list(result.notes), **summary, **job):
-        return
+        return False
     connection = session.connection()
     titles = list(result.series.instrument_titles)
     arrays = {"analysis_id": row.id, "data": data, "instrument_titles": titles}
@@ -96,6 +96,7 @@ def store_result(
     store_centroids(session, dict(centroids), pixel_ids)
     identity.assign_candidates(session, row, signals)
     match_signals(session, [signal.id for signal in signals])
+    return True
 
 
 def load_arrays(session: Session, analysis_id: int) -> Arrays:
@@ -209,6 +210,15 @@ def finite_or_none(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_stored(series: Series) -> Series:
+    """What `load_arrays` will give, so that a result is the same when it is worked out again."""
+    arrays = {name: getattr(series, name) for name in _SERIES if name != "time_bjd"}
+    return replace(
+        series,
+        **{n: a.astype(np.float32).astype(float) for n, a in arrays.items() if a is not None},
+    )
 
 
 def _pack_result(result: results.Analysis) -> bytes:

@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from more_itertools import chunked
@@ -48,7 +48,12 @@ _CHECKSUMMED = (
 )
 DESCRIPTION = ("mission", "telescope", "band", "product", "detector", "is_raw", "source")
 _CLOCKS = get_args(lightcurve.Clock)
-_REGRESSOR = "regressor "
+# The start of the blob's key for each array of these fields.
+_GROUPS = {
+    "regressors": "regressor ",
+    "neighbour_fluxes": "neighbour ",
+    "neighbour_offsets": "offset ",
+}
 _LOAD_AT_ONCE = 50
 _LOAD = (
     select(LightCurve, Star, Field.name, LightCurveArrays.data)
@@ -85,9 +90,30 @@ def pack_curve(curve: lightcurve.LightCurve) -> PackedCurve:
         arrays["target_share"] = np.array([curve.crowding])
     if curve.clock != "bjd":
         arrays["clock"] = np.array([_CLOCKS.index(curve.clock)])
-    arrays |= {_REGRESSOR + name: values for name, values in curve.regressors.items()}
+    arrays |= grouped_arrays(curve)
     pixels = pack_pixels(curve.pixels) if curve.pixels else None
     return PackedCurve(curve, digest.hexdigest(), blobs.pack(arrays), pixels)
+
+
+def grouped_arrays(curve: lightcurve.LightCurve) -> dict[str, lightcurve.Floats]:
+    """Its regressors and neighbours, under their keys in a blob."""
+    return {
+        key + name: each
+        for field, key in _GROUPS.items()
+        for name, each in getattr(curve, field).items()
+    }
+
+
+def take_groups(arrays: dict[str, lightcurve.Floats]) -> dict[str, Any]:
+    """The reverse, by field. They leave `arrays`."""
+    return {
+        field: {
+            name.removeprefix(key): arrays.pop(name)
+            for name in list(arrays)
+            if name.startswith(key)
+        }
+        for field, key in _GROUPS.items()
+    }
 
 
 def load_curves(session: Session, ids: Sequence[int]) -> list[lightcurve.LightCurve]:
@@ -102,12 +128,10 @@ def stream_curves(session: Session, ids: Sequence[int]) -> Iterator[lightcurve.L
             arrays = blobs.unpack(data)
             crowding = arrays.pop("target_share", None)
             clock = _CLOCKS[int(arrays.pop("clock", [0])[0])]
-            names = [name for name in arrays if name.startswith(_REGRESSOR)]
-            regressors = {name.removeprefix(_REGRESSOR): arrays.pop(name) for name in names}
             curve = lightcurve.LightCurve(
                 clock=clock,
                 pointing_losses_bjd=arrays.pop("upsets_bjd", None),
-                regressors=regressors,
+                **take_groups(arrays),
                 star=pipeline_star(star),
                 field=field,
                 crowding=None if crowding is None else float(crowding[0]),

@@ -1,8 +1,9 @@
 """Finds a stored star by any of its names, or by an id that it had before a merge."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, delete, func, insert, select
+from sqlalchemy import ColumnElement, Select, bindparam, delete, func, insert, select
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
@@ -54,3 +55,9 @@ def index_names(session: Session, star: Star) -> None:
     connection.execute(delete(StarName).where(StarName.star_id == star.id))
     rows = [{"key": key, "name": name, "star_id": star.id} for key, name in names.items()]
     connection.execute(insert(StarName), rows)
+
+
+def lock_stars(session: Session, ids: Sequence[int] | Select) -> None:
+    """Until the commit, and always in one order."""
+    stars = select(Star.id).where(Star.id.in_(ids)).order_by(Star.name)
+    session.execute(stars.with_for_update(key_share=True)).all()

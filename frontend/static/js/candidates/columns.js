@@ -5,7 +5,7 @@ import { get } from "../lib/api.js";
 import { badge, el, icon, svg, table } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
 import { explainedVerdict, glossary, metricColumn, withBest } from "../lib/glossary.js";
-import { changeBadges, knownBadge, voteBadge, voteStyle } from "../lib/labels.js";
+import { changeBadges, dispositionBadge, knownBadge, voteBadge, voteStyle } from "../lib/labels.js";
 
 const SPARK_WIDTH = 104;
 const SPARK_HEIGHT = 30;
@@ -129,7 +129,8 @@ export const recordColumns = [
     title: "Decision",
     sort: "decision",
     sparse: (row) => row.decision,
-    cell: (row) => (row.decision ? voteBadge(row.decision) : ""),
+    cell: (row) =>
+      dispositionBadge(row.disposition) ?? (row.decision ? voteBadge(row.decision) : ""),
   },
   {
     title: "Priority",

@@ -4,7 +4,7 @@ import { get, getAll } from "../lib/api.js";
 import { $, button, el, field, fill, icon, onSubmit } from "../lib/dom.js";
 import { words } from "../lib/format.js";
 import { glossary, titleWithUnit } from "../lib/glossary.js";
-import { VOTE_CHOICES } from "../lib/labels.js";
+import { DISPOSITIONS, VOTE_CHOICES } from "../lib/labels.js";
 import { openDialog } from "../lib/notify.js";
 import { NEWS } from "./news.js";
 
@@ -121,6 +121,10 @@ async function filterKinds() {
       choice("my_vote", "My vote", labelsOrNone),
       choice("vote", "Anyone's vote", VOTE_CHOICES),
       choice("decision", "Decision", labelsOrNone),
+      choice("disposition", "Disposition", [
+        ...Object.entries(DISPOSITIONS).map(([label, { title }]) => [label, title]),
+        ["none", "None yet"],
+      ]),
       choice(
         "priority",
         "Follow-up priority",

@@ -13,9 +13,10 @@ const METRICS = [
   "mes",
   "snr",
   "score",
+  "planet_probability",
 ];
 // In a narrow window these give way, first to last, so that the team's columns stay in sight.
-const OPTIONAL_COLUMNS = ["magnitude", "snr", "duration_hours", "planet_radius_earth"];
+const OPTIONAL_COLUMNS = ["magnitude", "snr", "score", "duration_hours", "planet_radius_earth"];
 const ASCENDING_FIRST = [
   "name",
   "period_days",

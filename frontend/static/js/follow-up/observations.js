@@ -81,6 +81,16 @@ function columns(plan, { baselineHours, withNames }) {
         ),
     },
     withNames && { title: "Candidate", cell: candidate },
+    plan.observations.some((row) => row.periods_left) && {
+      title: "Tests the period",
+      tip: "Several periods fit. This is the one that predicts the transit, and what seeing it leaves.",
+      cell: (row) =>
+        row.periods_left &&
+        twoLines(
+          `${number(row.period_days, 6)} d`,
+          row.periods_left === 1 ? el("b", "would decide") : `leaves ${row.periods_left}`,
+        ),
+    },
     { title: "Observatory", cell: (row) => sites.get(row.observatory_id).name },
     {
       title: "Observe (UTC)",

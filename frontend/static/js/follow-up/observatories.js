@@ -5,7 +5,7 @@ import { number } from "../lib/format.js";
 import { openDialog } from "../lib/notify.js";
 import { deleteButton } from "../runs/deletion.js";
 
-const NEW = { min_altitude_deg: 30, max_sun_altitude_deg: -12 };
+const NEW = { min_altitude_deg: 30, max_sun_altitude_deg: -12, precision_ppm: 1000 };
 const ANGLES = [
   ["latitude_deg", "Latitude (°)", -90, 90, "South is negative."],
   ["longitude_deg", "Longitude (°)", -180, 360, "West is negative: La Silla is at −70.73."],
@@ -40,6 +40,11 @@ export function observatoryDialog(onSaved, site = NEW) {
       ),
     ),
     field(
+      "Precision (ppm)",
+      el("input", { name: "precision_ppm", type: "number", min: 1, value: site.precision_ppm }),
+      "The scatter of 10-minute means on a bright star. Plans leave out what is too shallow for it.",
+    ),
+    field(
       "Time zone",
       el("input", { name: "time_zone", list: "time-zones", value: site.time_zone }),
       "Optional: local times are then shown beside UTC.",
@@ -49,7 +54,7 @@ export function observatoryDialog(onSaved, site = NEW) {
   );
   const dialog = openDialog(site.id ? `Change ${site.name}` : "Add an observatory", form);
   onSubmit(form, async (data) => {
-    const body = Object.fromEntries(data);
+    const body = { ...Object.fromEntries(data), precision_ppm: data.get("precision_ppm") || null };
     await (site.id ? put(`/observatories/${site.id}`, body) : post("/observatories", body));
     dialog.close();
     await onSaved();
@@ -74,6 +79,7 @@ export function observatoryTable(sites, onChanged) {
         numeric: true,
         cell: (site) => `${number(site.max_sun_altitude_deg)}°`,
       },
+      { title: "Precision (ppm)", numeric: true, cell: (site) => number(site.precision_ppm) },
       { title: "Time zone", cell: (site) => site.time_zone },
       ...(hasRole("lead") ? [{ title: "", cell: actions }] : []),
     ],

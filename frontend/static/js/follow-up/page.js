@@ -2,6 +2,7 @@
 import { apiUrl, download, get, getAll } from "../lib/api.js";
 import { $, el, empty, field, fill, hasRole, icon, notice, select, table } from "../lib/dom.js";
 import { count, number, plural } from "../lib/format.js";
+import { boardTable } from "./board.js";
 import { observationTable, timingError } from "./observations.js";
 import { observatoryDialog, observatoryTable } from "./observatories.js";
 
@@ -17,7 +18,17 @@ const COVERAGES = [
   ["0.5", "At least half"],
   ["0", "Any of the window"],
 ];
-const OPTIONS = ["observatory_id", "after", "min_covered", ...NUMBERS.map(([name]) => name)];
+const DEPTHS = [
+  ["false", "Within its precision"],
+  ["true", "Any, to clear neighbours"],
+];
+const OPTIONS = [
+  "observatory_id",
+  "after",
+  "min_covered",
+  "any_depth",
+  ...NUMBERS.map(([name]) => name),
+];
 
 const params = new URLSearchParams(location.search);
 const filter = new URLSearchParams([...params].filter(([name]) => !OPTIONS.includes(name)));
@@ -31,12 +42,12 @@ function describeFilter() {
     $("#whose"),
     isFiltered
       ? [
-          "The upcoming transits of ",
+          "The state and upcoming transits of ",
           el("a", { href: `/candidates?${filter}` }, "the chosen candidates"),
           ". ",
           el("a", { href: "/follow-up" }, "Take all decided ones instead."),
         ]
-      : ["The upcoming transits of all that the team has decided are ", decided, "."],
+      : ["The state and upcoming transits of all that the team has decided are ", decided, "."],
   );
 }
 
@@ -61,6 +72,7 @@ function showOptions(sites) {
       }),
     ),
     field("Transit coverage", chooser("min_covered", COVERAGES, "0.5")),
+    field("Depths", chooser("any_depth", DEPTHS, "false")),
     NUMBERS.map(([name, title, usual, min, max]) => {
       const step = name === "days" ? 1 : "any";
       const value = params.get(name) ?? usual;
@@ -142,8 +154,16 @@ async function showPlan() {
     plan?.observations.length > 0 && [exportLink("csv", "CSV"), exportLink("ics", "Calendar")],
   );
   const targets = plan?.observatories.length ? plan.targets : [];
-  fill($("#targets"), el("h2", "Candidates"), table(TARGET_COLUMNS, targets));
+  fill($("#targets"), el("h2", "Ephemerides"), table(TARGET_COLUMNS, targets));
   $("#targets").hidden = !targets.length;
+}
+
+async function showBoard() {
+  const content = await get("/follow-up", filter).then(
+    (rows) => rows.length > 0 && boardTable(rows, showBoard),
+    refusal,
+  );
+  fill($("#board"), content).hidden = !content;
 }
 
 async function showAll() {
@@ -165,4 +185,4 @@ form.onchange = ({ target }) => {
 };
 $("#add-observatory")?.addEventListener("click", () => observatoryDialog(showAll));
 describeFilter();
-await showAll();
+await Promise.all([showBoard(), showAll()]);

@@ -28,6 +28,15 @@ export function withError(value, error, digits) {
 export const count = (value) => (value == null ? MISSING : grouped.format(value));
 export const percent = (fraction) =>
   fraction == null ? MISSING : `${Math.round(fraction * 100)}%`;
+/** Never "100%" or "0%", which would claim certainty; and 99% only from 0.99 on. */
+export function probability(value) {
+  if (value == null) return MISSING;
+  if (value > 0.999) return "> 99.9%";
+  if (value < 0.001) return "< 0.1%";
+  const scale = value > 0.9 || value < 0.1 ? 10 : 1;
+  return `${(Math.floor(100 * scale * value + 1e-9) / scale).toFixed(scale > 1 ? 1 : 0)}%`;
+}
+
 export const plural = (value, word, many = `${word}s`) =>
   `${count(value)} ${value === 1 ? word : many}`;
 export const dateTime = (iso) => (iso ? calendar.format(new Date(iso)) : MISSING);

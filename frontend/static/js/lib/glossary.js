@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { el, withTip } from "./dom.js";
-import { number, withError } from "./format.js";
+import { number, probability, withError } from "./format.js";
 import { verdictBadge } from "./labels.js";
 
 export const DIGITS = {
@@ -39,6 +39,7 @@ export const withBest = (signal, fit) => ({ ...signal, ...fit?.best });
 export function metricValue(signal, name) {
   const { unit, error } = metric(name);
   if (signal[name] == null) return "–";
+  if (name === "planet_probability") return probability(signal[name]);
   const bound = name === "period_days" && signal.kind === "single" ? "≥ " : "";
   // The errors that tests use come with a signal, though no list sorts by them.
   const uncertainty = signal[error ?? name.replace(/_ppm$|_earth$|$/, "_err$&")];
@@ -66,7 +67,8 @@ export const metricColumn = (name) => ({
   title: titleWithUnit(metric(name)),
   tip: metricTip(name),
   numeric: true,
-  cell: (signal) => number(signal[name], DIGITS[name]),
+  cell: (signal) =>
+    name === "planet_probability" ? probability(signal[name]) : number(signal[name], DIGITS[name]),
 });
 
 export function explainedVerdict(name) {

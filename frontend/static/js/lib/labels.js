@@ -12,6 +12,24 @@ export const VOTES = [
 
 export const VOTE_CHOICES = VOTES.map(({ value, title }) => [value, title]);
 
+export const DISPOSITIONS = {
+  validated_planet: { title: "Validated planet", tone: "good", icon: "planet" },
+  confirmed_planet: { title: "Confirmed planet", tone: "good", icon: "planet" },
+  nearby_binary: { title: "False positive: nearby binary", tone: "bad", icon: "binary" },
+  blended_binary: { title: "False positive: blended binary", tone: "bad", icon: "binary" },
+  spectroscopic_binary: {
+    title: "False positive: spectroscopic binary",
+    tone: "bad",
+    icon: "binary",
+  },
+  false_alarm: { title: "False alarm", tone: "", icon: "dash" },
+};
+
+export function dispositionBadge(label) {
+  const style = DISPOSITIONS[label];
+  return style && badge(style.title, style.tone, style.icon);
+}
+
 const VERDICTS = {
   candidate: ["good", "check"],
   false_positive: ["bad", "cross"],

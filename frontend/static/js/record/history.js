@@ -13,7 +13,7 @@ import {
   select,
 } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
-import { voteBadge } from "../lib/labels.js";
+import { dispositionBadge, voteBadge } from "../lib/labels.js";
 import { openDialog } from "../lib/notify.js";
 import {
   decisionCard,
@@ -72,6 +72,10 @@ const VERBS = {
   decision: "decided",
   join: "joined in",
   untag: "took off the tag",
+  observation: "added",
+  withdrawal: "withdrew",
+  disposition: "set the disposition",
+  assignment: "assigned it",
 };
 const CHANGES = {
   lost: () => "the latest search no longer finds it",
@@ -102,7 +106,11 @@ const entryItem = (entry) =>
       entry.label && voteBadge(entry.label),
       priorityBadge(entry.priority),
       reasonsAndTags(entry),
-      entry.owner && entry.owner.id !== entry.user.id && `of ${entry.owner.name}`,
+      entry.subject && el("i", entry.subject),
+      entry.kind === "disposition" && (dispositionBadge(entry.disposition) ?? "to none"),
+      entry.kind === "assignment"
+        ? `to ${entry.owner?.name ?? "nobody"}`
+        : entry.owner && entry.owner.id !== entry.user.id && `of ${entry.owner.name}`,
       entry.joined_name &&
         (entry.kind === "join" ? el("b", entry.joined_name) : `on ${entry.joined_name}`),
       entry.status && entry.status !== "standing" && el("i.muted", `(${entry.status})`),

@@ -5,7 +5,7 @@ import { fitBadges } from "../fits/values.js";
 import { badge, el, withTip } from "../lib/dom.js";
 import { number } from "../lib/format.js";
 import { explainedVerdict, metric, metricTip, metricValue, withBest } from "../lib/glossary.js";
-import { changeBadges, knownBadge, voteBadge } from "../lib/labels.js";
+import { changeBadges, dispositionBadge, knownBadge, voteBadge } from "../lib/labels.js";
 import { priorityBadge } from "../record/decisions.js";
 import { starFacts, starLinks } from "../stars/parameters.js";
 import { inconclusiveLocalDepth } from "./checks.js";
@@ -23,6 +23,7 @@ const STRIP = [
   "snr",
   "dsp",
   "score",
+  "planet_probability",
 ];
 
 function statusBadges(view) {
@@ -31,6 +32,8 @@ function statusBadges(view) {
     originBadge(view),
     view.decision && el("span.decision", "Decided ", voteBadge(view.decision)),
     priorityBadge(view.priority),
+    dispositionBadge(view.disposition),
+    view.is_stale && badge("Being judged again", "", "refresh"),
     changeBadges(view),
     fitBadges(view),
     view.is_current === false && !view.is_lost && badge("Not the current result", "warn", "warn"),
@@ -68,8 +71,11 @@ export function heading(view, { blind, onEdit }) {
   ];
 }
 
+/** The probability, where there is one, stands in place of the score that follows from it. */
 export const metricStrip = (view) =>
-  STRIP.map((name) =>
+  STRIP.filter(
+    (name) => name !== (view.planet_probability == null ? "planet_probability" : "score"),
+  ).map((name) =>
     el(
       "div",
       { "data-tip": metricTip(name, view.analysis.settings), dataset: { metric: name } },

@@ -3,6 +3,7 @@
 
 import { signalTable } from "../candidates/columns.js";
 import { posteriorTab, timesTab } from "../fits/tabs.js";
+import { followUpTab, probabilityTab } from "../follow-up/tabs.js";
 import { get } from "../lib/api.js";
 import { bar, button, el, empty, facts, fill, table } from "../lib/dom.js";
 import { number, words } from "../lib/format.js";
@@ -246,6 +247,25 @@ export const GROUPS = [
         label: "Transit timing variations (O−C)",
         reveals: true,
         render: timesTab,
+      },
+    ],
+  },
+  {
+    title: "Follow-up",
+    tabs: [
+      {
+        key: "+",
+        title: "Observations",
+        label: "Nights, imaging, velocities and the disposition",
+        reveals: true,
+        render: followUpTab,
+      },
+      {
+        key: "%",
+        title: "Probability",
+        label: "The planet's rivals, and what would settle it",
+        reveals: true,
+        render: probabilityTab,
       },
     ],
   },

@@ -41,11 +41,17 @@ def read_follow_up(
 
 
 def kind_of(file: InputFile) -> Kind | None:
-    """By its headings. None for a table without any, and for any other file."""
+    """By its headings; None if it is no table. Raises `ReadError` if they do not tell."""
     try:
-        return open_follow_up(file).kind()
+        table = open_follow_up(file)
     except ReadError:
         return None
+    if kind := table.kind():
+        return kind
+    raise ReadError(
+        f"{file.name}: Its headings do not say whether it is a night, a contrast curve or radial "
+        "velocities. Choose its kind."
+    )
 
 
 def _owner(reading: Reading, stars: Sequence[Star]) -> Star:

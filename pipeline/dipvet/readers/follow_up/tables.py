@@ -59,6 +59,8 @@ class Table:
 
     def kind(self) -> Kind | None:
         """None if its headings do not tell."""
+        if str(self.header.get("TYPE")).upper() == "EXOPLANET":  # AAVSO's report
+            return "night"
         brightness = [name for name in self.columns.names if is_brightness(self.columns, name)]
         # A lone V is a magnitude as often as a velocity.
         if {name.lower() for name in self.named(VELOCITY)} - {"v"}:

@@ -152,7 +152,8 @@ def test_the_files_hold_the_plan_and_names_stay_text(team, tmp_path):
 
     lines = list(csv.DictReader(io.StringIO(download("csv").text)))
     for seen, line, event in zip(planned, lines, events(), strict=True):
-        assert all(line[key] == str(seen[key]) for key in seen if not key.endswith("_id"))
+        shown = {key: "" if value is None else str(value) for key, value in seen.items()}
+        assert all(line[key] == shown[key] for key in seen if not key.endswith("_id"))
         assert line["observatory"].startswith("'=Côte") and line["candidate"] == row["name"]
         start = datetime.fromisoformat(seen["start_utc"])
         assert line["start_local"] == start.astimezone(ZoneInfo("Atlantic/Canary")).isoformat()

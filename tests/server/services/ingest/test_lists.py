@@ -13,7 +13,7 @@ def upload(person, text, status=201):
 
 def measured(person, **filters):
     rows = person.get("/candidates", lost=False, **filters)["items"]
-    keys = ("period_days", "epoch_bjd", "depth_ppm", "mes", "score", "verdict")
+    keys = ("period_days", "epoch_bjd", "depth_ppm", "mes", "snr", "verdict")
     return {row["id"]: [row["signal"][key] for key in keys] for row in rows}
 
 
@@ -38,7 +38,8 @@ def test_a_list_becomes_candidates_and_costs_the_search_none(team_on_both, simul
     assert sorted(values[-1] for values in vetted.values()) == ["candidate"] * 2 + ["false_alarm"]
     # The two planets keep the names that the search gave them, and nothing else moves.
     assert len(vetted.keys() & before.keys()) == 2
-    assert all(after[key] == values for key, values in before.items() if key not in vetted)
+    unlisted = before.keys() - vetted
+    assert {key: after[key] for key in unlisted} == {key: before[key] for key in unlisted}
 
     (planet,) = lead.get("/candidates", q="list 1")["items"]
     origin = lead.get(f"/signals/{planet['signal']['id']}")["provenance"]

@@ -4,7 +4,8 @@ import pytest
 
 from dipvet_server.tasks.execute import run_waiting_jobs
 
-MEASURED = ("period_days", "epoch_bjd", "depth_ppm", "duration_hours", "mes", "score", "verdict")
+# Not the score: a planet's probability depends on its siblings.
+MEASURED = ("period_days", "epoch_bjd", "depth_ppm", "duration_hours", "mes", "snr", "verdict")
 
 
 def system(person, stars):

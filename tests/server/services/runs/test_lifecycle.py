@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 
+from dipvet.analysis.assessment import Context, assess
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates, select_templates
+from dipvet.instruments import INSTRUMENTS
 from dipvet.settings import Cuts, Settings, Thresholds
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
@@ -44,7 +46,27 @@ def test_what_is_stored_is_what_the_pipeline_gives(analysed_sqlite):
     found = [(result.star, signal) for result in direct for signal in result.signals]
 
     compared = zip(found, compare_stars(found), strict=True)
-    assert stored == [judge(signal, star, Settings()) for (star, _), signal in compared]
+    unweighed = (
+        replace(
+            each,
+            planet_probability=None,
+            evidence={k: v for k, v in each.evidence.items() if k != "noise_share"},
+        )
+        for each in stored
+    )
+    assert [
+        judge(each, star, Settings()) for each, (star, _) in zip(unweighed, found, strict=True)
+    ] == [judge(signal, star, Settings()) for (star, _), signal in compared]
+    weighed = assess(
+        direct[0].signals,
+        direct[0].series,
+        Context(star=direct[0].star, instrument=INSTRUMENTS[curves[0].mission]),
+        Settings(),
+        validate=True,
+    )
+    assert stored[0].planet_probability == pytest.approx(
+        weighed[0].signal.planet_probability, abs=1e-3
+    )
     np.testing.assert_array_equal(arrays.series.time_bjd, direct[1].series.time_bjd)
     np.testing.assert_allclose(arrays.series.flux, direct[1].series.flux, rtol=1e-7)
     np.testing.assert_allclose(arrays.spectra[-1].power, direct[1].spectra[-1].power, rtol=1e-6)
