@@ -145,7 +145,7 @@ def rivals(weighed: Weighed) -> Figure:
     for (role, dash), each in zip(styles, weighed.curves, strict=True):
         model = canvas.values(-1e6 * each.table.light_lost(each.cell, grid / 24, exposure), 1)
         name = canvas.as_text(
-            f"{each.title}: {100 * each.share:.3g}%"
+            f"{each.title}: {min(100 * each.share, 99.9):.3g}%"
             if each.share > 1e-4
             else f"{each.title}: under 0.01%"
         )

@@ -14,6 +14,7 @@ from dipvet.figures.canvas import Figure
 from dipvet.planning import sky
 from dipvet.planning.forecast import ForecastChoice
 from dipvet.planning.prospects import EXPIRED_DAYS, expiry_bjd, prospects_of
+from dipvet.validation.explanation import MIN_PROBABILITY
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.follow_up import Observation
@@ -241,6 +242,8 @@ def _suggestion(state: State, found: Findings, choice: ForecastChoice, now: floa
             "marks them."
         )
     step = found.validation and found.validation.next_step
+    shares = found.validation.scenarios if found.validation else ()
+    probability = sum(each.share for each in shares if each.name == "planet")
     if choice.forecast is None:
         return "Find a second transit, to give it a period."
     if step and step.observe == "night" and choice.forecast.error_at(now) > 4 * EXPIRED_DAYS:
@@ -248,6 +251,8 @@ def _suggestion(state: State, found: Findings, choice: ForecastChoice, now: floa
             "Recover its ephemeris, which is now good only to "
             f"{24 * choice.forecast.error_at(now):.0f} h. {step.sentence}"
         )
+    if found.validation and probability >= MIN_PROBABILITY:
+        return " ".join((*found.validation.missing, step.sentence if step else "")).strip()
     return step.sentence if step else None
 
 

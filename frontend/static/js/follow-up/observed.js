@@ -6,7 +6,7 @@ import { openDialog } from "../lib/notify.js";
 import { timeAgo } from "../record/decisions.js";
 
 const KINDS = [
-  ["", "As its headings say"],
+  ["", "Automatic"],
   ["night", "Night of photometry"],
   ["contrast", "Contrast curve"],
   ["velocities", "Radial velocities"],
@@ -14,7 +14,7 @@ const KINDS = [
   ["attachment", "Other file, or remark"],
 ];
 const TIME_FORMATS = [
-  ["", "As the file says"],
+  ["", "Automatic"],
   ["bjd", "BJD (TDB)"],
   ["jd", "JD (UTC)"],
   ["hjd", "HJD (UTC)"],
@@ -101,10 +101,13 @@ export function observationForm(path, onSaved) {
   });
 }
 
-export const observationTitle = ({ kind, file_name, companion, remark }) =>
-  companion
-    ? `${number(companion.delta_mag)} mag fainter at ${number(companion.separation_arcsec)}″`
-    : (file_name ?? (remark.length > 60 ? `${remark.slice(0, 60)}…` : remark || words(kind)));
+export function observationTitle({ kind, file_name, companion, remark, band, observed_at }) {
+  if (companion)
+    return `${number(companion.delta_mag)} mag fainter at ${number(companion.separation_arcsec)}″`;
+  if (kind === "night") return `${observed_at.slice(0, 10)} ${band ?? ""}`.trim();
+  const text = file_name ?? remark;
+  return text.length > 36 ? `${text.slice(0, 35)}…` : text;
+}
 
 function withdrawal(row, path, onSaved) {
   const form = el(
@@ -143,7 +146,7 @@ export function observationList(rows, path, onSaved) {
     { title: "Observation", cell: (row) => description(row, path) },
     { title: "Telescope", cell: (row) => row.telescope },
     { title: "Band", cell: (row) => row.band },
-    { title: "Observed", cell: (row) => row.observed_at?.slice(0, 10) },
+    { title: "Observed", cell: (row) => el("span.nowrap", row.observed_at?.slice(0, 10) ?? "–") },
     { title: "Added by", cell: (row) => [row.user.name, " ", timeAgo(row.created_at)] },
     {
       title: "",

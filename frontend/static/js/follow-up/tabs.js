@@ -48,22 +48,16 @@ const awaitWorkers = (waiting, path, again) =>
   }, POLL_MS);
 
 export const followUpTab = followedTab(async (node, followed, { path, again }) => {
-  const found = el(".stack");
+  const found = el(".stack.follow-up");
   const isHidden = followed.summary.state === "hidden";
   node.append(
     el(
-      ".history.follow-up",
-      el(
-        ".stack",
-        hasRole("vetter") && observationForm(path, again),
-        observationList(followed.observations, path, again),
-        found,
-      ),
-      el(
-        ".stack",
-        !isHidden && [nextStep(followed.summary, again), dispositionPanel(followed, path, again)],
-      ),
+      ".history",
+      el(".stack", hasRole("vetter") && observationForm(path, again)),
+      el(".stack", !isHidden && [nextStep(followed.summary, again), dispositionPanel(followed, path, again)]),
     ),
+    observationList(followed.observations, path, again),
+    found,
   );
   await findings(found, followed);
 });
