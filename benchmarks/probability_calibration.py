@@ -21,6 +21,7 @@ from scipy.stats import binom
 
 import dipvet
 from dipvet.astronomy.main_sequence import dwarf_radius, dwarf_teff
+from dipvet.astronomy.orbits import eccentric_planets
 from dipvet.lightcurve import LightCurve, Star
 from dipvet.validation import populations
 from dipvet.validation.scenarios import FIELD
@@ -91,7 +92,7 @@ def systems(rng, place, is_planet, field):
             rate[at] = np.log(25) * populations.planet_rate(
                 days, size[at] * EARTHS_IN_SUN, teff[at], heat
             )
-            eccentric[at] = populations.eccentric_planets(days, has_siblings=False)
+            eccentric[at] = eccentric_planets(days, has_siblings=False)
         else:
             rate[at], eccentric[at] = (
                 populations.binary_rate(days, mass[at]),

@@ -14,6 +14,7 @@ _MOMENT = sa.DateTime(timezone=True)
 def upgrade() -> None:
     op.add_column("observatories", sa.Column("precision_ppm", sa.Double()))
     op.add_column("known_stars", sa.Column("magnitude", sa.Double()))
+    op.add_column("known_objects", sa.Column("values", sa.JSON(none_as_null=True)))
     op.add_column("fits", sa.Column("inputs", sa.JSON(none_as_null=True)))
     op.add_column("signals", sa.Column("planet_probability", sa.Double()))
     op.create_index(

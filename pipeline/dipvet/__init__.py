@@ -16,8 +16,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dipvet.analysis.batch import Target, find_transits
-    from dipvet.analysis.listed import vet_ephemerides
+    from dipvet.analysis.interface import detrended_light_curve, find_transits, vet_ephemerides
+    from dipvet.analysis.targets import Target
     from dipvet.errors import DipvetError
     from dipvet.observations import Companion
     from dipvet.results.fits import Fit, FitSettings
@@ -42,6 +42,7 @@ __all__ = [
     "Thresholds",
     "Validation",
     "VelocityResult",
+    "detrended_light_curve",
     "find_transits",
     "vet_ephemerides",
 ]
@@ -54,8 +55,8 @@ _HOMES = (
     "results.follow_up",
     "results.validation",
     "results.signals",
-    "analysis.batch",
-    "analysis.listed",
+    "analysis.targets",
+    "analysis.interface",
 )
 
 

@@ -1,7 +1,7 @@
 """How results and settings show themselves: as text, as HTML in a notebook, and in `help`."""
 
 import inspect
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import Field, dataclass, fields
 from html import escape
 from typing import Any, Literal, TypeVar, get_args, get_origin
@@ -63,11 +63,31 @@ class Tabular:
     def _table(self) -> TextTable:
         raise NotImplementedError
 
+    def _records(self) -> Sequence[Mapping[str, Any]]:
+        raise NotImplementedError
+
+    def to_table(self) -> Any:
+        """Its values at full precision, as an `astropy.table.Table`."""
+        return as_table(self._records())
+
     def __repr__(self) -> str:
         return self._table().text()
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+
+def as_table(records: Sequence[Mapping[str, Any]]) -> Any:
+    """What a record lacks, or has as None, is masked."""
+    from astropy.table import MaskedColumn, Table
+
+    table = Table()
+    for name in dict.fromkeys(name for each in records for name in each):
+        values = [each.get(name) for each in records]
+        blank = next((type(each)() for each in values if each is not None), 0.0)
+        filled = [blank if each is None else each for each in values]
+        table[name] = MaskedColumn(filled, mask=[each is None for each in values])
+    return table
 
 
 def printable(text: str) -> str:

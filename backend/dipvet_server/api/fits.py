@@ -18,6 +18,7 @@ from dipvet_server.services.fits import (
     times_as_csv,
     view_fit,
 )
+from dipvet_server.services.follow_up.papers import paper_archive
 
 router = APIRouter(tags=["fits"])
 
@@ -55,6 +56,13 @@ def export_times(session: Db, signal: SignalById) -> Response:
     """The individual mid-transit times and their errors."""
     table = "".join(times_as_csv(session, signal))
     return download(f"signal-{signal.id}-times.csv", "text/csv", table)
+
+
+@router.get("/signals/{signal_id}/fit/paper.zip", **returns("application/zip"))
+def export_paper(session: Db, user: Viewer, signal: SignalById) -> Response:
+    """The system's LaTeX table and paragraph of method, and its figures as PDF and SVG."""
+    name, content = paper_archive(session, user, signal)
+    return download(name, "application/zip", content)
 
 
 @router.post("/fits", status_code=202)

@@ -156,6 +156,13 @@ SamplesFile = Annotated[
     Path | None,
     typer.Option(help="Write the posterior samples here, as CSV.", rich_help_panel=_FIT_PANEL),
 ]
+PaperFolder = Annotated[
+    Path | None,
+    typer.Option(
+        help="Write each fitted star's table, method and figures into this folder.",
+        rich_help_panel=_FIT_PANEL,
+    ),
+]
 
 
 def use_data_dir(folder: Path | None) -> None:
@@ -191,11 +198,11 @@ def check_writable(path: Path | None) -> None:
 
 
 def fit_settings(
-    fit: bool, seed: int | None, dilution: float | None, error: float | None, samples: Path | None
+    fit: bool, seed: int | None, dilution: float | None, error: float | None, *outputs: Path | None
 ) -> "FitSettings | bool":
     if not fit:
-        if any(each is not None for each in (dilution, error, samples)):
-            raise DipvetError("--dilution, --dilution-err and --samples need --fit.")
+        if any(each is not None for each in (dilution, error, *outputs)):
+            raise DipvetError("--dilution, --dilution-err, --samples and --paper need --fit.")
         return False
 
     from dipvet.results.fits import FitSettings

@@ -6,8 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from dipvet.analysis.batch import Target, signal_rows
+from dipvet.analysis.field import Field
 from dipvet.analysis.fitting import NOT_FITTED
+from dipvet.analysis.paper import file_stem, write_paper
+from dipvet.analysis.targets import Target, signal_rows
 from dipvet.astronomy.stellar import conflicts, estimates_used
 from dipvet.display import TextTable, needs_action, printable
 from dipvet.errors import DipvetError
@@ -144,6 +146,20 @@ def report_fits(targets: list[Target], samples_file: Path | None) -> None:
         print_err(remark)
     if samples_file:
         _write_samples(targets, samples_file)
+
+
+def write_papers(targets: list[Target], field: Field, settings: Settings, folder: Path) -> None:
+    """One star's files go into the folder itself, and several stars' into a folder each."""
+    fitted = [
+        t
+        for t in targets
+        if any(s.fit and (t.given or s.verdict == "candidate") for s in t.signals)
+    ]
+    for target in fitted:
+        own = folder / file_stem(target.id) if len(fitted) > 1 else folder
+        print_err(f"{target.id}: {len(write_paper(target, field, settings, own))} files in {own}")
+    if not fitted:
+        print_err("No candidate was fitted, so --paper has written nothing.")
 
 
 def _write_samples(targets: list[Target], path: Path) -> None:

@@ -18,6 +18,7 @@ from dipvet_server.cli._options import (
     MethodName,
     MinPeriod,
     Nights,
+    PaperFolder,
     Paths,
     Position,
     SamplesFile,
@@ -60,6 +61,7 @@ def search(
     dilution: Dilution = None,
     dilution_err: DilutionError = None,
     samples: SamplesFile = None,
+    paper: PaperFolder = None,
 ) -> None:
     """Search light curves for transits and print the signals. Needs no server."""
     settings = Settings(
@@ -69,7 +71,7 @@ def search(
         max_period_days=max_period,
     )
     options = read_options(columns, time_format, star, position)
-    fitting = fit_settings(fit, seed, dilution, dilution_err, samples)
+    fitting = fit_settings(fit, seed, dilution, dilution_err, samples, paper)
     check_writable(json_file)
     check_writable(samples)
 
@@ -81,6 +83,7 @@ def search(
         report_fits,
         report_follow_up,
         report_targets,
+        write_papers,
     )
 
     field = load_field(paths, templates, settings, options, catalog or ())
@@ -92,6 +95,8 @@ def search(
     report_targets(targets, settings, json_file)
     report_follow_up(targets)
     report_fits(targets, samples)
+    if paper:
+        write_papers(targets, field, settings, paper)
     for note in field.notes:
         print_err(note)
     for target in targets:

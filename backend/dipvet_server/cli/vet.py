@@ -20,6 +20,7 @@ from dipvet_server.cli._options import (
     JsonFile,
     MethodName,
     Nights,
+    PaperFolder,
     Position,
     SamplesFile,
     Seed,
@@ -38,7 +39,7 @@ from dipvet_server.cli._options import (
 from dipvet_server.cli._terminal import print_err, progress_bar
 
 if TYPE_CHECKING:
-    from dipvet.analysis.batch import Target
+    from dipvet.analysis.targets import Target
     from dipvet.catalogues.ephemerides import EphemerisList
 
 _MAX_ABSENT_SHOWN = 20
@@ -89,6 +90,7 @@ def vet(
     dilution: Dilution = None,
     dilution_err: DilutionError = None,
     samples: SamplesFile = None,
+    paper: PaperFolder = None,
     data_dir: DataDir = None,
 ) -> None:
     """Measure and judge given ephemerides, with no search. Needs no server.
@@ -97,7 +99,7 @@ def vet(
     """
     settings = Settings(method=method)
     options = read_options(columns, time_format, star, position)
-    fitting = fit_settings(fit, seed, dilution, dilution_err, samples)
+    fitting = fit_settings(fit, seed, dilution, dilution_err, samples, paper)
     check_writable(json_file)
     check_writable(samples)
     if not paths and not (fetch and ephemerides):
@@ -107,7 +109,12 @@ def vet(
     from dipvet.analysis.conclusion import Steps
     from dipvet.analysis.field import load_field, with_follow_up
     from dipvet.analysis.listed import place_in_field, vet_field
-    from dipvet_server.cli._results import report_fits, report_follow_up, report_targets
+    from dipvet_server.cli._results import (
+        report_fits,
+        report_follow_up,
+        report_targets,
+        write_papers,
+    )
 
     catalogs = [listed.catalogue, *(catalog or ())]
     field = load_field(paths or [], templates, settings, options, catalogs)
@@ -136,6 +143,8 @@ def vet(
     report_targets(targets, settings, json_file)
     report_follow_up(targets)
     report_fits(targets, samples)
+    if paper:
+        write_papers(targets, field, settings, paper)
     for note in field.notes:
         if not note.startswith(f"{listed.source}:"):
             print_err(note)

@@ -12,7 +12,7 @@ from sqlalchemy import Select, bindparam, delete, func, select
 from sqlalchemy.orm import Session, aliased, undefer
 
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.characterise.planet import with_star
+from dipvet.characterise.planet import catalogued_density, with_star
 from dipvet.exports.tables import write_samples, write_times
 from dipvet.figures.star import SearchedStar
 from dipvet.results import signals as results
@@ -177,16 +177,22 @@ def request_fits(
     )
 
 
-def fit_inputs(
-    session: Session, signal: Signal, observation_ids: Sequence[int] | None = None
-) -> Inputs:
-    """By default with the observations that are in use."""
-    if observation_ids is None:
-        observation_ids = observations_in_use(session, signal.star_id, "companion")
+def fit_inputs(session: Session, signal: Signal) -> Inputs:
+    rows = session.scalars(
+        select(Signal).filter_by(analysis_id=signal.analysis_id).order_by(Signal.rank)
+    )
+    is_candidate, star = signal.verdict == "candidate", pipeline_star(signal.star)
+    siblings = [
+        row for row in rows if is_candidate and row.verdict == "candidate" and row is not signal
+    ]
     return digests(
         signal=[getattr(signal, name) for name in _INPUTS],
         light_curves=sorted(signal.analysis.light_curve_ids),
-        observations=list(observation_ids),
+        observations=list(
+            observations_in_use(session, signal.star_id, "companion", "night", "velocities")
+        ),
+        other_candidates=sorted(row.period_days for row in siblings),
+        star=(is_candidate and catalogued_density(star), star.teff_k),
     )
 
 
@@ -199,10 +205,8 @@ def renew_fits(session: Session, star_ids: Collection[int]) -> None:
     session.flush()
     rows = session.execute(_OF_CANDIDATES, {"ids": list(star_ids)})
     for new, old, fit, job in {row[0].id: row for row in rows}.values():
-        is_pending, inputs = (
-            job.state in UNFINISHED_STATES,
-            fit.inputs or fit_inputs(session, old, []),
-        )
+        # A fit of an earlier release names no inputs, and stands until its signal changes.
+        is_pending, inputs = job.state in UNFINISHED_STATES, fit.inputs or fit_inputs(session, old)
         news = changed(inputs, fit_inputs(session, new))
         is_marked = fit.summary and "stale" in fit.summary["report"]["warnings"]
         if new is old and (is_pending or not news or is_marked):
@@ -296,13 +300,13 @@ def summaries_of(session: Session, signal_ids: Iterable[int]) -> dict[int, FitSu
 
 
 def posteriors_of(
-    session: Session, analysis_id: int, samples_of: int | None = None
+    session: Session, analysis_id: int, samples_of: Collection[int | None] = ()
 ) -> dict[int, Posterior]:
-    """By rank. Only the rank `samples_of` has its samples."""
+    """By rank. Only the ranks in `samples_of` have their samples."""
     return {
         rank: posterior
         for rank, row in session.execute(_OF_ANALYSIS, {"analysis": analysis_id}).all()
-        if (posterior := _read_posterior(row, with_samples=rank == samples_of))
+        if (posterior := _read_posterior(row, with_samples=rank in samples_of))
     }
 
 
@@ -310,7 +314,7 @@ def with_fits(
     session: Session, star: SearchedStar, analysis_id: int, samples_of: int | None = None
 ) -> SearchedStar:
     """The star with its signals' fits, and so with their events lined up where the times vary."""
-    found = posteriors_of(session, analysis_id, samples_of)
+    found = posteriors_of(session, analysis_id, [samples_of])
     samples = {rank: posterior.samples for rank, posterior in found.items()}
     return replace(star, signals=with_posteriors(star.signals, found), samples=samples)
 

@@ -61,7 +61,7 @@ def assess(
     signals = [
         judge(replace(each, planet_probability=None), context.star, settings) for each in signals
     ]
-    assessments = _with_follow_up(signals, context)
+    assessments = judge_follow_up(signals, context)
     signals = [each.signal for each in assessments]
     return [
         _with_probability(each, signals, series, context, settings)
@@ -110,7 +110,7 @@ def _timing_scatter(signal: Signal) -> float:
     return float(np.std(Ephemeris.of(signal).offset(np.array(signal.event_times_bjd or [0.0]))))
 
 
-def _with_follow_up(signals: Sequence[Signal], context: Context) -> list[Assessment]:
+def judge_follow_up(signals: Sequence[Signal], context: Context) -> list[Assessment]:
     """False alarms are judged apart, so that none takes a real signal's dip."""
     observed = context.follow_up
     is_real = [signal.verdict != "false_alarm" for signal in signals]

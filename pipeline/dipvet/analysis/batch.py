@@ -1,188 +1,38 @@
-"""Search many stars without a server, in one process or several, and show the results."""
+"""Search many stars without a server, in one process or several."""
 
 import multiprocessing
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from multiprocessing.context import BaseContext
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dipvet.analysis.assessment import Context
 from dipvet.analysis.centroids import neighbours_by_signal
 from dipvet.analysis.conclusion import Steps, conclude
-from dipvet.analysis.field import Field, FollowUpSources, load_field, with_follow_up
-from dipvet.analysis.processes import keep_to_one_thread, one_thread
+from dipvet.analysis.field import Field
+from dipvet.analysis.processes import keep_to_one_thread
 from dipvet.analysis.star import analyse_star
+from dipvet.analysis.targets import Target
 from dipvet.astronomy.stellar import conflicts
 from dipvet.catalogues.entries import published_ephemerides
 from dipvet.catalogues.matching import best_match
-from dipvet.catalogues.placing import GivenEphemeris
 from dipvet.detrend.templates import Templates
-from dipvet.display import Tabular, TextTable
 from dipvet.errors import DipvetError
-from dipvet.figures.notebook import with_figures
 from dipvet.follow_up.nights import with_nights
 from dipvet.instruments import INSTRUMENTS
 from dipvet.lightcurve import LightCurve
-from dipvet.observations import Companion, FollowUp, survey_mission
-from dipvet.pixels.neighbours import Neighbour
+from dipvet.observations import FollowUp, survey_mission
 from dipvet.readers.follow_up.nights import nights_among
-from dipvet.readers.options import ReadOptions, TimeFormatName
-from dipvet.results.fits import FitSettings
-from dipvet.results.signals import SIGNAL_NUMBERS, Analysis, Signal, signal_row, signal_table
+from dipvet.results.signals import Analysis
 from dipvet.settings import Settings
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
 
 Result = TypeVar("Result")
 Work = Callable[..., Result]
-
-
-class Signals(Tabular, tuple[Signal, ...]):
-    def _table(self) -> TextTable:
-        return signal_table(f"Signals: {len(self)}", [signal_row(signal) for signal in self])
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Target(Tabular):
-    """A star with its analysis, or a star or file with the reason why it has none.
-
-    Attributes:
-        id: The star's name, such as "EPIC 247887989"; the file's, if it names no star.
-        analysis: The `Analysis`, with the light curve and spectra; None if the target failed.
-        error: Why it failed, or None.
-        notes: Which columns were read, which points dropped, and what was assumed.
-        known: For each signal, what the catalogues call it, or None if it is new. Empty without
-            catalogues.
-        given: For each signal, the ephemeris as its list gave it: `name`, `row`, `period_days`,
-            `epoch_bjd`, `duration_hours` and their errors. Empty after a search.
-        neighbours: For each signal, the stars around the target, each with its `name`,
-            `separation_arcsec`, the `eclipse_depth` that it would need, and its `standing`:
-            "source", "possible", "cleared" or "too_faint". Empty without a Gaia or TIC table.
-    """
-
-    id: str
-    analysis: Analysis | None = None
-    error: str | None = None
-    notes: tuple[str, ...] = ()
-    known: tuple[str | None, ...] = ()
-    given: tuple[GivenEphemeris, ...] = ()
-    neighbours: tuple[tuple[Neighbour, ...], ...] = ()
-
-    @property
-    def signals(self) -> tuple[Signal, ...]:
-        """Each `Signal`, strongest first or in the order given. Empty if the target failed."""
-        return Signals(self.analysis.signals if self.analysis else ())
-
-    def _table(self) -> TextTable:
-        caption = self.id if self.signals else f"{self.id}: {_why_empty(self)}"
-        return signal_table(caption, signal_rows(self))
-
-
-class Targets(Tabular, list[Target]):
-    def _table(self) -> TextTable:
-        rows = []
-        # A long table is cut short, so what needs a look comes first.
-        for target in sorted(self, key=lambda t: (not _candidates(t), not t.error)):
-            blank = [""] * len(SIGNAL_NUMBERS) + [_why_empty(target)]
-            rows += [[target.id, *row] for row in signal_rows(target) or [blank]]
-        found, failed = sum(map(_candidates, self)), sum(bool(target.error) for target in self)
-        caption = f"Targets: {len(self)}, failed: {failed}, candidates: {found}"
-        return signal_table(caption, rows, "Star")
-
-
-def signal_rows(target: Target) -> list[list[str]]:
-    remarks = [f"; known: {name}" if name else "; new" for name in target.known]
-    remarks = remarks or [""] * len(target.signals)
-    for place, given in enumerate(target.given):
-        if given.name and given.name not in remarks[place]:
-            remarks[place] = f"; listed as {given.name}{remarks[place].removeprefix('; new')}"
-    return list(map(signal_row, target.signals, remarks))
-
-
-def _candidates(target: Target) -> int:
-    return sum(signal.verdict == "candidate" for signal in target.signals)
-
-
-def _why_empty(target: Target) -> str:
-    return f"failed: {target.error}" if target.error else "no signal"
-
-
-def find_transits(
-    sources: Any,
-    *,
-    templates: Any = None,
-    catalogs: Sequence[str | Path] = (),
-    settings: Settings | None = None,
-    columns: Mapping[str, str] | None = None,
-    time_format: TimeFormatName | None = None,
-    nights: Any = (),
-    contrasts: Any = (),
-    companions: Sequence[Companion] = (),
-    velocities: Any = (),
-    validate: bool = False,
-    fit: bool | FitSettings = False,
-    jobs: int = 1,
-) -> list[Target]:
-    """Search and vet every star in `sources`.
-
-    The light curves of one star are searched together. The first call after installing compiles
-    the numerical kernels, which takes up to a minute.
-
-    Args:
-        sources: A file, folder or archive; a lightkurve object, astropy table, data frame,
-            array or mapping of columns; a tuple `(time, flux)` or `(time, flux, error)`; or a
-            list of any of these. A table may hold several stars, filters or sectors.
-        templates: Other stars of the field, whose common trends are taken out of raw flux. It
-            takes what `sources` takes. None uses the sources themselves.
-        catalogs: Files that list known planets, binaries, stellar parameters or neighbours.
-        settings: How to search and judge, as `Settings`. None is `Settings()`.
-        columns: The column to take for a role, by its name or its number from 1, such as
-            `{"flux": "PDCSAP_FLUX"}`. Needed only where the data leave a doubt.
-        time_format: What the times count from, where the data do not say: "bjd", "bkjd", "btjd",
-            "mjd" or "rjd"; or "jd" or "hjd" for dates in UTC that are to be converted.
-        nights: Nights from the ground, each judged alone against each signal: a file, a table, or
-            a list of those. One that names no star belongs to the only star of `sources`.
-        contrasts: Contrast curves, given in the same way.
-        companions: Each `Companion` that imaging has shown. Its light dilutes the fit.
-        velocities: Tables of radial velocities, given in the same way as `nights`.
-        validate: Give each signal that is no false alarm its `planet_probability`, which then
-            decides between "candidate" and "false_positive".
-        fit: True, or `FitSettings`, gives each signal with a MES of 4 or more a `Fit` and its
-            transit times. That takes a second or more for each.
-        jobs: How many processes share the stars. Each uses one numerical thread, and your own
-            setting of threads is back when the call ends.
-
-    Returns:
-        A list with a `Target` for each star, followed by one for each file that could not be read.
-        A file or star that fails raises nothing: its target has an `error`. The list shows as a
-        table, with the candidates first.
-
-    Raises:
-        DipvetError: An object in `sources` is no usable light curve; no template, a catalogue or
-            an observation cannot be read, or is of another star; a role in `columns` or the
-            `time_format` is unknown; or a process died, in which case try fewer `jobs`.
-    """
-    settings = settings or Settings()
-    options = ReadOptions(columns=columns or {}, time_format=time_format)
-    if isinstance(catalogs, str | Path):
-        catalogs = [catalogs]
-    with one_thread():
-        field = load_field(sources, templates, settings, options, catalogs)
-        observed = FollowUpSources(
-            nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
-        )
-        field = with_follow_up(field, field.stars, observed, options)
-        targets = search_field(field, settings, jobs, Steps(fit, validate))
-    return for_notebook(targets)
-
-
-def for_notebook(targets: Sequence[Target]) -> Targets:
-    """A list that shows as a table, with signals that plot themselves."""
-    return Targets(replace(t, analysis=t.analysis and with_figures(t.analysis)) for t in targets)
 
 
 def search_field(
@@ -205,7 +55,7 @@ def conclude_field(
     for place, target in enumerate(targets):
         if target.analysis:
             context, remarks = _context(target, target.analysis, field)
-            targets[place] = replace(target, notes=(*target.notes, *remarks))
+            targets[place] = replace(target, notes=tuple(dict.fromkeys((*target.notes, *remarks))))
             places.append(place)
             tasks.append((target.id, (settings, target.analysis, context, steps)))
     results = run_on_stars(conclude, field, tasks, jobs if steps != Steps() else 1)

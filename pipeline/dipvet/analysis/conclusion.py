@@ -36,5 +36,5 @@ def conclude(
     )
     if not steps.fit:
         return found
-    fitter = StarFitter(curves, templates, settings, found.signals, context.follow_up.companions)
+    fitter = StarFitter(curves, templates, settings, found.signals, context.follow_up)
     return with_fits(found, fitter, FitSettings() if steps.fit is True else steps.fit)

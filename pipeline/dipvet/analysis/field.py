@@ -59,7 +59,8 @@ def with_follow_up(
     field: Field, star_ids: Iterable[str], sources: FollowUpSources, options: ReadOptions
 ) -> Field:
     """The field with each observation on its star, which is one of these. Raises `ReadError`."""
-    stars, found = [field.stars[name][0].star for name in star_ids], defaultdict(list)
+    stars = [field.stars[name][0].star for name in star_ids]
+    found = defaultdict(list, {name: list(each) for name, each in field.follow_up.items()})
     kinds: dict[Kind, Any] = {
         "night": sources.nights,
         "contrast": sources.contrasts,
@@ -87,7 +88,7 @@ def load_field(
     templates: Any,
     settings: Settings,
     options: ReadOptions,
-    catalogs: Sequence[str | Path | CatalogueContents] = (),
+    catalogs: Sequence[Any] = (),
 ) -> Field:
     """Read the targets, add their catalogue parameters, convert their times to BJD, pick templates.
 
@@ -96,8 +97,7 @@ def load_field(
     """
     keep_freed_memory()
     tables = [
-        each if isinstance(each, CatalogueContents) else read_catalogue(Path(each))
-        for each in catalogs
+        each if isinstance(each, CatalogueContents) else read_catalogue(each) for each in catalogs
     ]
     parameters = Crossmatch(entry for table in tables for entry in table.stars)
     objects = [entry for table in tables for entry in table.objects]

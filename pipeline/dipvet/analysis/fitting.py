@@ -5,27 +5,33 @@ likelihood needs its Gaussian process. So a fit needs only the light curves and 
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dipvet.characterise.bands import Bands, night_band_name
+from dipvet.characterise.likelihood import Night
 from dipvet.characterise.planet import with_star
-from dipvet.characterise.posterior import Priors
 from dipvet.detrend.cadences import BIN_DAYS
 from dipvet.detrend.duplicates import without_duplicates
 from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
-from dipvet.follow_up.imaging import diluted_by
 from dipvet.lightcurve import LightCurve
-from dipvet.observations import Companion
+from dipvet.observations import FollowUp
 from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
 from dipvet.results.signals import Analysis, Signal, with_posterior
 from dipvet.settings import Settings
+from dipvet.transit.fit import MAX_DEPTH
 from dipvet.transit.local_flux import secondary_of
 from dipvet.transit.model import MIN_SHIFT_DAYS, Transit, signal_transit
 from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import Component, StarModel
+
+if TYPE_CHECKING:
+    from dipvet.characterise.fit import Alone
 
 # Short cadences are fitted unbinned, to resolve the ingress, up to these counts in one transit and
 # in all. Beyond them the search's bins lose little, and save minutes.
@@ -35,14 +41,15 @@ NOT_FITTED = "was not fitted:"
 
 @dataclass(eq=False)
 class StarFitter:
-    """Fits any of one star's `signals`, with the others subtracted."""
+    """Fits any of one star's `signals`, which have been judged against its `follow_up`."""
 
     curves: Sequence[LightCurve]
     templates: Templates | None
     settings: Settings
     signals: Sequence[Signal]
-    companions: Sequence[Companion] = ()
+    follow_up: FollowUp = field(default_factory=FollowUp)
     _models: dict[bool, tuple[StarModel, dict[int, int]]] = field(default_factory=dict)
+    _alone: dict[tuple[int, FitSettings], "Alone"] = field(default_factory=dict)
 
     def fit(
         self,
@@ -50,35 +57,87 @@ class StarFitter:
         settings: FitSettings,
         on_progress: Callable[[float], None] = lambda fraction: None,
     ) -> Posterior:
-        """Raises `AnalysisError` if the signal cannot be fitted."""
+        """With the star's other candidates. Raises `AnalysisError` if it cannot be fitted."""
         # emcee brings scipy.stats, which a search that fits nothing should not wait for.
-        from dipvet.characterise.fit import sample_transit
+        from dipvet.characterise.fit import sample_in_system
+        from dipvet.characterise.system import OrbitPrior, Transiting, host_of
 
-        if reason := why_not_fitted(signal.mes):
-            raise AnalysisError("fit", reason)
-        curves = without_duplicates(self.curves).searched
-        try:
-            model, keys = self._model(curves, in_bins=_needs_bins(curves, signal))
-            on_progress(0.1)
-            key = keys[signal.rank]
-            posterior = sample_transit(
-                model,
-                key,
-                Priors.of(
-                    curves,
-                    diluted_by(self.companions, curves[0].star, curves[0].instrument, settings),
-                ),
-                settings,
-                has_ttv=bool(model.transit(key).shifts),
-                on_progress=on_progress,
+        star, siblings = self.curves[0].star, siblings_of(signal, self.signals)
+        own, others = self._sampled_alone(signal, settings), {}
+        for done, sibling in enumerate(siblings, 1):
+            on_progress(done / (len(siblings) + 2))
+            with suppress(AnalysisError):
+                others[sibling.rank] = self._sampled_alone(sibling, settings)
+        on_progress(1 - 1 / (len(siblings) + 2))
+
+        def transiting(alone: "Alone") -> Transiting:
+            prior = OrbitPrior(alone.posterior.transit.period, has_siblings=bool(others))
+            return Transiting(prior, np.log(alone.densities))
+
+        host, bands = None, own.posterior.bands
+        if signal.kind == "periodic":
+            # The star's density would lend a false positive the shape of a planet on it.
+            known = star if signal.verdict == "candidate" else replace(star, radius_sun=None)
+            host = host_of(transiting(own), {k: transiting(v) for k, v in others.items()}, known)
+            agreeing = (others[rank] for rank in host.siblings)
+            bands = bands.knowing(
+                [
+                    (each.posterior.bands, each.posterior.of_bands(each.draws.points))
+                    for each in agreeing
+                ]
             )
-        except np.linalg.LinAlgError as error:
-            raise AnalysisError("fit", f"there is no solution for these data ({error}).") from error
-        if signal.events == 2 and (signal.min_period_days or np.inf) < 0.99 * signal.period_days:
+        rng = np.random.default_rng([int(settings.seed), 2])
+        posterior = sample_in_system(own, host, bands, settings, rng)
+        if host and signal.velocities:
+            count = len(posterior.samples["radius_ratio"])
+            posterior.samples["semi_amplitude_ms"] = signal.velocities.semi_amplitude_ms.draw(
+                count, rng
+            )
+        if _has_aliases(signal):
             posterior.report.warnings["period"] = (
                 "Gaps allow a fraction of this period, and with it a lower density and distance."
             )
-        return with_star(posterior, curves[0].star)
+        return with_star(posterior, star)
+
+    def _sampled_alone(self, signal: Signal, settings: FitSettings) -> "Alone":
+        from dipvet.characterise.fit import sample_alone
+
+        if reason := why_not_fitted(signal.mes):
+            raise AnalysisError("fit", reason)
+        if (signal.rank, settings) not in self._alone:
+            curves, seen = without_duplicates(self.curves).searched, self._nights(signal)
+            bands = Bands.of(
+                curves, [night for night, _ in seen], self.follow_up.companions, settings
+            )
+            try:
+                model, keys = self._model(curves, in_bins=_needs_bins(curves, signal))
+                model, key = model.copy(), keys[signal.rank]
+                if seen:
+                    model.update(
+                        key, _through_nights(model.transit(key), signal, [each for _, each in seen])
+                    )
+                nights = [Night.of(n, each, bands.index(night_band_name(n))) for n, each in seen]
+                rng = np.random.default_rng(int(settings.seed))
+                self._alone[signal.rank, settings] = sample_alone(model, key, bands, nights, rng)
+            except np.linalg.LinAlgError as error:
+                raise AnalysisError(
+                    "fit", f"there is no solution for these data ({error})."
+                ) from error
+        return self._alone[signal.rank, settings]
+
+    def _nights(self, signal: Signal) -> list[tuple[LightCurve, Transit]]:
+        """Those that show it, each with its dip; none while its period is in doubt."""
+        best, transit = signal.best_ephemeris, replace(signal_transit(signal), shifts={})
+        if signal.kind == "single" or not best or best.other_periods_days:
+            return []
+        return [
+            (
+                night,
+                replace(transit, epoch=seen.time_bjd, depth=min(seen.depth_ppm / 1e6, MAX_DEPTH)),
+            )
+            for night, seen in zip(self.follow_up.nights, signal.nights, strict=False)
+            if seen.outcome == "detected" and seen.time_bjd and seen.depth_ppm
+        ]
 
     def _model(
         self, curves: list[LightCurve], *, in_bins: bool
@@ -97,6 +156,37 @@ class StarFitter:
                 segment.refit(dip)
             self._models[in_bins] = model, keys
         return self._models[in_bins]
+
+
+def siblings_of(signal: Signal, signals: Sequence[Signal]) -> list[Signal]:
+    """The other candidates with which a candidate shares its star's density."""
+    sharing = [
+        each
+        for each in signals
+        if (each.verdict, each.kind) == ("candidate", "periodic") and not _has_aliases(each)
+    ]
+    ranks = [each.rank for each in sharing]
+    return [each for each in sharing if each.rank != signal.rank and signal.rank in ranks]
+
+
+def _has_aliases(signal: Signal) -> bool:
+    return signal.events == 2 and (signal.min_period_days or np.inf) < 0.99 * signal.period_days
+
+
+def _through_nights(transit: Transit, signal: Signal, seen: Sequence[Transit]) -> Transit:
+    """The transit on the ephemeris that the nights have joined. Cycles count as before."""
+    best = signal.best_ephemeris
+    assert best is not None
+    cycles = round((best.epoch_bjd - transit.epoch) / best.period_days)
+    moved = replace(
+        transit, period=best.period_days, epoch=best.epoch_bjd - cycles * best.period_days
+    )
+    if not transit.shifts:
+        return moved
+    times = np.append(transit.times(np.array(list(transit.shifts))), [each.epoch for each in seen])
+    own = moved.cycle(times)
+    shifts = zip(own.tolist(), (times - moved.epoch - moved.period * own).tolist(), strict=True)
+    return replace(moved, shifts=dict(sorted(shifts)))
 
 
 def _needs_bins(curves: Sequence[LightCurve], signal: Signal) -> bool:

@@ -1,93 +1,19 @@
 """Vet a list of ephemerides without a server."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
-from dipvet.analysis.batch import Target, analyse_field, conclude_field, for_notebook
+from dipvet.analysis.batch import analyse_field, conclude_field
 from dipvet.analysis.conclusion import Steps
-from dipvet.analysis.field import Field, FollowUpSources, load_field, with_follow_up
+from dipvet.analysis.field import Field
 from dipvet.analysis.given import vet_star
-from dipvet.analysis.processes import one_thread
+from dipvet.analysis.targets import Target
 from dipvet.catalogues.crossmatch import with_parameters
-from dipvet.catalogues.ephemerides import EphemerisList, read_ephemerides
+from dipvet.catalogues.ephemerides import EphemerisList
 from dipvet.catalogues.placing import ObservedStar, Placement, place_rows, why_absent
-from dipvet.observations import Companion
-from dipvet.readers.options import TIME_FORMATS, ReadOptions, TimeFormatName
-from dipvet.results.fits import FitSettings
+from dipvet.readers.options import TIME_FORMATS, ReadOptions
 from dipvet.settings import Settings
-
-
-def vet_ephemerides(
-    sources: Any,
-    ephemerides: Any,
-    *,
-    templates: Any = None,
-    catalogs: Sequence[str | Path] = (),
-    settings: Settings | None = None,
-    columns: Mapping[str, str] | None = None,
-    time_format: TimeFormatName | None = None,
-    nights: Any = (),
-    contrasts: Any = (),
-    companions: Sequence[Companion] = (),
-    velocities: Any = (),
-    validate: bool = False,
-    fit: bool | FitSettings = False,
-    jobs: int = 1,
-) -> list[Target]:
-    """Measure and judge the signals of a list, with no search.
-
-    A star's listed signals are modelled together. The listed values are priors, which a clear dip
-    may overrule. One with no dip is a false alarm that says what the data could have shown.
-
-    Example:
-        dipvet.vet_ephemerides("k2-c13", "tois.csv")
-        dipvet.vet_ephemerides("star.fits", {"period_days": 3.0712, "epoch_bjd": 2457821.317})
-
-    Args:
-        sources: Light curves, as for `find_transits`. Stars that are not listed serve as templates.
-        ephemerides: The file of a TCE, TOI, CTOI, KOI or K2 list or of a DV time series; or a
-            file, table, mapping of columns or list of mappings with `star`, `period_days`,
-            `epoch_bjd` and, optionally, `duration_hours` and `name`. Without `star`, each row is
-            tried on every star. An epoch under 2,400,000 counts from the mission's own zero.
-        templates: As for `find_transits`.
-        catalogs: As for `find_transits`. The list's own stellar parameters are used too.
-        settings: How to detrend and judge, as `Settings`. None is `Settings()`.
-        columns: As for `find_transits`.
-        time_format: As for `find_transits`.
-        nights: As for `find_transits`. One that names no star belongs to the only listed star.
-        contrasts: As for `find_transits`.
-        companions: As for `find_transits`.
-        velocities: As for `find_transits`.
-        validate: As for `find_transits`.
-        fit: As for `find_transits`.
-        jobs: How many processes share the stars.
-
-    Returns:
-        A list with a `Target` for each listed star, whose signals are in the order of its rows.
-        Then comes one with an `error` for each unreadable file, each row that cannot be used and
-        each listed star that has no light curve.
-
-    Raises:
-        DipvetError: The list cannot be read or has no periods or epochs; or as `find_transits`.
-    """
-    settings = settings or Settings()
-    options = ReadOptions(columns=columns or {}, time_format=time_format)
-    if isinstance(catalogs, str | Path):
-        catalogs = [catalogs]
-    listed = read_ephemerides(ephemerides)
-    with one_thread():
-        field = load_field(sources, templates, settings, options, [listed.catalogue, *catalogs])
-        placement = place_in_field(listed, field, options)
-        observed = FollowUpSources(
-            nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
-        )
-        field = with_follow_up(field, placement.given, observed, options)
-        return for_notebook(
-            vet_field(field, placement, listed.source, settings, jobs, Steps(fit, validate))
-        )
 
 
 def place_in_field(listed: EphemerisList, field: Field, options: ReadOptions) -> Placement:

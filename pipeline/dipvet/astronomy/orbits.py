@@ -1,4 +1,4 @@
-"""Between a companion's mass and its star's motion, for an orbit that is seen edge-on."""
+"""Orbits that are seen edge-on: a companion's mass, its star's motion, and its eccentricity."""
 
 import numpy as np
 
@@ -35,3 +35,10 @@ def forecast_mass(radius_earth: Floats | float) -> Floats:
     radius = np.asarray(radius_earth)
     small = np.where(radius < 1.23, 0.9718 * radius**3.58, 1.436 * radius**1.7)
     return np.where(radius < 14.26, small, EARTHS_PER_JUPITER)
+
+
+def eccentric_planets(period_days: float, *, has_siblings: bool) -> float:
+    """The fraction with an eccentricity of order 0.3 (Van Eylen et al. 2019)."""
+    return float(
+        np.interp(np.log(period_days), np.log([3, 15]), [0.05, 0.15 if has_siblings else 0.5])
+    )

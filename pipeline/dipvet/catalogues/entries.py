@@ -61,6 +61,8 @@ class ObjectEntry(Entry):
     designation: str | None = None  # its number in the list, where `name` is a planet's
     # The preferred paper is often not the most precise, which a forecast wants.
     other_ephemerides: list[OtherEphemeris] | None = field(default=None, hash=False)
+    # To compare with: a value and its error, by the name of a fit's quantity.
+    values: dict[str, list[float | None]] | None = field(default=None, hash=False)
 
     @property
     def names(self) -> list[str]:

@@ -10,6 +10,7 @@ from dipvet.catalogues.entries import Kind, ObjectEntry
 from dipvet.catalogues.rows import Row, Rows
 from dipvet.instruments import BKJD, BTJD, BY_CATALOGUE
 from dipvet.readers.metadata.times import offset_in_label
+from dipvet.readers.tables.cells import parse_number
 from dipvet.readers.tables.columns import plain_name
 
 Location = dict[str, Any]
@@ -22,6 +23,18 @@ _KINDS: dict[str, Kind] = {
 }
 _PLANET_NAME = re.compile(r"([A-Za-z][\w+-]*[- ]\d+(?: ?[AB])?) ?([b-h])\b")
 _DAYS_PER_UNIT = {r"d|days?": 1.0, r"h|hrs?|hours?": 1 / 24, r"mins?|minutes?": 1 / 1440}
+_PLANET_VALUES = {
+    "planet_radius_earth": (
+        "pl_rade",
+        "koi_prad",
+        "tce_prad",
+        "Planet Radius (R_Earth)",
+        "radius_earth",
+    ),
+    "radius_ratio": ("pl_ratror", "koi_ror"),
+    "impact": ("pl_imppar", "koi_impact"),
+    "mass_earth": ("pl_masse",),
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,22 @@ class ListFormat:
             epoch_bjd=epoch and _epoch_in_bjd(epoch, self.zero_in(rows), location),
             epoch_err_days=epoch and _error(row, self.epoch),
             depth_ppm=depth and depth * self.ppm_per_depth,
+            values=self._values(rows, row) or None,
         )
+
+    def _values(self, rows: Rows, row: Row) -> dict[str, list[float | None]]:
+        hours = 24 * (days_per_unit(rows.label(*self.duration)) or 1 / 24)
+        columns = {
+            "depth_ppm": (self.depth, self.ppm_per_depth),
+            "duration_hours": (self.duration, hours),
+        }
+        columns |= {name: (headings, 1) for name, headings in _PLANET_VALUES.items()}
+        return {
+            name: [value * scale, (error := row.error(*headings)) and error * scale]
+            for name, (headings, scale) in columns.items()
+            if (value := parse_number(row.text(*headings), rows.table.decimal_comma))
+            and 0 < value < 1e7
+        }
 
 
 def format_of(rows: Rows) -> ListFormat | None:

@@ -30,6 +30,12 @@ class Match(Generic[AnyObject]):
         return self.entry.name + (f" ({', '.join(remarks)})" if remarks else "")
 
 
+@dataclass(frozen=True)
+class Published:
+    name: str
+    values: dict[str, list[float | None]]  # as `ObjectEntry.values`
+
+
 def by_standing(entries: Sequence[AnyObject]) -> list[AnyObject]:
     """Planets first, candidates last. Where two lists judge one object, the later one counts."""
     keys = [(entry.name, round(entry.period_days or 0)) for entry in entries]
@@ -81,3 +87,16 @@ def match_ratio(signal: Timed, entry: ObjectEntry) -> Fraction | None:
             entry.period_days, entry.epoch_bjd, found.duration, period_err=entry.period_err_days
         )
     )
+
+
+def published_values(signal: Timed, entries: Sequence[ObjectEntry]) -> Published | None:
+    """What the catalogues say of this signal, at its own period. The best listing leads."""
+    listings = [each for each in by_standing(entries) if match_ratio(signal, each) == 1]
+    values: dict[str, list[float | None]] = {}
+    for each in reversed(listings):
+        values |= {"depth_ppm": [each.depth_ppm, None]} if each.depth_ppm else {}
+        values |= (
+            {"period_days": [each.period_days, each.period_err_days]} if each.period_days else {}
+        )
+        values |= each.values or {}
+    return Published(listings[0].name, values) if listings else None

@@ -1,15 +1,17 @@
 """Reads a catalogue of planets, binaries, stellar parameters or neighbouring stars."""
 
 import html
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from dipvet.astronomy.stellar import ERRORS
 from dipvet.catalogues.entries import CatalogueContents, ObjectEntry, OtherEphemeris, StarEntry
 from dipvet.catalogues.formats import format_of
 from dipvet.catalogues.rows import Row, Rows
-from dipvet.catalogues.tables import read_rows
+from dipvet.catalogues.tables import read_rows, rows_of
 from dipvet.errors import ReadError
 from dipvet.pixels.neighbours import SkyStar
 
@@ -25,15 +27,17 @@ _GAIA_DR3_YEAR = 2016.0
 _MAX_PROPER_MOTION_MAS = 20_000
 
 
-def read_catalogue(path: Path) -> CatalogueContents:
-    """Raises `ReadError`, naming the file and the cause."""
+def read_catalogue(table: Any) -> CatalogueContents:
+    """From a path or a table in memory. Raises `ReadError`, naming the file and the cause."""
+    is_file = isinstance(table, str | os.PathLike)
+    source = Path(table).name if is_file else "the catalogue"
     try:
-        rows = read_rows(path)
-        contents = contents_of(rows, path.name)
+        rows = read_rows(Path(table)) if is_file else rows_of(table)
+        contents = contents_of(rows, source)
         if not (contents.objects or contents.stars or contents.sky):
             raise ReadError(_why_empty(rows))
     except ReadError as error:
-        raise ReadError(f"{path.name}: {error}") from None
+        raise ReadError(f"{source}: {error}") from None
     return contents
 
 
@@ -122,7 +126,12 @@ def _merge_publications(rows: list[tuple[ObjectEntry, Row]]) -> ObjectEntry:
         for entry, row in rows
         if entry != best and entry.period_days and entry.period_err_days
     ]
-    return replace(best, kind=entries[0].kind, other_ephemerides=others or None)
+    values = {
+        name: each for entry in reversed(entries) for name, each in (entry.values or {}).items()
+    }
+    return replace(
+        best, kind=entries[0].kind, other_ephemerides=others or None, values=values or None
+    )
 
 
 def _reference(row: Row) -> str | None:

@@ -20,14 +20,19 @@ d₀ᵀ A d₀ exact. Each event is then down-weighted by the excess variance of
 transit's time scale.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from more_itertools import map_reduce
 from numpy.typing import NDArray
 
+from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.astronomy.occultation import limb_weights, solution_vector
-from dipvet.lightcurve import Floats
+from dipvet.characterise.bands import Bands, band_name
+from dipvet.follow_up.night_model import NightModel
+from dipvet.lightcurve import Floats, LightCurve
 from dipvet.numerics.kernels import kernel
 from dipvet.search.series import MIN_BOXES
 from dipvet.transit.fit import MAX_DEPTH
@@ -42,7 +47,7 @@ LONE_EVENT_DURATIONS = 100.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Orbits:
-    """A batch of transit models, with one value of each parameter for each. Times are in days."""
+    """A batch of transit models. Times are in days. The last three may have a row for each band."""
 
     ratio: Floats  # k
     impact: Floats  # b
@@ -63,8 +68,13 @@ class Orbits:
         chord_squared = (1 + self.ratio) ** 2 - self.impact**2
         return np.sqrt(self.impact**2 + chord_squared / np.sin(self.half_angle) ** 2)
 
+    @property
+    def density(self) -> Floats:
+        """The star's, in solar units, if the orbit is circular."""
+        return (self.distance / SOLAR_RADII_AT_ONE_DAY) ** 3 / self.period**2
+
     def outlines(self) -> Floats:
-        """Tables of (model, 3, knot): days from mid-transit, the deficit, and its integral."""
+        """(band, model, 3, knot): days from mid-transit, the deficit, and its integral."""
         ratio, impact, angle = (v[:, None] for v in (self.ratio, self.impact, self.half_angle))
         sweep = ((1 + ratio) ** 2 - impact**2) / np.sin(angle) ** 2
         inner = np.sqrt(np.maximum((1 - ratio) ** 2 - impact**2, 0) / sweep)
@@ -74,19 +84,20 @@ class Orbits:
         )
         z = np.sqrt(impact**2 + sweep * np.sin(x * angle) ** 2)
         solution = solution_vector(z, np.broadcast_to(ratio, z.shape))
-        weights = limb_weights(self.u1, self.u2).T
-        outlines = np.zeros((len(x), 3, x.shape[1]))
-        days, lost, area = outlines.transpose(1, 0, 2)
+        u1, u2, dilution = np.atleast_2d(self.u1, self.u2, self.dilution)
+        weights = limb_weights(u1, u2).transpose(1, 2, 0)
+        outlines = np.zeros((len(u1), len(x), 3, x.shape[1]))
+        days, lost, area = outlines.transpose(2, 0, 1, 3)
         days[:] = x * self.duration[:, None] / 2
-        lost[:] = (1 - (solution @ weights[:, :, None])[..., 0]) * (1 - self.dilution[:, None])
-        area[:, 1:] = np.cumsum(np.diff(days) * (lost[:, 1:] + lost[:, :-1]) / 2, axis=1)
+        lost[:] = (1 - (solution @ weights[..., None])[..., 0]) * (1 - dilution[..., None])
+        area[..., 1:] = np.cumsum(np.diff(days) * (lost[..., 1:] + lost[..., :-1]) / 2, axis=2)
         return outlines
 
     def light_lost(self, offsets: Floats, exposure: float) -> Floats:
         """The exposure-averaged deficit, as (model, point), at `offsets` days from mid-transit."""
         exposures = np.full(offsets.shape[1], max(exposure, MIN_EXPOSURE_DAYS))
         lost = np.empty(offsets.shape)
-        for outline, times, row in zip(self.outlines(), offsets, lost, strict=True):
+        for outline, times, row in zip(self.outlines()[0], offsets, lost, strict=True):
             average_over_exposures(outline, np.ascontiguousarray(times), exposures, row)
         return lost
 
@@ -120,6 +131,7 @@ def average_over_exposures(
 class EventWindow:
     """The points around one event, for which log L = dᵀ·information − ½ dᵀ·precision·d."""
 
+    band: int
     cycle: int
     offsets: Floats  # days from the event's time in the search's fit
     exposures: Floats
@@ -129,7 +141,34 @@ class EventWindow:
     def within(self, reach: float) -> "EventWindow":
         kept = np.abs(self.offsets) <= reach + self.exposures / 2
         arrays = self.offsets[kept], self.exposures[kept], self.information[kept]
-        return EventWindow(self.cycle, *arrays, self.precision[np.ix_(kept, kept)])
+        return EventWindow(self.band, self.cycle, *arrays, self.precision[np.ix_(kept, kept)])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Night:
+    """A detected transit from the ground, with the terms of an `EventWindow`."""
+
+    band: int
+    time_bjd: float  # of the transit
+    time: Floats
+    exposures: Floats
+    information: Floats
+    precision: Floats
+
+    @classmethod
+    def of(cls, curve: LightCurve, seen: Transit, band: int) -> "Night":
+        """In the logarithm of the flux, as the standard method's other points are."""
+        model = NightModel(curve)
+        lost = -np.log(np.maximum(model.flux[:, 0], 1 - MAX_DEPTH))
+        precision = model.precision(lost + np.log1p(-seen.depth * model.profile(seen)))
+        return cls(
+            band=band,
+            time_bjd=seen.epoch,
+            time=model.time,
+            exposures=np.maximum(model.exposures, MIN_EXPOSURE_DAYS),
+            information=precision @ lost,
+            precision=precision,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +180,21 @@ class Likelihood:
     is_log: bool
 
     @classmethod
-    def of(cls, model: StarModel, key: int, reach: float) -> "Likelihood":
+    def of(
+        cls, model: StarModel, key: int, reach: float, bands: Bands, nights: Sequence[Night] = ()
+    ) -> "Likelihood":
         """For the component `key` of the model. The other components are subtracted and fixed."""
         transit, residual = model.transit(key), Residual.of(model)
         offsets, cycles = transit.offset(model.time), transit.cycle(model.time)
+        band = model.joined(
+            np.full(len(s.time), bands.index(band_name(s.curve))) for s in model.segments
+        )
         near = np.flatnonzero(np.abs(offsets) <= reach + model.exposures / 2)
-        events = np.split(near, 1 + np.flatnonzero(np.diff(cycles[near])))
+        events = [
+            points[band[points] == own]
+            for points in np.split(near, 1 + np.flatnonzero(np.diff(cycles[near])))
+            for own in np.unique(band[points])
+        ]
         blocks = [_precision_block(model, points) for points in events]
         dip, weighted = model.dip_of(transit), model.precision_times(model.values + model.dip())
         uncoupled = sum(dip[p] @ block @ dip[p] for p, block in zip(events, blocks, strict=True))
@@ -154,15 +202,28 @@ class Likelihood:
         red_factor = _red_noise_factor(model, residual, transit)
         exposures = np.maximum(model.exposures, MIN_EXPOSURE_DAYS)
         windows = []
-        for points, block in zip(events, blocks, strict=True):
+        for points, precision in zip(events, blocks, strict=True):
             weight = residual.factor[points].mean() / red_factor**2
-            precision = weight * coupling * block
+            precision *= weight * coupling
             information = precision @ dip[points] - weight * weighted[points]
-            cycle = int(cycles[points[0]])
+            place = int(band[points[0]]), int(cycles[points[0]])
             windows.append(
-                EventWindow(cycle, offsets[points], exposures[points], information, precision)
+                EventWindow(*place, offsets[points], exposures[points], information, precision)
             )
-        return cls(windows, reach, model.is_log)
+        for night in nights:
+            cycle = transit.cycle(np.array([night.time_bjd]))
+            own = night.time - transit.times(cycle)
+            windows.append(
+                EventWindow(
+                    night.band,
+                    int(cycle[0]),
+                    own,
+                    night.exposures,
+                    night.information,
+                    night.precision,
+                ).within(reach)
+            )
+        return cls([each for each in windows if len(each.offsets)], reach, model.is_log)
 
     def narrowed(self, reach: float) -> "Likelihood":
         """The same likelihood on shorter windows, which is faster."""
@@ -171,26 +232,34 @@ class Likelihood:
 
     @cached_property
     def cycles(self) -> NDArray[np.int64]:
-        return np.array([each.cycle for each in self.windows])
+        return np.unique([each.cycle for each in self.windows])
 
     @cached_property
-    def _packed(self) -> tuple[np.ndarray, ...]:
-        offsets, exposures, information, precision = (
-            np.concatenate([getattr(each, name).ravel() for each in self.windows])
-            for name in ("offsets", "exposures", "information", "precision")
-        )
-        sizes = np.array([len(each.offsets) for each in self.windows])
-        order, event = np.argsort(offsets), np.repeat(np.arange(len(sizes)), sizes)
-        return order, offsets[order], exposures[order], event[order], sizes, information, precision
+    def _packed(self) -> dict[int, tuple[np.ndarray, ...]]:
+        packed: dict[int, tuple[np.ndarray, ...]] = {}
+        for band, windows in map_reduce(self.windows, lambda each: each.band).items():
+            offsets, exposures, information, precision = (
+                np.concatenate([getattr(each, name).ravel() for each in windows])
+                for name in ("offsets", "exposures", "information", "precision")
+            )
+            sizes = np.array([len(each.offsets) for each in windows])
+            columns = np.searchsorted(self.cycles, [each.cycle for each in windows])
+            order, event = np.argsort(offsets), np.repeat(columns, sizes)
+            in_order = offsets[order], exposures[order], event[order]
+            packed[band] = order, *in_order, columns, sizes, information, precision
+        return packed
 
     def by_event(self, outlines: Floats, shifts: Floats) -> Floats:
         """log L relative to no dip, for trial models (rows) and events (columns).
 
         Args:
-            outlines: From `Orbits.outlines`: one for each trial, or one for all.
+            outlines: From `Orbits.outlines`. The trials go round its models in turn.
             shifts: The delay of each event in each trial, in days after the search's fit.
         """
-        return _by_event(outlines, np.ascontiguousarray(shifts), self.is_log, *self._packed)
+        shifts, result = np.ascontiguousarray(shifts), np.zeros(shifts.shape)
+        for band, packed in self._packed.items():
+            _add_events(result, outlines[band], shifts, self.is_log, *packed)
+        return result
 
 
 def _precision_block(model: StarModel, points: np.ndarray) -> Floats:
@@ -199,10 +268,7 @@ def _precision_block(model: StarModel, points: np.ndarray) -> Floats:
     for segment, rows in model.by_segment(np.arange(len(model.time))):
         _, own, places = np.intersect1d(points, rows, assume_unique=True, return_indices=True)
         if len(own):
-            # Not quite zero, or the filter's tails would decay into slow denormal numbers.
-            units = np.full((len(segment.time), len(own)), 1e-30)
-            units[places, np.arange(len(own))] = 1
-            block[np.ix_(own, own)] = segment.noise.products(units)
+            block[np.ix_(own, own)] = segment.noise.precision_block(places)
     return block
 
 
@@ -216,7 +282,8 @@ def _red_noise_factor(model: StarModel, residual: Residual, transit: Transit) ->
 
 
 @kernel(fastmath=True, error_model="numpy")
-def _by_event(
+def _add_events(
+    result: Floats,
     outlines: Floats,
     shifts: Floats,
     is_log: bool,
@@ -224,12 +291,12 @@ def _by_event(
     offsets: Floats,
     exposures: Floats,
     event: np.ndarray,
+    columns: np.ndarray,
     sizes: np.ndarray,
     information: Floats,
     precision: Floats,
-) -> Floats:
+) -> None:
     """The points are sorted by offset; `order` gives their indices in the order of the events."""
-    result = np.zeros(shifts.shape)
     shifted, lost, dip = np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
     for trial in range(len(shifts)):
         for i in range(len(order)):
@@ -247,6 +314,5 @@ def _by_event(
                     for j in range(size):
                         product += row[j] * event_dip[j]
                     total += event_dip[i] * (information[start + i] - product / 2)
-            result[trial, number] = total
+            result[trial, columns[number]] += total
             start, block = start + size, block + size * size
-    return result

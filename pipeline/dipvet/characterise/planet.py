@@ -14,13 +14,22 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
+from dipvet.astronomy.orbits import companion_mass
 from dipvet.astronomy.stellar import ERRORS, USUAL_SPREAD, WORDS, log_sigma
-from dipvet.characterise.posterior import SUN_K
+from dipvet.characterise.bands import SUN_K
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.fits import Fit, Interval, Posterior
 
 SOLAR_RADII_PER_AU, DAYS_PER_YEAR = 215.032, 365.2569
-DERIVED_QUANTITIES = ("planet_radius_earth", "distance_au", "insolation_earth", "temperature_k")
+DERIVED_QUANTITIES = (
+    "planet_radius_earth",
+    "distance_au",
+    "insolation_earth",
+    "temperature_k",
+    "mass_earth",
+    "planet_density",
+)
+EARTH_DENSITY_CGS = 5.514
 CONTRADICTION_SIGMA = 3.0
 # The fractional error of a mass that is estimated from the radius.
 GUESSED_MASS_SPREAD = 0.4
@@ -39,14 +48,14 @@ def with_star(posterior: Posterior, star: Star) -> Posterior:
     samples |= _derived(samples, star, np.random.default_rng([report.settings.seed, 1]))
     warnings = {name: text for name, text in report.warnings.items() if name != "density"}
     catalogued = sigma = None
-    if star.radius_sun and "stellar_density" in samples:
-        catalogued, sigma = _compare_density(samples["stellar_density"], star)
+    if (known := catalogued_density(star)) and "stellar_density" in samples:
+        catalogued, sigma = _compare_density(samples["stellar_density"], *known)
     fit = summarise_samples(samples)
     if catalogued and sigma and abs(sigma) > CONTRADICTION_SIGMA:
         warnings["density"] = _density_warning(fit, catalogued, sigma)
     unbounded = [name for name in report.unbounded if name not in DERIVED_QUANTITIES]
     if "radius_ratio" in unbounded and star.radius_sun:
-        unbounded.append("planet_radius_earth")
+        unbounded += [name for name in ("planet_radius_earth", "planet_density") if name in samples]
     report = replace(
         report,
         unbounded=tuple(unbounded),
@@ -76,15 +85,30 @@ def _derived(samples: dict[str, Floats], star: Star, rng: np.random.Generator) -
     if distance is not None and radius is not None and teff is not None:
         derived["insolation_earth"] = (radius / distance) ** 2 * (teff / SUN_K) ** 4
         derived["temperature_k"] = teff * np.sqrt(radius / (2 * SOLAR_RADII_PER_AU * distance))
+    if "semi_amplitude_ms" in samples and mass is not None:
+        edge_on = samples["semi_amplitude_ms"] * np.sqrt(1 - samples["eccentricity"] ** 2)
+        edge_on /= np.sin(np.radians(samples["inclination_deg"]))
+        derived["mass_earth"] = companion_mass(
+            edge_on, float(np.median(samples["period_days"])), mass
+        )
+    if "mass_earth" in derived and radius is not None:
+        derived["planet_density"] = (
+            EARTH_DENSITY_CGS * derived["mass_earth"] / derived["planet_radius_earth"] ** 3
+        )
     return derived
 
 
-def _compare_density(densities: Floats, star: Star) -> tuple[Interval, float]:
-    """The star's catalogued density, and by how many sigma the fitted one exceeds it."""
-    radius = star.radius_sun or 1
+def catalogued_density(star: Star) -> tuple[float, float] | None:
+    """In solar units, with the sigma of its logarithm."""
+    if not (radius := star.radius_sun):
+        return None
     mass_sigma = log_sigma(star, "mass_sun") if star.mass_sun else GUESSED_MASS_SPREAD
     spread = math.hypot(mass_sigma, 3 * log_sigma(star, "radius_sun"))
-    catalogued = (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3
+    return (star.mass_sun or min(radius, GIANT_MASS_SUN)) / radius**3, spread
+
+
+def _compare_density(densities: Floats, catalogued: float, spread: float) -> tuple[Interval, float]:
+    """The star's catalogued density, and by how many sigma the fitted one exceeds it."""
     sigma = ndtri(ndtr(np.log(densities / catalogued) / spread).mean())
     interval = Interval(catalogued, catalogued * math.exp(-spread), catalogued * math.exp(spread))
     return interval, float(np.clip(sigma, -MAX_SIGMA, MAX_SIGMA))

@@ -1,8 +1,8 @@
 """The priors, and the log posterior in coordinates in which it is nearly Gaussian.
 
 The prior is uniform in log k up to k = 1, in b from 0 to 1 + k, in the logarithm of the stellar
-density, and in epoch and period. Limb darkening and dilution have Gaussian priors. The catalogued
-stellar density is not used, so that it can be compared with the result.
+density, and in epoch and period. That is for the transit alone: `system.py` then puts the star's
+density in place of the third. `bands.py` has the priors of limb darkening and dilution.
 
 A light curve measures a depth and a width, whatever b is. So those are sampled, and the radius
 ratio k and the duration T follow from them:
@@ -16,49 +16,19 @@ long tail of large grazing bodies.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from dipvet.characterise.bands import Bands
 from dipvet.characterise.likelihood import LONE_EVENT_DURATIONS, Likelihood, Orbits
-from dipvet.lightcurve import Floats, LightCurve
+from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
-from dipvet.results.fits import MAX_DILUTION, FitSettings
 from dipvet.transit.model import Transit
 
-# The quadratic law of dwarfs (log g 4.5), rounded from Claret's PHOENIX tables as
-# transitleastsquares ships them. Rows: temperature, u1, u2.
-_KEPLER_BAND = np.array(
-    [
-        (3500, 4000, 4500, 5000, 5600, 6200, 7000, 8000, 10000),
-        (0.42, 0.51, 0.70, 0.61, 0.51, 0.41, 0.38, 0.25, 0.25),
-        (0.32, 0.20, 0.05, 0.11, 0.17, 0.22, 0.25, 0.36, 0.27),
-    ]
-)
-_TESS_BAND = np.array(
-    [
-        (3000, 3500, 4000, 4500, 5600, 6200, 7000, 8000, 10000),
-        (0.17, 0.20, 0.34, 0.50, 0.38, 0.32, 0.28, 0.23, 0.16),
-        (0.50, 0.42, 0.30, 0.16, 0.21, 0.23, 0.23, 0.24, 0.23),
-    ]
-)
-# The band of CHEOPS is close to Kepler's.
-_LAWS: dict[str | None, Floats] = {
-    "Kepler": _KEPLER_BAND,
-    "CHEOPS": _KEPLER_BAND,
-    "TESS": _TESS_BAND,
-}
-# Model atmospheres differ from each other, and from real stars, by about this in each term.
-LIMB_DARKENING_SPREAD = 0.15
-# Without a temperature or a band: the Sun's, and wide enough for the whole of both tables.
-SUN_K, UNKNOWN_LIMB_DARKENING_SPREAD = 5772.0, 0.25
-# The assumed fractional error of the contaminating flux, which the missions compute from catalogue
-# magnitudes and a PSF model.
-CROWDING_ERROR = 0.1
-
-# The offsets are in days from the search's fit. The dilution is in sigmas of its prior.
-COORDINATES = LOG_DEPTH, IMPACT, LOG_WIDTH, EPOCH_OFFSET, PERIOD_OFFSET, U1, U2, DILUTION = range(8)
+# The offsets are in days from the search's fit. Then come the bands, and any swing in the times.
+LOG_DEPTH, IMPACT, LOG_WIDTH, EPOCH_OFFSET, PERIOD_OFFSET = range(5)
 MAX_RADIUS_RATIO = 1.0
 # A weak signal's likelihood stays finite as the depth goes to zero, so the log-uniform priors need
 # a lower limit: this fraction of the search's depth and duration.
@@ -67,133 +37,124 @@ MIN_FRACTION = 0.05
 _MAX_IMPACT_COORDINATE = 1.25
 # A grazing overlap has its mean brightness at this fraction of its width from the limb.
 _OVERLAP_MIDDLE = 0.38
+# The nodes spread wider than the best model's posterior of a time, to cover other shapes'.
+_NODE_SPREAD = 1.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class Priors:
-    """The mean and the sigma of each Gaussian prior."""
+@dataclass(frozen=True, eq=False)
+class FreeTimes:
+    """Integrates over each event's time, by Gauss-Hermite quadrature. Arrays are (node, event)."""
 
-    u1: float
-    u2: float
-    limb_spread: float
-    dilution: float
-    dilution_spread: float
-    min_dilution: float = 0.0  # below zero only as far as a correction for crowding was too large
+    shifts: Floats
+    log_weights: Floats
 
     @classmethod
-    def of(cls, curves: Sequence[LightCurve], settings: FitSettings) -> "Priors":
-        """Where the bands differ, each light curve is weighted by its total exposure."""
-        teff = curves[0].star.teff_k
-        exposure_totals = [curve.exposures.sum() for curve in curves]
-        tables = [_LAWS.get(curve.instrument.band, _KEPLER_BAND) for curve in curves]
-        laws = [[np.interp(teff or SUN_K, each[0], term) for term in each[1:]] for each in tables]
-        u1, u2 = np.average(laws, axis=0, weights=exposure_totals).tolist()
-        is_known = teff and all(curve.instrument.band in _LAWS for curve in curves)
-        contamination = np.average(
-            [1 / (curve.crowding or 1) - 1 for curve in curves], weights=exposure_totals
-        )
-        crowding = CROWDING_ERROR * contamination * (1 - settings.dilution)
-        return cls(
-            u1=u1,
-            u2=u2,
-            limb_spread=LIMB_DARKENING_SPREAD if is_known else UNKNOWN_LIMB_DARKENING_SPREAD,
-            dilution=settings.dilution,
-            dilution_spread=float(np.hypot(settings.dilution_err, crowding)),
-            min_dilution=-float(contamination),
-        )
-
-    def describe(self) -> dict[str, str]:
-        dilution = "No other star's light is taken to be left in the flux."
-        if self.dilution or self.dilution_spread:
-            dilution = (
-                f"Other stars are taken to give {self.dilution:.1%} ± {self.dilution_spread:.1%} "
-                "of the flux, after any correction for crowding."
-            )
-        return {
-            "limb_darkening": f"Limb darkening has the prior u₁ = {self.u1:.2f}, "
-            f"u₂ = {self.u2:.2f}, each ± {self.limb_spread:g}.",
-            "dilution": dilution,
-        }
+    def of(cls, expected: Floats, scatter: float, errors: Floats) -> "FreeTimes":
+        """A priori, each event lies `expected` days after its aligned time, within `scatter`."""
+        # The narrower the prior, the less the likelihood changes across it.
+        nodes, weights = np.polynomial.hermite_e.hermegauss(3 if scatter < np.median(errors) else 5)
+        shifts = np.outer(nodes, _NODE_SPREAD * (scatter**-2 + errors**-2) ** -0.5)
+        prior = -(((shifts - expected) / scatter) ** 2) / 2
+        return cls(shifts, prior + (np.log(weights) + nodes**2 / 2)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
 class LogPosterior:
-    """A function of `COORDINATES`. `transit` is the search's fit, from which offsets count."""
+    """A function of the coordinates. `transit` is the search's fit, from which offsets count."""
 
     likelihood: Likelihood
     transit: Transit
     middle: int  # the cycle at which the epoch is sampled
-    priors: Priors
+    bands: Bands
+    free_times: FreeTimes | None = None
+    swing_modes: Floats | None = None  # (coordinate, event): days that each moves the times by
+    density_prior: Callable[[Floats], Floats] | None = None  # ln p of ln(`Orbits.density`)
 
     def __call__(self, points: Floats) -> Floats:
         """For each row of coordinates; minus infinity outside the prior."""
         result = self.log_prior(points)
         allowed = np.isfinite(result)
-        if allowed.any():
-            outlines, shifts = self.orbits(points[allowed]).outlines(), self.shifts(points[allowed])
-            result[allowed] += self.likelihood.by_event(outlines, shifts).sum(axis=1)
+        if not allowed.any():
+            return result
+        outlines, shifts = self.orbits(points[allowed]).outlines(), self.shifts(points[allowed])
+        if free := self.free_times:
+            nodes = (free.shifts[:, None] + shifts).reshape(-1, shifts.shape[1])
+            by_node = self.likelihood.by_event(outlines, nodes).reshape(-1, *shifts.shape)
+            by_event = np.logaddexp.reduce(by_node + free.log_weights[:, None], axis=0)
+        else:
+            by_event = self.likelihood.by_event(outlines, shifts)
+        result[allowed] += by_event.sum(axis=1)
         return result
 
     def shifts(self, points: Floats) -> Floats:
-        return points[:, [EPOCH_OFFSET]] + points[:, [PERIOD_OFFSET]] * (
-            self.likelihood.cycles - self.middle
-        )
+        cycles = self.likelihood.cycles - self.middle
+        line = points[:, [EPOCH_OFFSET]] + points[:, [PERIOD_OFFSET]] * cycles
+        if self.swing_modes is None:
+            return line
+        return line + points[:, -len(self.swing_modes) :] @ self.swing_modes
+
+    def of_bands(self, points: Floats) -> Floats:
+        return points[:, PERIOD_OFFSET + 1 :][:, : len(self.bands.coordinates)]
 
     def orbits(self, points: Floats) -> Orbits:
-        ratio, impact, duration, _ = self._geometry(points)
-        return Orbits(
+        return self._orbits_and_jacobian(points)[0]
+
+    def _orbits_and_jacobian(self, points: Floats) -> tuple[Orbits, Floats]:
+        start, (u1, u2, dilution) = self.transit, self.bands.values(self.of_bands(points))
+        main = np.array([u1[0], u2[0], dilution[0]])
+        ratio, impact, duration, jacobian = _geometry(points, main, math.sqrt(start.depth))
+        period = LONE_EVENT_DURATIONS * start.duration if start.is_single else start.period
+        orbits = Orbits(
             ratio=ratio,
             impact=impact,
             duration=duration,
-            period=self._period + points[:, PERIOD_OFFSET],
-            u1=points[:, U1],
-            u2=points[:, U2],
-            dilution=self._dilution(points),
+            period=period + points[:, PERIOD_OFFSET],
+            u1=u1,
+            u2=u2,
+            dilution=dilution,
         )
-
-    @property
-    def _period(self) -> float:
-        start = self.transit
-        return LONE_EVENT_DURATIONS * start.duration if start.is_single else start.period
-
-    def _dilution(self, points: Floats) -> Floats:
-        return self.priors.dilution + self.priors.dilution_spread * points[:, DILUTION]
-
-    def _geometry(self, points: Floats) -> Floats:
-        return _geometry(points, self._dilution(points), math.sqrt(self.transit.depth))
+        return orbits, jacobian
 
     def log_prior(self, points: Floats) -> Floats:
-        start, priors, dilution = self.transit, self.priors, self._dilution(points)
-        ratio, impact, duration, jacobian = self._geometry(points)
-        period_offset, u1, u2 = points[:, [PERIOD_OFFSET, U1, U2]].T
-        ends = self.likelihood.cycles[[0, -1]] - self.middle
+        start, (orbits, jacobian) = self.transit, self._orbits_and_jacobian(points)
+        ratio, impact, duration = orbits.ratio, orbits.impact, orbits.duration
+        period_offset, ends = (
+            points[:, PERIOD_OFFSET],
+            self.likelihood.cycles[[0, -1]] - self.middle,
+        )
         max_shift = np.abs(points[:, [EPOCH_OFFSET]] + period_offset[:, None] * ends).max(axis=1)
-        allowed = (max_shift + duration / 2 < self.likelihood.reach) & (dilution <= MAX_DILUTION)
-        allowed &= dilution >= priors.min_dilution
-        allowed &= (duration > MIN_FRACTION * start.duration) & (duration < self._period / 2)
+        allowed = max_shift + duration / 2 < self.likelihood.reach
+        allowed &= (duration > MIN_FRACTION * start.duration) & (duration < orbits.period / 2)
         allowed &= points[:, LOG_DEPTH] > math.log(MIN_FRACTION * start.depth)
-        # The intensity is positive, and falls towards the limb (Kipping 2013).
-        allowed &= (u1 > 0) & (u1 + u2 < 1) & (u1 + 2 * u2 > 0)
-        chi2 = ((u1 - priors.u1) ** 2 + (u2 - priors.u2) ** 2) / priors.limb_spread**2
-        chi2 += points[:, DILUTION] ** 2
+        density = self.bands.log_density(self.of_bands(points))
         if start.is_single:
-            chi2 += (period_offset / start.duration) ** 2
+            density -= (period_offset / start.duration) ** 2 / 2
         with np.errstate(invalid="ignore", divide="ignore"):
-            angle = np.pi * duration / self._period
+            angle = orbits.half_angle
             sweep = ((1 + ratio) ** 2 - impact**2) / np.sin(angle) ** 2
             dlog_a_dlog_t = sweep / (sweep + impact**2) * angle / np.tan(angle)
-            density = np.log(jacobian * dlog_a_dlog_t / (1 + ratio)) - chi2 / 2
+            density += np.log(jacobian * dlog_a_dlog_t / (1 + ratio))
+            if self.density_prior:
+                density += self.density_prior(np.log(orbits.density))
         return np.where(allowed & np.isfinite(density), density, -np.inf)
 
     def initial_points(self, snr: float, count: int, rng: np.random.Generator) -> Floats:
         """Up to `count` points within the prior, scattered as this signal-to-noise allows."""
-        start, priors = self.transit, self.priors
+        start, free = self.transit, len(self.bands.coordinates)
+        free += 0 if self.swing_modes is None else len(self.swing_modes)
         width = start.duration * start.shape.fill
         epoch_error = width / snr / 2
         period_error = epoch_error / max(float(np.std(self.likelihood.cycles)), 1)
-        mean = [math.log(start.depth), 0, math.log(width), 0, 0, priors.u1, priors.u2, 0]
-        spread = [1 / snr + 0.02, 0, 1 / snr + 0.02, epoch_error, period_error, 0.05, 0.05, 0.5]
-        points = rng.normal(mean, spread, (40 * count, len(COORDINATES)))
+        mean = [math.log(start.depth), 0, math.log(width), 0, 0, *np.zeros(free)]
+        spread = [
+            1 / snr + 0.02,
+            0,
+            1 / snr + 0.02,
+            epoch_error,
+            period_error,
+            *np.full(free, 0.35),
+        ]
+        points = rng.normal(mean, spread, (40 * count, len(mean)))
         points[:, IMPACT] = rng.uniform(0, _MAX_IMPACT_COORDINATE, len(points))
         return points[np.isfinite(self.log_prior(points))][:count]
 
@@ -234,18 +195,18 @@ def _ratio_for_depth(depth: float, impact: float, u1: float, u2: float) -> float
 
 
 @kernel(error_model="numpy")
-def _geometry(points: Floats, dilution: Floats, central_ratio: float) -> Floats:
+def _geometry(points: Floats, band: Floats, central_ratio: float) -> Floats:
     """Rows: k, b, T and the Jacobian of log k and b. NaN where no planet gives that depth.
 
-    `central_ratio` is the radius ratio of a planet that does not graze.
+    `band` has rows of u1, u2 and dilution. `central_ratio` is k for a planet that does not graze.
     """
     result = np.full((4, len(points)), np.nan)
     for i in range(len(points)):
-        impact, u1, u2, impact_slope = points[i, IMPACT], points[i, U1], points[i, U2], 1.0
+        impact, u1, u2, impact_slope = points[i, IMPACT], band[0, i], band[1, i], 1.0
         if impact > 1 - central_ratio:
             impact_slope = math.exp((impact - 1 + central_ratio) / central_ratio)
             impact = 1 - 2 * central_ratio + central_ratio * impact_slope
-        depth = math.exp(points[i, LOG_DEPTH]) / (1 - dilution[i])
+        depth = math.exp(points[i, LOG_DEPTH]) / (1 - band[2, i])
         if not (impact > 0 and 0 < depth < _approximate_depth(MAX_RADIUS_RATIO, impact, u1, u2)):
             continue
         ratio = _ratio_for_depth(depth, impact, u1, u2)

@@ -122,7 +122,7 @@ class Ensemble:
         self._positions = sampler.run_mcmc(start, steps, skip_initial_state_check=True).coords
         return sampler.get_chain(), sampler.get_log_prob()
 
-    def draw(self, on_progress: Callable[[float], None]) -> Draws:
+    def draw(self) -> Draws:
         """Sample until the chains have converged, or for as long as is allowed."""
         batches: list[Floats] = []
         for number in range(1, MAX_BATCHES + 1):
@@ -134,7 +134,6 @@ class Ensemble:
             if number in (1, 3) and draws.independent < WANTED_SAMPLES * len(batches) / 2:
                 self._fit_mixture(np.concatenate(batches))
                 batches = []
-            on_progress(max(number / MAX_BATCHES, min(draws.independent / WANTED_SAMPLES, 0.9)))
         return draws
 
 

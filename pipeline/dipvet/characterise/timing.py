@@ -7,8 +7,9 @@ signals. The times vary if either holds:
 - a sinusoid is significant, against the scatter of its own residuals;
 - they scatter by twice their errors, even without the worst outliers.
 
-A weak event's own time would fit noise, and make the stacked transit too sharp. So the O−C that the
-fit adopts is shrunk towards the sinusoid or line m, by the intrinsic scatter s and the error σ:
+A weak event's own time would fit noise, and make the stacked transit too sharp. So the O−C about
+which the fit integrates is shrunk towards the sinusoid or line m, by the intrinsic scatter s and
+the error σ:
 
     m + (O−C − m) · s² / (s² + σ²)
 """
@@ -54,7 +55,7 @@ def measure_shifts(likelihood: Likelihood, outline: Floats) -> tuple[Floats, Flo
 
     An event too weak to be seen gets an error of most of the window.
     """
-    reach = likelihood.reach - outline[0, 0, -1]
+    reach = likelihood.reach - outline[0, 0, 0, -1]
     step, events = reach / COARSE_STEPS, np.arange(len(likelihood.cycles))
     shifts = np.outer(step * np.arange(-COARSE_STEPS, COARSE_STEPS + 1), np.ones(len(events)))
     log_likelihoods = likelihood.by_event(outline, shifts)
@@ -81,12 +82,17 @@ def _median_and_error(shifts: Floats, log_likelihoods: Floats) -> tuple[float, f
 class TtvResult:
     timing: Timing
     delays: Floats  # the O−C to adopt for each event, in days
+    # If they vary: what the sinusoid or line expects of each, and how closely.
+    expected: Floats | None = None
+    scatter: float = 0.0
+    modes: Floats | None = None  # those of the sinusoid, if there is one
 
 
 @dataclass(frozen=True, eq=False)
 class _Sinusoid:
     swing: Swing
     delays: Floats
+    modes: Floats  # (3, event): how the delays move with its amplitudes and period, by one sigma
 
 
 def detect_ttv(times: EventTimes, ephemeris: Ephemeris, *, has_ttv: bool) -> TtvResult:
@@ -104,6 +110,12 @@ def detect_ttv(times: EventTimes, ephemeris: Ephemeris, *, has_ttv: bool) -> Ttv
     sinusoid = (
         _fit_sinusoid(times, normalised, ephemeris) if count >= MIN_EVENTS_FOR_SINUSOID else None
     )
+    # Events that are timed well overrule the search, whose errors allow for no red noise.
+    has_ttv &= bool(
+        count < MIN_EVENTS_FOR_SINUSOID
+        or np.median(times.errors) > ephemeris.duration / 4
+        or np.mean(normalised**2) > ERROR_INFLATION**2
+    )
     error = f"a median error of {_minutes(np.median(times.errors))}"
     if not (sinusoid or is_scattered or has_ttv):
         sentence = f"The {count} transit times, with {error}, show no variation."
@@ -120,14 +132,16 @@ def detect_ttv(times: EventTimes, ephemeris: Ephemeris, *, has_ttv: bool) -> Ttv
     how = f"they scatter by {_minutes(scatter)} about a strict period"
     if sinusoid:
         how = _describe_sinusoid(sinusoid.swing, np.ptp(times.cycles) * ephemeris.period)
-    sentence = f"The {count} transit times, with {error}, vary: {how}. The fit lines them up."
+    sentence = (
+        f"The {count} transit times, with {error}, vary: {how}. They are fitted with the shape."
+    )
     swing = sinusoid.swing if sinusoid else None
     about_line = (
         scatter if sinusoid is None else np.hypot(scatter, _rms_about_line(times.cycles, smooth))
     )
     minutes = float(MINUTES_PER_DAY * about_line)
     timing = Timing(varies=True, sentence=sentence, swing=swing, scatter_minutes=minutes)
-    return TtvResult(timing, delays)
+    return TtvResult(timing, delays, smooth, scatter, sinusoid.modes if sinusoid else None)
 
 
 def _rms_about_line(cycles: np.ndarray, delays: Floats) -> float:
@@ -218,7 +232,9 @@ def _fit_sinusoid(times: EventTimes, normalised: Floats, ephemeris: Ephemeris) -
         latest_bjd=float(ephemeris.epoch + latest * ephemeris.period),
     )
     line = basis @ (basis.T @ ((times.delays - wave) * root_weights)) / root_weights
-    return _Sinusoid(swing, line + wave)
+    return _Sinusoid(
+        swing, line + wave, np.linalg.cholesky(covariance).T @ (jacobian / root_weights)
+    )
 
 
 def _intrinsic_scatter(residuals: Floats, errors: Floats, *, is_robust: bool) -> float:

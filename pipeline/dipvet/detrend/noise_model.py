@@ -108,7 +108,15 @@ class NoiseModel:
         the columns explain nearly all of them.
         """
         vectors = vectors if self._is_single else vectors.astype(float, copy=False)
-        white = self.kalman.whiten_columns(TiledMatrix.of(vectors))
+        return self._products(TiledMatrix.of(vectors))
+
+    def precision_block(self, places: np.ndarray) -> Floats:
+        """The rows and columns of C⁻¹ at these points."""
+        dtype = np.float32 if self._is_single else np.float64
+        return self._products(TiledMatrix.units(self.columns.rows, places, dtype))
+
+    def _products(self, vectors: TiledMatrix) -> Floats:
+        white = self.kalman.whiten_columns(vectors)
         explained = blas.dtrsm(1.0, self._factor, white.gram(self._white).T, lower=True)
         return white.gram(white) - explained.T @ explained
 

@@ -9,6 +9,7 @@ from dipvet.exports.tables import Record
 from dipvet.results.fits import Fit, FitReport, Interval, best_values
 
 _ROWS_PER_TABLE = 40  # a float cannot break across pages
+_SIGNS = {"±": r"\pm", "☉": r"_\odot", "σ": r"\sigma", "ρ": r"\rho", "−": "-", "×": r"\times"}
 _ESCAPES = {
     **{letter: rf"\{letter}" for letter in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -17,6 +18,7 @@ _ESCAPES = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    **{sign: f"${name}$" for sign, name in _SIGNS.items()},
 }
 _STATES = {
     "is_lost": "Lost: the latest analysis of the star does not find it.",
@@ -88,7 +90,8 @@ No & Candidate & %s \\
 %s\hline
 \end{tabular}
 \begin{flushleft}
-\textbf{Notes.} Medians and central 68\%% intervals, for a circular orbit. The prior, and not the
+\textbf{Notes.} Medians and central 68\%% intervals. $\rho_\star$ is from the transit alone, for a
+circular orbit. The prior, and not the
 data, sets an interval in square brackets.%s
 \end{flushleft}
 \end{table*}
@@ -124,9 +127,17 @@ def _notes(record: Record) -> list[str]:
     notes = [note for state, note in _STATES.items() if record.get(state)][:1]
     if record.get("origin") in ("corrected", "added"):
         notes.append(f"Its ephemeris was {record['origin']} by hand.")
+    if (probability := record.get("planet_probability")) is not None:
+        notes.append(f"Its planet probability is {_probability_class(probability)}.")
     if record.get("origin_list"):
-        notes.append(f"Listed in {_escape(record['origin_list'])}.")
+        notes.append(f"Listed in {escape(record['origin_list'])}.")
     return notes
+
+
+def _probability_class(probability: float) -> str:
+    """In a few classes, so that a long table's notes stay short."""
+    floor = next((each for each in (99, 90, 50, 10) if 100 * probability >= each), None)
+    return rf"at least {floor}\%" if floor else r"under 10\%"
 
 
 def _footnote_mark(note: str, notes: list[str]) -> str:
@@ -146,7 +157,7 @@ def _cells(record: Record, zero: float) -> list[str]:
     is_single = record["kind"] == "single"
     error = rf" \pm {number('depth_err_ppm', 3, 1e-3)}" if record.get("depth_err_ppm") else ""
     return [
-        _escape(record["candidate"]),
+        escape(record["candidate"]),
         number("magnitude", 3),
         f"$>{number('period_days', 2)}$" if is_single else number("period_days", 5),
         f"{record['epoch_bjd'] - zero:.5f}",
@@ -160,7 +171,7 @@ def _cells(record: Record, zero: float) -> list[str]:
     ]
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     """In ASCII, which every TeX engine sets."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return "".join(_ESCAPES.get(c, c if " " <= c <= "~" else "?") for c in letters)
@@ -205,12 +216,12 @@ def _fit_line(row: _FitRow, quantities: list[str], zero_bjd: int) -> str:
         if (interval := getattr(row.fit, name)) is None:
             cells.append(r"\ldots")
             continue
-        text = _with_errors(interval, zero_bjd if name == "epoch_bjd" else 0)
+        text = with_errors(interval, zero_bjd if name == "epoch_bjd" else 0)
         cells.append(f"$[{text}]$" if name in row.report.unbounded else f"${text}$")
     return " & ".join(cells) + " \\\\\n"
 
 
-def _with_errors(interval: Interval, zero: int) -> str:
+def with_errors(interval: Interval, zero: int) -> str:
     moved = Interval(interval.median - zero, interval.lower - zero, interval.upper - zero)
     median, up, down = moved.rounded()
     return rf"{median} \pm {up}" if up == down else f"{median}^{{+{up}}}_{{-{down}}}"

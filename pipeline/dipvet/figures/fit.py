@@ -12,7 +12,7 @@ from dipvet.figures import canvas, close_up
 from dipvet.figures.canvas import Figure, Part, values
 from dipvet.figures.folding import Fold
 from dipvet.lightcurve import Floats
-from dipvet.results.fits import QUANTITIES, Fit, Swing, TransitTime
+from dipvet.results.fits import QUANTITIES, BandFit, Fit, Swing, TransitTime
 from dipvet.results.signals import Signal
 
 _BAND_SAMPLES, _BAND_POINTS, _CLOUD_POINTS, _DATA_POINTS = 400, 161, 500, 1000
@@ -20,7 +20,7 @@ _BAND_SAMPLES, _BAND_POINTS, _CLOUD_POINTS, _DATA_POINTS = 400, 161, 500, 1000
 _CORNER = {
     "radius_ratio": "Rp/R★",
     "impact": "b",
-    "stellar_density": "ρ (ρ☉)",
+    "host_density": "ρ (ρ☉)",
     "duration_hours": "T14 (h)",
     "limb_u1": "u₁",
 }
@@ -42,6 +42,14 @@ def fitted_fold(fold: Fold, signal: Signal, fit: Fit) -> Fold:
     return replace(
         fold, dips=replace(fold.dips, ephemeris=fitted_ephemeris(signal, fit), times=times)
     )
+
+
+def in_band(samples: dict[str, Floats], band: BandFit | None) -> dict[str, Floats]:
+    """Samples are of the main band. For another, they are moved to its medians."""
+    names = ("limb_u1", "limb_u2", "dilution") if band else ()
+    return samples | {
+        n: samples[n] - np.median(samples[n]) + getattr(band, n).median for n in names
+    }
 
 
 def model_band(fold: Fold, fit: Fit, samples: dict[str, Floats]) -> Figure:

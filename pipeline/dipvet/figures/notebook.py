@@ -1,6 +1,7 @@
 """The page's figures as plotly.py objects, for `Signal.plot`."""
 
 import re
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -13,13 +14,14 @@ from dipvet.errors import DipvetError
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part
 from dipvet.figures.difference_images import pixel_figures
-from dipvet.figures.star import OVERVIEW, SearchedStar, SignalFigureName
+from dipvet.figures.star import OVERVIEW, SearchedStar, SignalFigureName, StarFigureName
 from dipvet.results.difference_images import CentroidAnalysis
 from dipvet.results.signals import Analysis, drawn_by
 
 # The pages' light theme.
 _INK, _GREY, _BLUE, _AMBER = "#1a1f2b", "#98a0b0", "#2b57d4", "#c9781a"
 _COLOURS = {"line": _INK, "binned": _INK, "warning": _AMBER, "other": _AMBER}
+_COLOURS |= {"candidate": _BLUE, "false_positive": _AMBER}
 _COLOURS |= dict.fromkeys(("model", "event", "harmonic"), _BLUE)
 _ROW_PIXELS = 280
 # Room for the axes' labels between plots, as fractions of the whole.
@@ -35,7 +37,13 @@ def with_figures(analysis: Analysis) -> Analysis:
         )
         for each, centroids in zip_longest(analysis.signals, analysis.pictures)
     )
-    return replace(analysis, signals=signals)
+    return drawn_by(replace(analysis, signals=signals), partial(_plot_star, star))
+
+
+def _plot_star(star: SearchedStar, name: StarFigureName) -> Any:
+    if name not in (known := get_args(StarFigureName)):
+        raise DipvetError(f"No figure of a star is called {name!r}. There are: {', '.join(known)}.")
+    return shown([star.figure(name)])
 
 
 def _plot(
@@ -47,29 +55,37 @@ def _plot(
     *,
     model: bool,
 ) -> Any:
-    # Importing plotly takes a second, which a search that draws nothing should not pay.
-    import plotly.graph_objects as go
-
     if name is not None and name not in (
         known := (*get_args(SignalFigureName), "pixels", *assessed)
     ):
         raise DipvetError(f"No figure is called {name!r}. There are: {', '.join(known)}.")
     if name in assessed:
-        return go.Figure(_on_one_sheet(list(chunked(map(_coloured, deepcopy(assessed[name])), 2))))
+        return shown(*chunked(assessed[name], 2))
     if name == "pixels":
         images = pixel_figures(centroids or CentroidAnalysis(obstacle="The star has no pixels."))
-        return go.Figure(_on_one_sheet([list(map(_coloured, images.values()))]))
+        return shown(list(images.values()))
     fold = star.fold(rank, view="model" if model else "evidence")
     names = OVERVIEW if name is None else ((cast(SignalFigureName, name),),)
-    rows = [[_coloured(star.signal_figure(each, rank, fold)) for each in row] for row in names]
-    return go.Figure(_on_one_sheet(rows))
+    return shown(*([star.signal_figure(each, rank, fold) for each in row] for row in names))
+
+
+def colour_of(role: str) -> str:
+    return _COLOURS.get(role, _GREY)
+
+
+def shown(*rows: Sequence[Figure]) -> Any:
+    """As one `plotly.graph_objects.Figure`."""
+    # Importing plotly takes a second, which a search that draws nothing should not pay.
+    import plotly.graph_objects as go
+
+    return go.Figure(_on_one_sheet([list(map(_coloured, deepcopy(row))) for row in rows]))
 
 
 def _coloured(figure: Figure) -> Figure:
     for trace in figure["data"]:
         if trace["meta"]["role"] == "heat":
             continue
-        colour = {"color": _COLOURS.get(trace["meta"]["role"], _GREY)}
+        colour = {"color": colour_of(trace["meta"]["role"])}
         for part in {"marker", "line"} | ({"error_y"} & trace.keys()):
             trace[part] = trace.get(part, {}) | colour
     return figure

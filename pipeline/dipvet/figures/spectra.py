@@ -1,13 +1,14 @@
 """BLS spectra."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 
 from dipvet.astronomy.ephemeris import ROLL_CYCLE_DAYS
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role, values
-from dipvet.results.signals import Signal, Spectrum
+from dipvet.results.signals import Signal, Spectrum, Verdict
 
 _HARMONICS = {"P/3": 1 / 3, "P/2": 1 / 2, "2P": 2, "3P": 3}
 _LEANING = {"P/3": "top left", "3P": "top right"}
@@ -120,3 +121,18 @@ def _markers(
         text=list(marks),
         **canvas.hover("%{text}: %{x:.5g} d"),
     )
+
+
+def signals_by_period(signals: Sequence[tuple[str, Signal]]) -> Figure:
+    """Each comes with its star's name."""
+    data = []
+    for verdict in get_args(Verdict):
+        own = [(name, each) for name, each in signals if each.verdict == verdict]
+        x, y = ([getattr(each, key) for _, each in own] for key in ("period_days", "depth_ppm"))
+        names = [canvas.as_text(f"{name} #{each.rank}, {verdict}") for name, each in own]
+        data.append(canvas.points(verdict, x, y, size=7, text=names, **canvas.hover("%{text}")))
+    axes = {
+        "xaxis": canvas.log_axis("Period (d)", [each.period_days for _, each in signals]),
+        "yaxis": canvas.log_axis("Depth (ppm)", [each.depth_ppm for _, each in signals]),
+    }
+    return canvas.figure("Signals", "Candidates are blue, and false positives amber.", data, axes)

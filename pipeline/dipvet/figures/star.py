@@ -125,13 +125,26 @@ class SearchedStar:
         fold = fit.fitted_fold(self.fold(rank), signal, signal.fit)
         match name:
             case "fit":
-                return fit.model_band(fold, signal.fit, self.samples[rank])
+                return next(iter(self.fit_by_instrument(rank).values()))
             case "corner":
                 return fit.corner(signal.fit, self.samples[rank])
             case "timing":
                 observed = signal.transit_times or ()
                 return fit.o_minus_c(observed, fold.ephemeris, signal.timing.swing)
         return fit.river(fold)
+
+    def fit_by_instrument(self, rank: int) -> dict[str, Figure]:
+        """Each with its own band's model, the one that measures the dip best first."""
+        signal = next(each for each in self.signals if each.rank == rank)
+        assert signal.fit and signal.fit_report
+        figures, samples = {}, self.samples[rank]
+        for name, fold in fit.fitted_fold(self.fold(rank), signal, signal.fit).by_instrument():
+            band = next(
+                (each for each in signal.fit_report.bands if name in each.instruments), None
+            )
+            figures[name] = fit.model_band(fold, signal.fit, fit.in_band(samples, band))
+            figures[name]["layout"]["meta"]["title"] += f", {name}" * bool(name)
+        return figures
 
     def figure(self, name: StarFigureName) -> Figure:
         match name:

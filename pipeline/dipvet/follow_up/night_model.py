@@ -239,6 +239,16 @@ class NightModel:
         ].tolist()
         return NightFit(transit_at(point), time_err, depth_err)
 
+    def precision(self, residual: Floats) -> Floats:
+        """The inverse covariance: a mean over the noise models, as this residual weighs them."""
+        chi2 = np.array([np.sum(each**2) for each in self._whitened(residual[:, None])])
+        dof = len(self.time) - 1
+        weights = softmax(self._log_norms - dof / 2 * np.log(chi2))
+        whitened = zip(weights, chi2, self._whitened(np.eye(len(self.time))), strict=True)
+        return np.sum(
+            [w * dof / own * each.T @ each for w, own, each in whitened if w > 1e-3], axis=0
+        )
+
     def detrended(self, star: int, dip: Floats) -> Floats:
         """The flux over a plain fit of its baseline beside this dip, so that red noise shows."""
         flux, weights = self.flux[:, star], self._root_weights**2

@@ -44,6 +44,23 @@ class TiledMatrix(NamedTuple):
         cut = _split(np.ascontiguousarray(matrix.T), negligible_fraction(matrix))
         return cls(len(matrix), matrix.shape[1], *cut)
 
+    @classmethod
+    def units(cls, rows: int, places: np.ndarray, dtype: type) -> "TiledMatrix":
+        """These columns of the identity, without ever holding their zeros."""
+        first, last = int(places.min()) // TILE_ROWS, int(places.max()) // TILE_ROWS + 1
+        dense: Floats = np.zeros(
+            (min(last * TILE_ROWS, rows) - first * TILE_ROWS, len(places)), dtype
+        )
+        dense[places - first * TILE_ROWS, np.arange(len(places))] = 1
+        own, around = cls.of(dense), (first, -(-rows // TILE_ROWS) - last)
+        return cls(
+            rows,
+            own.width,
+            np.pad(own.counts, around),
+            np.pad(own.members, (around, (0, 0))),
+            own.values,
+        )
+
     def times(self, coefficients: Floats) -> Floats:
         """The sum of the columns with these coefficients, in double precision."""
         return _times(np.ascontiguousarray(coefficients), self)

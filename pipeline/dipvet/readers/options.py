@@ -1,7 +1,7 @@
 """The user's choices for reading a file, and how messages refer to them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -68,6 +68,20 @@ _REWORDINGS = (
     (r"--star\b", "“Star”"),
     (r"--position\b", "“Position”"),
 )
+_NAME = "NAME"
+_ARGUMENTS: Sequence[tuple[str, str | Callable[[re.Match[str]], str]]] = (
+    (r"--time-format (\w+) or (\w+)", r'time_format="\1" or "\2"'),
+    (r"--time-format", "time_format="),
+    (r"--columns (\w+)=([^\s.,]*)", lambda m: f'columns={{"{m[1]}": "{m[2] or _NAME}"}}'),
+    (
+        r"(?<=[,r] )(mag|ppt|ppm|percent|relative|series)=([^\s.,]*)",
+        lambda m: f'{{"{m[1]}": "{m[2] or _NAME}"}}',
+    ),
+    (r"--columns", "columns="),
+    (r"--star\b", "star="),
+    (r"--position\b", 'star={"ra_deg": …, "dec_deg": …}'),
+    (r"--min-period", "Settings.min_period_days"),
+)
 
 
 class ChoiceNeeded(ReadError):
@@ -116,4 +130,11 @@ def in_menu_words(text: str) -> str:
     """Reword a message's command-line flags as the menus of the upload page."""
     for flag, menu in _REWORDINGS if "--" in text else ():
         text = re.sub(flag, menu, text)
+    return text
+
+
+def in_python_words(text: str) -> str:
+    """Reword a message's command-line flags as the arguments of `find_transits`."""
+    for flag, argument in _ARGUMENTS if "--" in text else ():
+        text = re.sub(flag, argument, text)
     return text

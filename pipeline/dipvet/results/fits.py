@@ -66,6 +66,13 @@ class Interval:
     def error(self) -> float:
         return (self.upper - self.lower) / 2
 
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Samples of a split normal with this median and these ends."""
+        sigmas = rng.standard_normal(count)
+        return self.median + sigmas * np.where(
+            sigmas > 0, self.upper - self.median, self.median - self.lower
+        )
+
     def rounded(self) -> tuple[str, str, str]:
         """The median and the distances up and down, to the second figure of the smaller."""
         up, down = self.upper - self.median, self.median - self.lower
@@ -97,7 +104,7 @@ def _optional(title: str, unit: str, description: str) -> Any:
 @with_fields
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Fit(Tabular):
-    """A limb-darkened transit on a circular orbit.
+    """A limb-darkened transit, fitted with its star's other candidates and its follow-up.
 
     Each value has a `median`, and the `lower` and `upper` end of its central 68%. One that needs
     a period or a stellar parameter is None without it.
@@ -121,12 +128,14 @@ class Fit(Tabular):
     depth_ppm: Interval = _quantity("Depth", "ppm", "At mid-transit, as diluted in the data.")
     inclination_deg: Interval | None = _optional("Inclination", "°", "90 is edge-on.")
     scaled_distance: Interval | None = _optional(
-        "Scaled distance", "R★", "The orbit's radius over the star's, from the transit alone."
+        "Scaled distance", "R★", "The semi-major axis over the star's radius."
     )
-    limb_u1: Interval = _quantity("Limb darkening u₁", "", "The quadratic law's linear term.")
+    limb_u1: Interval = _quantity(
+        "Limb darkening u₁", "", "The quadratic law's linear term, in the main band."
+    )
     limb_u2: Interval = _quantity("Limb darkening u₂", "", "The quadratic law's square term.")
     dilution: Interval = _quantity(
-        "Dilution", "", "Other stars' fraction of the corrected flux. It follows its prior."
+        "Dilution", "", "Other stars' fraction of the corrected flux, in the main band."
     )
     planet_radius_earth: Interval | None = _optional(
         "Planet radius", "R⊕", "The radius ratio times the star's radius, with its error."
@@ -140,6 +149,27 @@ class Fit(Tabular):
     temperature_k: Interval | None = _optional(
         "Temperature", "K", "In equilibrium, for a black planet that spreads its heat evenly."
     )
+    host_density: Interval | None = _optional(
+        "Host's density", "ρ☉", "From the star's mass and radius, and all its candidates' transits."
+    )
+    eccentricity: Interval | None = _optional(
+        "Eccentricity", "", "From the transit's duration, under a population's prior."
+    )
+    semi_amplitude_ms: Interval | None = _optional(
+        "Semi-amplitude", "m/s", "Of the star's velocities."
+    )
+    mass_earth: Interval | None = _optional("Planet mass", "M⊕", "From that. It may include zero.")
+    planet_density: Interval | None = _optional(
+        "Planet density", "g/cm³", "From its mass and radius."
+    )
+
+    def _records(self) -> list[dict[str, Any]]:
+        known = ((name, about, getattr(self, name)) for name, about in QUANTITIES.items())
+        return [
+            {"quantity": name, **vars(value), "unit": about["unit"]}
+            for name, about, value in known
+            if value
+        ]
 
     def _table(self) -> TextTable:
         rows = [
@@ -151,6 +181,15 @@ class Fit(Tabular):
 
 
 QUANTITIES = {entry.name: entry.metadata for entry in fields(Fit)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandFit:
+    band: str
+    instruments: tuple[str, ...]
+    limb_u1: Interval
+    limb_u2: Interval
+    dilution: Interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +206,8 @@ class FitReport:
     warnings: dict[str, str]
     assumptions: dict[str, str]
     settings: FitSettings
+    bands: tuple[BandFit, ...] = ()  # the main one first
+    nights: int = 0  # that were fitted too
 
 
 # The quantities that the search measures too, each with the key of its error.

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from dipvet.display import Tabular, TextTable, number, with_fields
+from dipvet.display import Tabular, TextTable, as_table, number, with_fields
 from dipvet.errors import DipvetError
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.difference_images import CentroidAnalysis
@@ -234,6 +234,10 @@ class Signal:
             + "".join(each._repr_html_() for each in (self.validation, self.fit) if each)
         )
 
+    def to_table(self) -> Any:
+        """Its metrics and its fit, as an `astropy.table.Table` of one row."""
+        return as_table([signal_record(self)])
+
     def plot(self, name: str | None = None, *, model: bool = False) -> Any:
         """The candidate page's figures, as one `plotly.graph_objects.Figure`.
 
@@ -254,6 +258,26 @@ class Signal:
         return draw(name, model=model)
 
 
+def signal_record(signal: Signal) -> dict[str, Any]:
+    """Every plain value, with the columns of its fit named as the exports name them."""
+    plain = (float, int, str, type(None))
+    record = {
+        f.name: getattr(signal, f.name)
+        for f in fields(signal)
+        if set(get_args(f.type) or [f.type]) <= set(plain)
+        or isinstance(getattr(signal, f.name), str)
+    }
+    record["failed"] = ",".join(check.name for check in signal.checks if check.outcome == "fail")
+    for name, interval in vars(signal.fit).items() if signal.fit else ():
+        if interval:
+            record |= {
+                f"fit_{name}": interval.median,
+                f"fit_{name}_lower": interval.lower,
+                f"fit_{name}_upper": interval.upper,
+            }
+    return record
+
+
 def with_posterior(signal: Signal, posterior: Posterior) -> Signal:
     """The signal with its fit. If the times vary, its events are where the fit put them."""
     return replace(
@@ -266,9 +290,12 @@ def with_posterior(signal: Signal, posterior: Posterior) -> Signal:
     )
 
 
-def drawn_by(signal: Signal, draw: Callable[..., Any]) -> Signal:
+Drawn = TypeVar("Drawn", Signal, "Analysis")
+
+
+def drawn_by(result: Drawn, draw: Callable[..., Any]) -> Drawn:
     """A copy that `draw` plots. That is no field, so the copy is stored and compared alike."""
-    copy = replace(signal)
+    copy = replace(result)
     object.__setattr__(copy, "_draw", draw)
     return copy
 
@@ -295,6 +322,17 @@ class Series:
     # Where there are several instruments or bands: each point's, as an index into their titles.
     instrument: Floats | None = None
     instrument_titles: tuple[str, ...] = ()
+
+    def to_table(self) -> Any:
+        """A row for each point, as an `astropy.table.Table`."""
+        from astropy.table import Table
+
+        table = Table(
+            {name: each for name, each in vars(self).items() if not name.startswith("instrument")}
+        )
+        if self.instrument is not None:
+            table["instrument"] = np.array(self.instrument_titles)[self.instrument.astype(int)]
+        return table
 
     def by_instrument(self) -> list[tuple[np.ndarray | slice, "Series"]]:
         """The rows of each instrument, and its points as a series."""
@@ -367,6 +405,15 @@ class Analysis(Tabular):
     pictures: tuple[CentroidAnalysis, ...] = ()
     samples: dict[int, dict[str, Floats]] = field(default_factory=dict)
     figures: dict[int, dict[str, list[Any]]] = field(default_factory=dict)
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{"star": self.star.id} | signal_record(each) for each in self.signals]
+
+    def plot(self, name: str = "series") -> Any:
+        """The star's "series", "decomposition", "order_curve" or "spectra", as a Plotly figure."""
+        if (draw := getattr(self, "_draw", None)) is None:
+            raise DipvetError("A copy of an analysis cannot plot. Use the one that was returned.")
+        return draw(name)
 
     def _table(self) -> TextTable:
         searched = f"{self.min_period_days:.2f} to {self.max_period_days:.1f} d"

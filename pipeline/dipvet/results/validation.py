@@ -1,7 +1,7 @@
 """Why a signal has its planet probability, and what would change it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from dipvet.display import Tabular, TextTable
 
@@ -44,6 +44,9 @@ class Validation(Tabular):
     next_step: NextStep | None
     used: tuple[str, ...]
     assumptions: tuple[str, ...]
+
+    def _records(self) -> list[dict[str, Any]]:
+        return list(map(vars, self.scenarios))
 
     def _table(self) -> TextTable:
         caption = "Can be validated." if self.can_be_validated else " ".join(self.missing)

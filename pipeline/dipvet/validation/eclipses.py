@@ -24,6 +24,7 @@ from dipvet.astronomy.main_sequence import (
 from dipvet.astronomy.orbits import (
     EARTHS_PER_JUPITER,
     EARTHS_PER_SUN,
+    eccentric_planets,
     forecast_mass,
     semi_amplitude,
 )
@@ -106,7 +107,7 @@ def planets(stars: Stars, period: float, known: Constraints) -> Occulters:
         rate *= known.velocities(0.0)
     return Occulters(
         rate=rate,
-        eccentric=populations.eccentric_planets(period, has_siblings=bool(known.siblings)),
+        eccentric=eccentric_planets(period, has_siblings=bool(known.siblings)),
     )
 
 

@@ -79,13 +79,6 @@ def planet_rate(
     )
 
 
-def eccentric_planets(period_days: float, *, has_siblings: bool) -> float:
-    """The fraction with an eccentricity of order 0.3 (Van Eylen et al. 2019)."""
-    return float(
-        np.interp(np.log(period_days), np.log([3, 15]), [0.05, 0.15 if has_siblings else 0.5])
-    )
-
-
 def eccentric_binaries(period_days: float) -> float:
     """The same for binaries, which are circular up to about 10 days (Meibom and Mathieu 2005)."""
     return float(np.interp(np.log(period_days), np.log([2.5, 10, 30]), [0.03, 0.5, 0.9]))

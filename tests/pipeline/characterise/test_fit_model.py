@@ -1,12 +1,14 @@
 """The fast pieces of the posterior, each against a slow and obvious twin."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from dipvet.characterise.bands import Band, Bands
 from dipvet.characterise.likelihood import Likelihood, Orbits
-from dipvet.characterise.posterior import IMPACT, LOG_DEPTH, LOG_WIDTH, LogPosterior, Priors
+from dipvet.characterise.posterior import IMPACT, LOG_DEPTH, LOG_WIDTH, LogPosterior
 from dipvet.detrend.preparation import detrend, prepare
 from dipvet.lightcurve import Star
 from dipvet.results.fits import FitSettings
@@ -16,7 +18,9 @@ from dipvet.transit.shape import LimbDarkened
 from dipvet.transit.star_model import Component, StarModel
 from tests.support.curves import noisy_curve, transit, with_transits
 
-PRIORS = Priors(u1=0.4, u2=0.25, limb_spread=0.15, dilution=0.2, dilution_spread=0.05)
+BANDS = Bands(
+    (Band(name="unknown", instruments=(), means=(0.4, 0.25, 0.2), sigmas=(0.15, 0.15, 0.05)),)
+)
 
 
 def orbit_of(planet, dilution=0.0):
@@ -33,7 +37,7 @@ def test_the_light_lost_is_batmans(ratio, impact, period, exposure):
     planet = transit(period=period, ratio=ratio, impact=impact)
     offsets = np.random.default_rng(0).uniform(-0.09, 0.09, 300)
     orbit = orbit_of(planet)
-    (lost,), depth = orbit.light_lost(offsets[None], exposure), orbit.outlines()[0, 1, 0]
+    (lost,), depth = orbit.light_lost(offsets[None], exposure), orbit.outlines()[0, 0, 1, 0]
     assert lost / depth == pytest.approx(planet.profile(planet.epoch + offsets, exposure), abs=3e-3)
     assert orbit_of(planet, 0.25).light_lost(offsets[None], exposure)[0] == pytest.approx(
         0.75 * lost
@@ -41,7 +45,7 @@ def test_the_light_lost_is_batmans(ratio, impact, period, exposure):
 
 
 def test_a_small_planet_hides_its_fraction_of_the_discs_centre():
-    depth = orbit_of(transit(ratio=0.01, impact=0)).outlines()[0, 1, 0]
+    depth = orbit_of(transit(ratio=0.01, impact=0)).outlines()[0, 0, 1, 0]
     assert depth == pytest.approx(1e-4 / (1 - 0.36 / 3 - 0.28 / 6), rel=1e-4)
 
 
@@ -62,7 +66,7 @@ def model():
 def test_the_windows_give_the_whole_light_curves_likelihood(model, monkeypatch):
     monkeypatch.setattr("dipvet.characterise.likelihood._red_noise_factor", lambda *_: 1.0)
     monkeypatch.setattr("dipvet.search.series.SearchSeries.local_variance", lambda s: s.time**0)
-    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15).narrowed(0.1)
+    first, likelihood = model.transit(0), Likelihood.of(model, 0, 0.15, BANDS).narrowed(0.1)
     fast, whole = [], []
     for ratio, impact, late in [
         (0.0425, 0.4, 0),
@@ -81,8 +85,8 @@ def test_the_windows_give_the_whole_light_curves_likelihood(model, monkeypatch):
 
 
 def test_the_prior_is_flat_in_log_radius_impact_and_log_density(model):
-    posterior = LogPosterior(Likelihood.of(model, 0, 0.3), model.transit(0), 3, PRIORS)
-    points = np.tile([np.log(2e-3), 0, np.log(0.1), 0, 0, 0.4, 0.25, 0], (5, 1))
+    posterior = LogPosterior(Likelihood.of(model, 0, 0.3, BANDS), model.transit(0), 3, BANDS)
+    points = np.tile([np.log(2e-3), 0, np.log(0.1), 0, 0, 0, 0, 0], (5, 1))
     points[:, IMPACT] = 0.1, 0.7, 0.97, 1.02, 1.075
 
     def physical(points):
@@ -98,7 +102,10 @@ def test_the_prior_is_flat_in_log_radius_impact_and_log_density(model):
 def test_limb_darkening_follows_the_star_and_the_band_and_crowding_has_an_error():
     def priors(mission, teff, **more):
         curve = noisy_curve(span_days=3, star=Star(id="a", teff_k=teff), mission=mission, **more)
-        return Priors.of([curve], FitSettings())
+        band = Band.of([curve], (), FitSettings())
+        return SimpleNamespace(
+            u1=band.means[0], limb_spread=band.sigmas[0], dilution_spread=band.sigmas[2]
+        )
 
     assert priors("K2", 4500).u1 > priors("K2", 6200).u1 > priors("TESS", 6200).u1
     assert priors("K2", None).limb_spread > priors("K2", 5772).limb_spread

@@ -5,7 +5,7 @@ from dipvet.characterise import sampling
 
 
 def draws_from(log_density, guesses):
-    return sampling.Ensemble(log_density, guesses, 0, np.random.default_rng(1)).draw(lambda _: None)
+    return sampling.Ensemble(log_density, guesses, 0, np.random.default_rng(1)).draw()
 
 
 def test_a_bent_ridge_with_a_long_tail_is_sampled_rightly():

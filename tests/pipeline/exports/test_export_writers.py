@@ -1,8 +1,4 @@
 import csv
-import os
-import re
-import shutil
-import subprocess
 from dataclasses import replace
 
 import pytest
@@ -13,6 +9,7 @@ from dipvet.exports.latex import write_latex
 from dipvet.exports.tables import Column, write_csv, write_ecsv, write_votable
 from dipvet.results.fits import Interval
 from tests.support.fits import fit_record
+from tests.support.tex import compiled
 
 COLUMNS = [
     Column("name", str, "", "A 'name': <any>"),
@@ -92,8 +89,6 @@ def test_latex_gives_a_fits_errors_and_marks_what_is_doubtful():
 
 
 def test_the_latex_table_compiles_and_fits_a_journals_page(tmp_path):
-    if not shutil.which("pdflatex"):
-        pytest.skip("TeX is not installed: there is no pdflatex on the PATH.")
     awkward = [
         {"candidate": r"a_b&\input{é}", "kind": "single", "magnitude": None, "is_lost": True},
         {"candidate": "#$%~^<>|星", "changed": True, "depth_err_ppm": None, "points": None},
@@ -106,15 +101,5 @@ def test_the_latex_table_compiles_and_fits_a_journals_page(tmp_path):
     table = "".join(write_latex(rows, 2454833.0))
     assert r"TIC 7.02$^{(1)}$$^{(2)}$ &" in table and r"$^{(2)}$Listed in my\_\{tois" in table
     (tmp_path / "table.tex").write_text(table + "".join(write_latex([], 0.0)), "ascii")
-    # The width and height of the text in A&A and the AAS journals, near enough.
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass[twocolumn]{article}\textwidth=18cm\textheight=23cm"
-        r"\begin{document}\input{table}\end{document}"
-    )
-    line = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", "paper"]
-    fonts = os.environ | {"TEXMFVAR": str(tmp_path)}
-    done = subprocess.run(line, cwd=tmp_path, env=fonts, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-    log = (tmp_path / "paper.log").read_text("latin-1")
-    assert not re.findall("Overfull.*|Float too large.*|Missing character.*", log)
+    log = compiled(tmp_path, r"\input{table}")
     assert "Output written on paper.pdf (7 pages" in log

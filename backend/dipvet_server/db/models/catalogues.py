@@ -52,6 +52,7 @@ class KnownObject(CatalogueEntry, Base):
     exofop_name: Mapped[str | None]
     designation: Mapped[str | None]
     other_ephemerides: Mapped[list[OtherEphemeris] | None] = mapped_column(JSON(none_as_null=True))
+    values: Mapped[dict[str, list[float | None]] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class KnownStar(CatalogueEntry, Base):

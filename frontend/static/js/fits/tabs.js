@@ -75,12 +75,17 @@ export const posteriorTab = fitTab(async (node, view, fit, start) => {
   const figures = await figuresOf(view, "fit", "corner");
   const plots = el(".fit-plots");
   const href = apiUrl(`/signals/${view.id}/fit/samples.csv`);
+  const paper = apiUrl(`/signals/${view.id}/fit/paper.zip`);
   const about = el(
     ".fit-values",
     valueTable(fit),
     el("p", convergence(fit), ` Fitted ${dateTime(fit.fitted_at)}.`),
     el("p.muted", Object.values(fit.report.assumptions).join(" ")),
-    el("a.button.small", { href, onclick: download }, icon("download"), "Samples as CSV"),
+    el(
+      ".row",
+      el("a.button.small", { href, onclick: download }, icon("download"), "Samples as CSV"),
+      el("a.button.small", { href: paper, download: "" }, icon("download"), "For the paper"),
+    ),
     settingsForm(fit.report.settings, start, "Fit again"),
   );
   node.append(...warnings(fit), el(".fit-columns", plots, about));

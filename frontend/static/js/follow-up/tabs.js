@@ -54,7 +54,10 @@ export const followUpTab = followedTab(async (node, followed, { path, again }) =
     el(
       ".history",
       el(".stack", hasRole("vetter") && observationForm(path, again)),
-      el(".stack", !isHidden && [nextStep(followed.summary, again), dispositionPanel(followed, path, again)]),
+      el(
+        ".stack",
+        !isHidden && [nextStep(followed.summary, again), dispositionPanel(followed, path, again)],
+      ),
     ),
     observationList(followed.observations, path, again),
     found,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 
 import pytest
 
@@ -197,3 +198,24 @@ def test_observations_outlive_a_new_search(new_team, path):
         before["nights"][0]["time_bjd"], abs=1e-3
     )
     assert after["best_ephemeris"]["period_err_days"] < before["best_ephemeris"]["period_err_days"]
+
+
+def test_a_fit_takes_in_nights_and_velocities_and_becomes_a_paper(new_team, path):
+    lead = new_team.lead
+    fit = f"/signals/{lead.get(path)['signal']['id']}/fit"
+    assert code(lead.get(f"{fit}/paper.zip", 409)) == "not_fitted"
+    lead.post(fit)
+    run_waiting_jobs()
+    add(lead, path, NIGHT, band="ip")
+    add(lead, path, VELOCITIES)
+    assert "observations" in lead.get(fit)["report"]["warnings"]["stale"]
+    run_waiting_jobs()
+    fitted = lead.get(fit)
+    assert (fitted["report"]["nights"], fitted["report"]["warnings"]) == (1, {})
+    assert fitted["values"]["semi_amplitude_ms"]["median"] == pytest.approx(12, abs=1.5)
+
+    archive = zipfile.ZipFile(io.BytesIO(lead.client.get(f"{fit}/paper.zip").content))
+    assert "30 radial velocities" in archive.read("method.tex").decode()
+    assert archive.read("1-TIC-11-01-nights.pdf").startswith(b"%PDF")
+    lead.start([int(path.rpartition("/")[2])], [new_team.vetter, new_team.vetter2])
+    assert code(new_team.vetter.get(f"{fit}/paper.zip", 409)) == "blind"
