@@ -11,7 +11,7 @@ import resource
 import numpy as np
 
 import dipvet
-from dipvet.simulate.injection_recovery import Injection
+from dipvet.simulate.alterations import Injection
 
 CADENCE = 2 / 1440
 

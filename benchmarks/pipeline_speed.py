@@ -31,8 +31,8 @@ from dipvet.search.bls import BoxSearch
 from dipvet.search.grid import plan_grid
 from dipvet.search.spectrum import flatten
 from dipvet.settings import Settings
+from dipvet.simulate.alterations import draw_injection, inject
 from dipvet.simulate.field import simulate_field
-from dipvet.simulate.injection_recovery import draw_injection, inject
 
 DIPVET = Path(sys.executable).with_name("dipvet")
 PEER = (

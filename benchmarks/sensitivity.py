@@ -26,7 +26,7 @@ from dipvet.errors import DipvetError
 from dipvet.readers.options import ReadOptions
 from dipvet.readers.reading import read_path
 from dipvet.settings import Settings
-from dipvet.simulate.injection_recovery import draw_injection
+from dipvet.simulate.alterations import draw_injection
 
 BKJD_ZERO = 2454833
 

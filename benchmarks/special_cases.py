@@ -25,7 +25,7 @@ from dipvet.analysis.star import analyse_star
 from dipvet.errors import AnalysisError
 from dipvet.readers.options import ReadOptions
 from dipvet.settings import Settings
-from dipvet.simulate.injection_recovery import draw_injection, inject
+from dipvet.simulate.alterations import draw_injection, inject
 from dipvet.vetting.checks.registry import TESTS
 
 # Each is a name under `dipvet`, and what takes its place.

@@ -241,16 +241,16 @@ def completeness_map(summary: RecoverySummary) -> Figure:
         "zmin": 0,
         "zmax": 100,
         "colorscale": "Cividis",
-        "colorbar": {"title": {"text": "Recovered (%)", "side": "right"}, "thickness": 10},
+        "colorbar": {"title": {"text": "Candidates (%)", "side": "right"}, "thickness": 10},
         "xgap": 1,
         "ygap": 1,
         "hoverongaps": False,
-        **canvas.hover("%{z:.0f}% recovered (%{text})"),
+        **canvas.hover("%{z:.0f}% became candidates (%{text})"),
     }
     return canvas.figure(
         title,
-        f"{summary.recovered:,} of {summary.injected:,} injected transits were recovered. "
-        "Each cell gives recovered over injected.",
+        f"Of {summary.injected:,} injected transits, {summary.recovered_as_candidate:,} became "
+        "candidates. Each cell gives candidates over injected.",
         [heat],
         {"xaxis": _edge_axis("Period (d)", periods), "yaxis": _edge_axis("Depth (ppm)", depths)},
     )

@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from dipvet.results.fits import Fit, FitSettings
     from dipvet.results.follow_up import BestEphemeris, NightResult, VelocityResult
     from dipvet.results.signals import Analysis, Check, Signal
+    from dipvet.results.surveys import Survey, SurveyDesign
     from dipvet.results.validation import Validation
     from dipvet.settings import Cuts, Settings, Thresholds
+    from dipvet.simulate.survey import survey
 
 __all__ = [
     "Analysis",
@@ -38,12 +40,15 @@ __all__ = [
     "NightResult",
     "Settings",
     "Signal",
+    "Survey",
+    "SurveyDesign",
     "Target",
     "Thresholds",
     "Validation",
     "VelocityResult",
     "detrended_light_curve",
     "find_transits",
+    "survey",
     "vet_ephemerides",
 ]
 
@@ -55,8 +60,10 @@ _HOMES = (
     "results.follow_up",
     "results.validation",
     "results.signals",
+    "results.surveys",
     "analysis.targets",
     "analysis.interface",
+    "simulate.survey",
 )
 
 

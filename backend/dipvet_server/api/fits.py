@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from dipvet_server.api.dependencies import Db, SignalById, Vetter, Viewer
-from dipvet_server.api.responses import download, returns
+from dipvet_server.api.responses import archive, download, returns
 from dipvet_server.services import fits
 from dipvet_server.services.candidates import bulk
 from dipvet_server.services.candidates.filter import CandidateFilter
@@ -18,7 +18,7 @@ from dipvet_server.services.fits import (
     times_as_csv,
     view_fit,
 )
-from dipvet_server.services.follow_up.papers import paper_archive
+from dipvet_server.services.follow_up.papers import paper_of
 
 router = APIRouter(tags=["fits"])
 
@@ -61,8 +61,7 @@ def export_times(session: Db, signal: SignalById) -> Response:
 @router.get("/signals/{signal_id}/fit/paper.zip", **returns("application/zip"))
 def export_paper(session: Db, user: Viewer, signal: SignalById) -> Response:
     """The system's LaTeX table and paragraph of method, and its figures as PDF and SVG."""
-    name, content = paper_archive(session, user, signal)
-    return download(name, "application/zip", content)
+    return archive(*paper_of(session, user, signal))
 
 
 @router.post("/fits", status_code=202)

@@ -1,7 +1,9 @@
 """The replies that all routes have in common: pages of a list, downloads and errors."""
 
+import io
 import json
 import logging
+import zipfile
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any
@@ -147,3 +149,11 @@ def install_error_handlers(app: FastAPI) -> None:
     app.add_exception_handler(OperationalError, _handle_database_error)
     app.add_exception_handler(PoolTimeout, _handle_database_error)
     app.add_exception_handler(Exception, _handle_unexpected_error)
+
+
+def archive(name: str, files: Iterable[tuple[str, bytes]]) -> Response:
+    """Named files as one zip, to download."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
+        for own, each in files:
+            packed.writestr(own, each)
+    return download(f"{name}.zip", "application/zip", content.getvalue())

@@ -1,15 +1,19 @@
 """Runs: starting, following and deleting them, and their summaries and injection tests."""
 
+from dataclasses import fields, replace
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from dipvet.figures.canvas import Figure
+from dipvet.figures.survey import EXPECTED, literature_figures, survey_figures
+from dipvet.results.surveys import Limits, Survey, SurveyDesign, TrialKind
 from dipvet.settings import Settings
 from dipvet.simulate.injection_recovery import RecoverySummary
+from dipvet.simulate.survey import survey_files
 from dipvet_server.api.dependencies import Admin, Db, Id, Lead, Viewer
-from dipvet_server.api.responses import page
+from dipvet_server.api.responses import archive, page, returns
 from dipvet_server.figures import RunFigureName, run_figure
 from dipvet_server.services.catalogues.report import KnownReport, known_report
 from dipvet_server.services.paging import Page
@@ -32,8 +36,9 @@ from dipvet_server.services.runs.views import (
     summarise_run,
     view_run,
 )
-from dipvet_server.services.schemas import MAX_ID, Input, RowId
+from dipvet_server.services.schemas import MAX_ID, Input, RowId, Schema
 from dipvet_server.services.signals.views import AnalysisView
+from dipvet_server.services.surveys import literature_of, survey_of
 from dipvet_server.services.triage.outcomes import keep_summaries
 
 router = APIRouter(tags=["runs"])
@@ -49,17 +54,35 @@ class NewRun(Input):
     settings: SettingsChanges | None = Field(None, description="What differs from the defaults.")
 
 
+Count = Annotated[int, Field(ge=0, le=injections.MAX_TRIALS)]
+
+
 class NewInjections(Input):
-    trials: int = Field(
-        200, ge=1, le=injections.MAX_TRIALS, description="Transits to inject, one at a time."
+    trials: Annotated[Count, Field(ge=1)] | None = Field(
+        None, description="Planets to inject; by default three for five stars, up to 6,000."
     )
-    inverted: int | None = Field(
-        None,
-        ge=0,
-        le=injections.MAX_TRIALS,
-        description="Stars to invert; by default half as many as trials.",
-    )
+    inverted: Count | None = Field(None, description="Stars to invert; by default a fifth.")
+    scrambled: Count | None = Field(None, description="Stars to scramble; by default a fifth.")
     seed: int = Field(0, ge=0, le=MAX_ID)
+    periods: Limits = Field(SurveyDesign.periods, description="Minimum and maximum, in days.")
+    radii: Limits = Field(SurveyDesign.radii, description="In Earth radii.")
+    teff_k: Limits | None = Field(None, description="This and the next two cut the stars.")
+    radius_sun: Limits | None = None
+    magnitude: Limits | None = None
+
+
+class SurveyView(Schema):
+    survey: Survey = Field(
+        description="Its `stars` and `trials` are left empty; the archive has them."
+    )
+    stars: int = Field(description="In the sample.")
+    figures: dict[str, Figure]
+
+
+TriageId = Annotated[
+    int | None,
+    Query(ge=1, le=MAX_ID, description="A session with planted items, whose rates are folded in."),
+]
 
 
 @router.post("/runs", status_code=201)
@@ -114,14 +137,15 @@ def list_limit_changes(session: Db, _user: Viewer, run_id: Id) -> list[LimitChan
 
 @router.post("/runs/{run_id}/injections", status_code=201)
 def start_injections(session: Db, user: Lead, run_id: Id, body: NewInjections) -> RunView:
-    """Measure completeness and false alarms with this run's stars, settings and templates."""
+    """Start a survey's trials, with this run's stars, settings and templates."""
+    design = SurveyDesign(**body.model_dump(include={each.name for each in fields(SurveyDesign)}))
+    counts: dict[TrialKind, int | None] = {
+        "injected": body.trials,
+        "inverted": body.inverted,
+        "scrambled": body.scrambled,
+    }
     run = injections.start_injection_run(
-        session,
-        find_run(session, run_id).id,
-        trials=body.trials,
-        inverted=body.trials // 2 if body.inverted is None else body.inverted,
-        seed=body.seed,
-        created_by=user.name,
+        session, find_run(session, run_id).id, design, counts, body.seed, user.name
     )
     return view_run(session, run)
 
@@ -137,6 +161,33 @@ def read_recovery(session: Db, _user: Viewer, run_id: Id) -> RecoverySummary:
     """The results of an injection run; for a search, those of its newest injection run."""
     run = injection_run_of(session, find_run(session, run_id))
     return injections.injection_summary(session, run.id)
+
+
+@router.get("/runs/{run_id}/survey")
+def read_survey(session: Db, _user: Viewer, run_id: Id, triage_id: TriageId = None) -> SurveyView:
+    """Completeness, reliability and planets per star; for a search, by its newest injection run."""
+    result = survey_of(session, find_run(session, run_id), triage_id)
+    return SurveyView(
+        survey=replace(result, stars=[], trials=[]),
+        stars=sum(not each.left_out for each in result.stars),
+        figures=survey_figures(replace(result, literature=[])),
+    )
+
+
+@router.get("/runs/{run_id}/survey.zip", **returns("application/zip"))
+def export_survey(session: Db, _user: Viewer, run_id: Id, triage_id: TriageId = None) -> Response:
+    """Its trials, stars, candidates, maps and rates as CSV, and its figures as PDF and SVG."""
+    return archive(
+        f"survey-{run_id}", survey_files(survey_of(session, find_run(session, run_id), triage_id))
+    )
+
+
+@router.get("/runs/{run_id}/literature")
+def read_literature(session: Db, _user: Viewer, run_id: Id) -> dict[str, Figure]:
+    """Figures of our depths, durations and radii against the published ones."""
+    figures = literature_figures(literature_of(session, find_run(session, run_id).id))
+    # The run's own figure `durations` shows that one.
+    return {name: each for name, each in figures.items() if name != EXPECTED}
 
 
 @router.get("/runs/{run_id}/analyses")

@@ -66,7 +66,7 @@ _KIND_OF_PATH_ID = {
     "analysis_id": "analysis",
 }
 # These show individual signals, so they are embargoed too. A run's progress and counts are not.
-_RUN_ROUTES_WITH_SIGNALS = ("/known", "/figures/{name}")
+_RUN_ROUTES_WITH_SIGNALS = ("/survey", "/survey.zip", "/literature", "/known", "/figures/{name}")
 
 
 class SecurityMiddleware:

@@ -19,6 +19,7 @@ from dipvet.errors import DipvetError
 _COMMANDS = {
     "search": "search:search",
     "vet": "vet:vet",
+    "survey": "survey:survey",
     "inject": "inject:inject",
     "fetch": "fetch:fetch_star",
     "serve": "serve:serve_app",

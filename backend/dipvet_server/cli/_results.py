@@ -42,8 +42,7 @@ _FIT_COLUMNS = {
 def report_targets(targets: list[Target], settings: Settings, json_file: Path | None) -> None:
     """Write the JSON file, and print the table of signals and the notes that need attention."""
     if json_file:
-        document = {"settings": asdict(settings), "targets": list(map(_target_as_json, targets))}
-        write_json(json_file, document)
+        write_json(json_file, targets_as_json(targets, settings))
     rows = [[target.id, *row] for target in targets for row in signal_rows(target)]
     for line in signal_table("", rows, "Star").lines():
         print(line)
@@ -174,6 +173,10 @@ def _write_samples(targets: list[Target], path: Path) -> None:
 
 def count_candidates(targets: list[Target]) -> int:
     return sum(signal.verdict == "candidate" for target in targets for signal in target.signals)
+
+
+def targets_as_json(targets: list[Target], settings: Settings) -> dict[str, Any]:
+    return {"settings": asdict(settings), "targets": list(map(_target_as_json, targets))}
 
 
 def _target_as_json(target: Target) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`dipvet inject`: measure completeness and false alarms on the user's own field."""
+"""`dipvet inject`: how truly the search measures injected planets, and what it makes of noise."""
 
 import sys
 from dataclasses import asdict
@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dipvet.errors import DipvetError
 from dipvet.settings import Settings
 from dipvet_server.cli._options import (
+    Catalogs,
     Columns,
     Jobs,
     JsonFile,
@@ -26,6 +26,7 @@ from dipvet_server.cli._options import (
 from dipvet_server.cli._terminal import progress_bar
 
 if TYPE_CHECKING:
+    from dipvet.results.surveys import TrialKind
     from dipvet.simulate.injection_recovery import RecoverySummary
 
 _DSP_EDGES = (0, 6, 12, 24, float("inf"))
@@ -40,6 +41,7 @@ def inject(
     max_signals: MaxSignals = Settings.max_signals,
     columns: Columns = None,
     time_format: TimeFormat = None,
+    catalog: Catalogs = None,
     jobs: Jobs = None,
     json_file: JsonFile = None,
 ) -> None:
@@ -48,23 +50,21 @@ def inject(
     options = read_options(columns, time_format)
     check_writable(json_file)
 
-    from dipvet.analysis.batch import run_on_stars
     from dipvet.analysis.field import load_field
-    from dipvet.simulate.injection_recovery import run_trial, summarise
+    from dipvet.results.surveys import SurveyDesign
+    from dipvet.simulate.injection_recovery import summarise
+    from dipvet.simulate.survey import run_trials
     from dipvet_server.cli._results import write_json
 
-    field = load_field(paths, templates, settings, options)
-    seeds = [*range(seed, seed + per_star), None]
-    tasks = [(star_id, (settings, each)) for star_id in field.stars for each in seeds]
-    trials, failures = [], list(map(str, field.refusals))
-    with progress_bar("Injecting", len(tasks)) as advance:
-        results = run_on_stars(run_trial, field, tasks, job_count(jobs))
-        for (star_id, _), result in zip(tasks, results, strict=True):
-            if isinstance(result, DipvetError):
-                failures.append(f"{star_id}: {result}")
-            else:
-                trials.append(result)
-            advance()
+    field = load_field(paths, templates, settings, options, catalog or ())
+    kinds: list[tuple[TrialKind, int]] = [("injected", seed + each) for each in range(per_star)]
+    kinds.append(("inverted", 0))
+    plan = [(name, *each) for name in field.stars for each in kinds]
+    with progress_bar("Injecting", len(plan)) as advance:
+        trials, failures = run_trials(
+            field, (), plan, SurveyDesign(), settings, job_count(jobs), advance
+        )
+    failures = [*map(str, field.refusals), *failures]
     summary = summarise(trials)
     if json_file:
         document = {"settings": asdict(settings), "summary": asdict(summary), "errors": failures}
@@ -83,7 +83,7 @@ def _print_summary(summary: "RecoverySummary") -> None:
         f"{summary.recovered_as_candidate} as candidates.\n"
         f"False alarms: {summary.false_alarms} of {summary.inverted} inverted stars."
     )
-    print("\nCompleteness (and number injected), by depth in ppm and period in days")
+    print("\nCandidates (and number injected), by depth in ppm and period in days")
     print(" " * 14, *(f"{a:g}-{b:g}".rjust(10) for a, b in pairwise(summary.period_edges_days)))
     depths = pairwise(summary.depth_edges_ppm)
     for (low, high), fractions, counts in zip(

@@ -13,7 +13,9 @@ from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
 from dipvet.observations import FollowUp
-from dipvet.simulate.injection_recovery import draw_injection, inject, invert, run_trial
+from dipvet.settings import Settings
+from dipvet.simulate.alterations import draw_injection, inject, invert
+from dipvet.simulate.injection_recovery import judge_trials, run_trial
 from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.queue import claims
 from dipvet_server.queue.dispatch import add_job
@@ -25,6 +27,7 @@ from dipvet_server.services.assessments import (
 )
 from dipvet_server.services.catalogues.entries import stars_near
 from dipvet_server.services.runs import origins
+from dipvet_server.services.runs.injections import design_of, trial_values
 from dipvet_server.services.runs.judging import queue_centroid_jobs
 from dipvet_server.services.runs.lifecycle import templates_of
 from dipvet_server.services.runs.settings import settings_of
@@ -53,9 +56,7 @@ def work(job: Analysis) -> None:
         raise AnalysisError("reading", "The star's light curves have been deleted.")
     settings, began = settings_of(run), time.perf_counter()
     if run.kind == "injection":
-        trial = asdict(run_trial(curves, templates, settings, job.seed))
-        done = {"state": "done", "truth": trial, "seconds": time.perf_counter() - began}
-        transaction(lambda session: claims.settle(session, job, **done))
+        _run_trial(job, curves, templates, settings)
         return
     curves, truth = _inject_or_invert(job, curves)
     if job.given:
@@ -93,6 +94,34 @@ def work(job: Analysis) -> None:
             add_job(session, "remeasure", {"analysis_id": job.id})
 
     transaction(store)
+
+
+def _run_trial(
+    job: Analysis, curves: list[LightCurve], templates: Templates | None, settings: Settings
+) -> None:
+    """It is judged alone here, and again beside the others as its run ends."""
+    star, began = curves[0].star, time.perf_counter()
+    design, sky, pixel_ids = transaction(
+        lambda s: (
+            design_of(s, job.run_id),
+            stars_near(s, star),
+            curves_with_pixels(s, job.star_id),
+        )
+    )
+    sky = sorted(sky, key=lambda each: each.dec_deg)
+    searched = run_trial(
+        curves,
+        templates,
+        settings,
+        job.alteration or "injected",
+        job.seed or 0,
+        design,
+        sky,
+        stored_pixels(pixel_ids),
+    )
+    (trial,) = judge_trials([searched], {star.id: star}, (), settings, validate=True)
+    done = trial_values(trial, searched.signals) | {"seconds": time.perf_counter() - began}
+    transaction(lambda session: claims.settle(session, job, state="done", **done))
 
 
 def _inject_or_invert(

@@ -80,12 +80,9 @@ def neighbours_by_signal(
 ) -> tuple[tuple[Neighbour, ...], ...]:
     """The stars that could be the source of each signal. `sky` is sorted by declination."""
     star, limit = analysis.star, settings.thresholds.max_source_sigma
-    start, end = (
-        bisect(sky, (star.dec_deg or 0) + side * REACH_ARCSEC / 3600, key=lambda each: each.dec_deg)
-        for side in (-1, 1)
-    )
+    near = sky_near(star, sky)
     return tuple(
-        tuple(neighbours_of(star, signal, centroid, sky[start:end], mission, limit))
+        tuple(neighbours_of(star, signal, centroid, near, mission, limit))
         for signal, centroid in zip_longest(analysis.signals, analysis.pictures)
     )
 
@@ -115,3 +112,12 @@ def with_centroid_statistics(signal: Signal, centroid: CentroidAnalysis) -> Sign
         source_offset_err_arcsec=source.error if source else None,
         evidence=signal.evidence | measured,
     )
+
+
+def sky_near(star: Star, sky: Sequence[SkyStar]) -> Sequence[SkyStar]:
+    """The band of declination that holds its neighbours."""
+    start, end = (
+        bisect(sky, (star.dec_deg or 0) + side * REACH_ARCSEC / 3600, key=lambda each: each.dec_deg)
+        for side in (-1, 1)
+    )
+    return sky[start:end]

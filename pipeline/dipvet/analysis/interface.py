@@ -90,8 +90,8 @@ def find_transits(
             `time_format` is unknown; or a process died, in which case try fewer `jobs`.
     """
     settings, steps = settings or Settings(), Steps(fit, validate)
-    with _in_python():
-        field, options = _load(sources, templates, star, catalogs, settings, columns, time_format)
+    with in_python():
+        field, options = load(sources, templates, star, catalogs, settings, columns, time_format)
         observed = FollowUpSources(
             nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
         )
@@ -157,10 +157,10 @@ def vet_ephemerides(
         DipvetError: The list cannot be read or has no periods or epochs; or as `find_transits`.
     """
     settings, steps = settings or Settings(), Steps(fit, validate)
-    with _in_python():
+    with in_python():
         listed = read_ephemerides(ephemerides)
         catalogs = [listed.catalogue, *_as_list(catalogs)]
-        field, options = _load(sources, templates, star, catalogs, settings, columns, time_format)
+        field, options = load(sources, templates, star, catalogs, settings, columns, time_format)
         placement = place_in_field(listed, field, options)
         observed = FollowUpSources(
             nights=nights, contrasts=contrasts, velocities=velocities, companions=companions
@@ -193,7 +193,7 @@ def detrended_light_curve(source: Any, **options: Any) -> Any:
 
 
 @contextmanager
-def _in_python() -> Iterator[None]:
+def in_python() -> Iterator[None]:
     try:
         with one_thread():
             yield
@@ -214,7 +214,7 @@ def _as_list(catalogs: Any) -> list[Any]:
     return list(catalogs) if isinstance(catalogs, list | tuple) and not is_rows else [catalogs]
 
 
-def _load(
+def load(
     sources: Any,
     templates: Any,
     star: str | Mapping[str, Any] | None,
@@ -293,7 +293,7 @@ class _Origin:
         )
         # A list may have told more of the star than its light curves do.
         curves = [replace(each, star=target.analysis.star) for each in self.field.stars[target.id]]
-        with _in_python():
+        with in_python():
             field = replace(self.field, stars={target.id: curves})
             field = with_follow_up(field, [target.id], FollowUpSources(**changes), self.options)
             (result,) = conclude_field([target], field, self.settings, 1, steps)

@@ -1,10 +1,10 @@
 """All that a paper needs of one system: its table, its method, and its figures for print."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 
-from dipvet import __version__
 from dipvet.analysis.field import Field
 from dipvet.analysis.targets import Target
 from dipvet.catalogues.entries import ObjectEntry
@@ -52,7 +52,7 @@ def paper_files(
         method=method,
         templates=templates,
         is_listed=is_listed,
-        version=__version__,
+        version=version("dipvet"),
     )
     yield "table.tex", system_table(system).encode("ascii")
     yield "method.tex", method_paragraph(system).encode("ascii")
@@ -94,6 +94,10 @@ def write_paper(target: Target, field: Field, settings: Settings, folder: Path) 
         templates=analysis.templates_used,
         is_listed=bool(target.given),
     )
+    return write_files(files, folder)
+
+
+def write_files(files: Iterable[tuple[str, bytes]], folder: Path) -> list[Path]:
     written = {folder / name: content for name, content in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)

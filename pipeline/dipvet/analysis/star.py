@@ -22,6 +22,7 @@ from dipvet.search.grid import Grid, plan_grid, searched_span
 from dipvet.settings import Settings, Thresholds
 from dipvet.transit.metrics import measure_locally
 from dipvet.transit.star_model import StarModel
+from dipvet.vetting.events import sensitivity_of
 from dipvet.vetting.verdict import judge
 
 # A dip that is shorter has no shape in the bins, so the star is analysed again without them.
@@ -112,6 +113,7 @@ def analyse(
         min_period_days=float(grid.periods[0]),
         max_period_days=float(grid.periods[-1]),
         notes=(*selection.notes, *notes),
+        sensitivity=sensitivity_of(model),
     )
     return with_centroid_analyses(analysis, pixels_by_priority(curves), settings)
 

@@ -364,6 +364,18 @@ class OrderCurve:
     rms_ppm: Floats
 
 
+SENSITIVITY_HOURS = (1.0, 3.0, 9.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity:
+    """How well a star's data show a transit."""
+
+    span_days: float
+    observed_days: float
+    noise_ppm: tuple[float, ...]  # the error of one event's depth, at `SENSITIVITY_HOURS`
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Analysis(Tabular):
     """One star searched.
@@ -384,6 +396,8 @@ class Analysis(Tabular):
         min_period_days: The shortest period that was really searched.
         max_period_days: The longest.
         notes: Steps that could not run, and why.
+        sensitivity: Its `span_days` and `observed_days`, and as `noise_ppm` the error of one
+            transit's depth, for 1, 3 and 9 hours.
         pictures: For each signal, its mean and difference images by season. Empty without pixels.
         samples: For each fitted signal's rank, the posterior's samples: an array for each quantity
             of its `Fit`.
@@ -402,6 +416,7 @@ class Analysis(Tabular):
     min_period_days: float
     max_period_days: float
     notes: tuple[str, ...]
+    sensitivity: Sensitivity | None = None
     pictures: tuple[CentroidAnalysis, ...] = ()
     samples: dict[int, dict[str, Floats]] = field(default_factory=dict)
     figures: dict[int, dict[str, list[Any]]] = field(default_factory=dict)

@@ -1,160 +1,58 @@
-"""Injection and recovery: completeness, the bias of fitted parameters, and the false-alarm rate.
+"""Trials: altered stars go through the search, the tests and the probability, as real ones do."""
 
-Limb-darkened transits are injected into the raw flux, before any detrending. False alarms are
-counted on inverted light curves.
-"""
-
-import zlib
-from collections.abc import Iterable, Sequence
+import random
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TypeVar, get_args
 
 import numpy as np
-from scipy import ndimage
 
+from dipvet.analysis.assessment import Context, assess
+from dipvet.analysis.centroids import (
+    neighbours_by_signal,
+    pixels_by_priority,
+    with_centroid_analyses,
+)
 from dipvet.analysis.star import analyse_star
 from dipvet.astronomy.ephemeris import Ephemeris
-from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.detrend.templates import Templates
-from dipvet.lightcurve import Floats, LightCurve
-from dipvet.numerics.statistics import robust_sigma, running_median
+from dipvet.instruments import INSTRUMENTS
+from dipvet.lightcurve import LightCurve, Pixels, Star
+from dipvet.observations import survey_and_nights, survey_mission
+from dipvet.pixels.neighbours import SkyStar
 from dipvet.results.signals import Signal
+from dipvet.results.surveys import Alarm, Searched, SurveyDesign, Trial, TrialKind
 from dipvet.settings import Settings
-from dipvet.simulate.population import log_uniform
-from dipvet.transit.model import Transit
-from dipvet.transit.shape import LimbDarkened
-
-# Ordinary planets of dwarf stars, seen at least twice in a K2 campaign and not grazing.
-PERIOD_RANGE_DAYS, DENSITY_RANGE_SUN, MAX_IMPACT = (0.7, 25.0), (0.5, 4.0), 0.8
-# A Neptune before the Sun gives the shape; no planet is deeper than this.
-RADIUS_RATIO, MAX_DEPTH = 0.03, 0.3
-# Even the brightest stars scatter by this much in one exposure.
-NOISE_FLOOR = 5e-5
-# A flare peaks this far above a running median of one of these lengths, and lasts while over 1σ.
-FLARE_SIGMA, FLARE_WINDOWS_DAYS = 5.0, (1.5, 0.3)
+from dipvet.simulate.alterations import (
+    Injection,
+    draw_planet,
+    inject,
+    inject_into_pixels,
+    invert,
+    scramble,
+)
+from dipvet.vetting.across_stars import compare_stars
+from dipvet.vetting.verdict import judge, judge_by_tests
 
 PERIOD_EDGES_DAYS = [0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0]
 DEPTH_EDGES_PPM = [0.0, 100.0, 200.0, 400.0, 800.0, 1600.0, 3200.0, 10000.0, 1e6]
 FITTED = ("period", "epoch", "depth", "duration")
+# Trials for each star by default, which together cost under three searches; and the most of each
+# kind, beyond which the candidates' own counting error rules.
+DEFAULT_TRIALS: dict[TrialKind, tuple[float, int]] = {
+    "injected": (0.6, 6000),
+    "inverted": (0.2, 2500),
+    "scrambled": (0.2, 2500),
+}
+BY_PROBABILITY = "Planet probability"
 
-
-@dataclass(frozen=True, kw_only=True)
-class Injection:
-    """The shape is that of a small planet; the depth is independent of it, as dilution would."""
-
-    period_days: float
-    epoch_bjd: float
-    depth_ppm: float
-    duration_hours: float
-    impact: float
-    snr: float  # against photon noise
-
-    def dip(self, time_bjd: Floats, exposures: Floats | float) -> Floats:
-        """The fraction of the flux that is lost, averaged over each exposure."""
-        shape = LimbDarkened.of(RADIUS_RATIO, self.impact)
-        transit = Transit(
-            self.period_days,
-            self.epoch_bjd,
-            self.duration_hours / 24,
-            depth=1e-6 * self.depth_ppm,
-            shape=shape,
-        )
-        return transit.depth * transit.profile(time_bjd, exposures)
-
-
-def _photon_noise(curve: LightCurve) -> float:
-    if curve.flux_err is None:
-        return robust_sigma(np.diff(curve.flux, 2)) / np.sqrt(6)
-    return float(np.hypot(np.median(curve.flux_err), NOISE_FLOOR))
-
-
-def draw_injection(
-    curves: Sequence[LightCurve], seed: int, snr_range: tuple[float, float] = (4, 60)
-) -> Injection:
-    """A random planet for this star, the same for the same seed."""
-    rng = np.random.default_rng([seed, zlib.crc32(curves[0].star.id.encode())])
-    start = min(curve.time_bjd[0] for curve in curves)
-    span = max(curve.time_bjd[-1] for curve in curves) - start
-    longest = min(PERIOD_RANGE_DAYS[1], span / 2.5)
-    period = log_uniform(rng, min(PERIOD_RANGE_DAYS[0], longest / 2), longest)
-    impact, density = rng.uniform(0, MAX_IMPACT), log_uniform(rng, *DENSITY_RANGE_SUN)
-    orbit = SOLAR_RADII_AT_ONE_DAY * (density * period**2) ** (1 / 3)
-    chord = np.sqrt((1 + RADIUS_RATIO) ** 2 - impact**2)
-    unit = Injection(
-        period_days=period,
-        epoch_bjd=float(start + rng.uniform(0, period)),
-        depth_ppm=1e6,
-        duration_hours=float(24 * period / np.pi * np.arcsin(min(chord / orbit, 1))),
-        impact=impact,
-        snr=log_uniform(rng, *snr_range),
-    )
-    # One product per field, or a second copy of the same photons would count twice.
-    squares = sum(
-        np.sum((unit.dip(curve.time_bjd, curve.exposures) / _photon_noise(curve)) ** 2)
-        for curve in {curve.field: curve for curve in curves}.values()
-    )
-    return replace(unit, depth_ppm=1e6 * float(min(unit.snr / np.sqrt(squares + 1e-30), MAX_DEPTH)))
-
-
-def inject(curves: Sequence[LightCurve], injection: Injection) -> list[LightCurve]:
-    """The planet hides only its own star's flux, a fraction CROWDSAP of the total."""
-    dips = ((c.crowding or 1) * injection.dip(c.time_bjd, c.exposures) for c in curves)
-    return [
-        replace(curve, flux=curve.flux * (1 - dip), pixels=None)
-        for curve, dip in zip(curves, dips, strict=True)
-    ]
-
-
-def invert(curves: Sequence[LightCurve]) -> list[LightCurve]:
-    """Real transits become bumps, so that whatever is then found is a false alarm."""
-    return [_inverted(_without_flares(replace(curve, pixels=None))) for curve in curves]
-
-
-def _without_flares(curve: LightCurve) -> LightCurve:
-    """Upside down, a flare would be a deep transit, of a kind that the real search never meets."""
-    flux = curve.flux
-    for window in FLARE_WINDOWS_DAYS:
-        trend = running_median(curve.time_bjd, flux, window)
-        excess = flux - trend
-        sigma = robust_sigma(excess)
-        runs, _ = ndimage.label(excess > sigma)
-        flux = np.where(np.isin(runs, runs[excess > FLARE_SIGMA * sigma]), trend, flux)
-    return replace(curve, flux=flux)
-
-
-def _inverted(curve: LightCurve) -> LightCurve:
-    if curve.flux.min() <= 0:
-        return replace(curve, flux=2 - curve.flux)
-    # The reciprocal keeps systematics multiplicative, as the detrending expects them.
-    error = None if curve.flux_err is None else curve.flux_err / curve.flux**2
-    return replace(curve, flux=1 / curve.flux, flux_err=error)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Trial:
-    """One search of an injected or inverted star. A pull is (found - true) / stated error."""
-
-    star_id: str
-    is_inverted: bool
-    is_candidate: bool  # the injected signal, or for an inverted star any signal
-    is_recovered: bool = False
-    period_days: float | None = None
-    depth_ppm: float | None = None
-    duration_hours: float | None = None
-    snr: float | None = None
-    dsp: float | None = None
-    depth_ratio: float | None = None
-    depth_ratio_before: float | None = None
-    duration_ratio: float | None = None
-    duration_ratio_before: float | None = None
-    period_pull: float | None = None
-    epoch_pull: float | None = None
-    depth_pull: float | None = None
-    duration_pull: float | None = None
+Key = TypeVar("Key")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecoverySummary:
-    """The maps are indexed [depth][period]; the lists hold one entry per recovered planet."""
+    """The maps are [depth][period], and count candidates. Lists are of the recovered planets."""
 
     injected: int
     recovered: int
@@ -174,33 +72,140 @@ class RecoverySummary:
     duration_ratio_before: list[float | None]
 
 
+def default_count(kind: TrialKind, stars: int) -> int:
+    share, most = DEFAULT_TRIALS[kind]
+    return min(int(np.ceil(share * stars)), most)
+
+
+def plan_trials(
+    stars: Sequence[Key], quiet: Sequence[Key], counts: Mapping[TrialKind, int], seed: int
+) -> list[tuple[Key, TrialKind, int]]:
+    """Each trial's star, kind and seed, in an order of which any beginning is a fair sample.
+
+    Planets go round all stars. Only `quiet` ones, which have no real dip, can show false alarms.
+    """
+    rng, trials = random.Random(seed), []
+    for kind, count in counts.items():
+        hosts = rng.sample(
+            stars if kind == "injected" else quiet, len(stars if kind == "injected" else quiet)
+        )
+        count = min(count, len(hosts)) if kind == "inverted" else count * bool(hosts)
+        trials += [
+            (hosts[number % len(hosts)], kind, rng.randrange(2**31)) for number in range(count)
+        ]
+    rng.shuffle(trials)
+    return trials
+
+
 def run_trial(
-    curves: Sequence[LightCurve], templates: Templates | None, settings: Settings, seed: int | None
-) -> Trial:
-    """Search the star with the planet that `seed` draws, or inverted if `seed` is None."""
-    star_id = curves[0].star.id
-    if seed is None:
-        signals = analyse_star(invert(curves), templates, settings).signals
-        alarm = any(signal.verdict == "candidate" for signal in signals)
-        return Trial(star_id=star_id, is_inverted=True, is_candidate=alarm)
-    truth = draw_injection(curves, seed)
-    # The planet is drawn for a dwarf; the real star's size must not rule it out.
-    unknown_size = replace(curves[0].star, radius_sun=None, mass_sun=None)
-    injected = [replace(curve, star=unknown_size) for curve in inject(curves, truth)]
-    missed = Trial(
-        star_id=star_id,
-        is_inverted=False,
+    curves: Sequence[LightCurve],
+    templates: Templates | None,
+    settings: Settings,
+    kind: TrialKind,
+    seed: int,
+    design: SurveyDesign,
+    sky: Sequence[SkyStar] = (),
+    seasons: Iterable[Pixels] = (),
+) -> Searched:
+    """`seasons` are the star's pixels, where its light curves do not carry them."""
+    curves, star, truth = survey_and_nights(curves)[0], curves[0].star, None
+    trial = Trial(
+        star_id=star.id,
+        is_inverted=kind == "inverted",
+        is_scrambled=kind == "scrambled",
         is_candidate=False,
-        period_days=truth.period_days,
-        depth_ppm=truth.depth_ppm,
-        duration_hours=truth.duration_hours,
-        snr=truth.snr,
     )
-    planet = Ephemeris(truth.period_days, truth.epoch_bjd, truth.duration_hours / 24)
-    for signal in analyse_star(injected, templates, settings).signals:
-        if Ephemeris.of(signal).is_same(planet):
-            return _recovered(missed, signal, truth)
-    return missed
+    if kind == "injected":
+        truth, radius = draw_planet(curves, design, seed)
+        told = {
+            name: getattr(truth, name)
+            for name in ("period_days", "impact", "depth_ppm", "duration_hours", "snr")
+        }
+        trial, found = (
+            replace(trial, radius_earth=radius, **told),
+            analyse_star(inject(curves, truth), templates, settings),
+        )
+        planet = Ephemeris(truth.period_days, truth.epoch_bjd, truth.duration_hours / 24)
+        if not (
+            ranks := [
+                s.rank
+                for s in found.signals
+                if s.kind == "periodic" and Ephemeris.of(s).is_same(planet)
+            ][:1]
+        ):
+            return Searched(trial, ())
+        images = (
+            inject_into_pixels(each, truth) for each in chain(pixels_by_priority(curves), seasons)
+        )
+        found = with_centroid_analyses(found, images, settings)
+    else:
+        altered = (
+            invert(curves) if kind == "inverted" else scramble(curves, templates, settings, seed)
+        )
+        found = analyse_star(altered, templates, settings)
+        ranks = [each.rank for each in found.signals]
+    mission = survey_mission(curves)
+    neighbours = neighbours_by_signal(found, sky, mission, settings) if sky else ()
+    context = Context(
+        star=star, instrument=INSTRUMENTS[mission], neighbours=dict(enumerate(neighbours, 1))
+    )
+    weighed = assess(found.signals, found.series, context, settings, validate=True)
+    signals = tuple(
+        replace(each.signal, validation=None, checks=(), cuts=())
+        for each in weighed
+        if each.signal.rank in ranks
+    )
+    return Searched(_measured(trial, signals[0], truth) if truth else trial, signals)
+
+
+def judge_trials(
+    searched: Sequence[Searched],
+    stars: Mapping[str, Star],
+    real: Sequence[tuple[Star, Signal]],
+    settings: Settings,
+    *,
+    validate: bool,
+) -> list[Trial]:
+    """By these thresholds, and beside the other stars: the `real` ones, or those altered alike."""
+    trials, verdict = [each.trial for each in searched], judge if validate else judge_by_tests
+    for kind in get_args(TrialKind):
+        places = [
+            at for at, each in enumerate(searched) if each.trial.kind == kind and each.signals
+        ]
+        own = [
+            (stars[trials[at].star_id], signal) for at in places for signal in searched[at].signals
+        ]
+        compared = iter(compare_stars([*own, *(real if kind == "injected" else ())]))
+        for at in places:
+            star = stars[trials[at].star_id]
+            trials[at] = _judged(
+                trials[at],
+                [verdict(next(compared), star, settings) for _ in searched[at].signals],
+                validate=validate,
+            )
+    return trials
+
+
+def _judged(trial: Trial, signals: Sequence[Signal], *, validate: bool) -> Trial:
+    passed = [each for each in signals if each.verdict == "candidate"]
+    if trial.kind != "injected":
+        alarms = (
+            Alarm(period_days=each.period_days, mes=each.mes or 0)
+            for each in signals
+            if each.kind == "periodic" and each.verdict != "false_alarm"
+        )
+        return replace(trial, is_candidate=bool(passed), alarms=tuple(alarms))
+    (signal,) = signals
+    failed = [check for check in signal.checks if check.outcome == "fail"]
+    titles = [
+        each.title
+        for each in failed
+        if signal.verdict != "false_alarm" or each.meaning == "false_alarm"
+    ]
+    if validate and signal.planet_probability is not None and signal.verdict != "false_alarm":
+        titles = [BY_PROBABILITY]
+    trial = replace(trial, is_real=signal.verdict != "false_alarm")
+    return replace(trial, is_candidate=bool(passed), failed=() if passed else tuple(titles))
 
 
 def _epoch_offset(signal: Signal, truth: Injection) -> float:
@@ -212,11 +217,11 @@ def _ratio(value: float | None, denominator: float | None) -> float | None:
     return value / denominator if value is not None and denominator else None
 
 
-def _recovered(trial: Trial, signal: Signal, truth: Injection) -> Trial:
+def _measured(trial: Trial, signal: Signal, truth: Injection) -> Trial:
     return replace(
         trial,
         is_recovered=True,
-        is_candidate=signal.verdict == "candidate",
+        radius_ratio=float(np.sqrt(max(signal.depth_ppm, 0) / 1e6) / truth.ratio),
         dsp=signal.dsp,
         depth_ratio=signal.depth_ppm / truth.depth_ppm,
         depth_ratio_before=_ratio(signal.depth_before_ppm, truth.depth_ppm),
@@ -245,10 +250,13 @@ def _coverage(trials: list[Trial], name: str) -> float | None:
 def summarise(trials: Iterable[Trial]) -> RecoverySummary:
     trials = list(trials)
     inverted = [trial for trial in trials if trial.is_inverted]
-    injected = [trial for trial in trials if not trial.is_inverted]
+    injected = [trial for trial in trials if trial.kind == "injected"]
     recovered = [trial for trial in injected if trial.is_recovered]
     false_alarms = sum(trial.is_candidate for trial in inverted)
-    tried, found = _counts(injected).tolist(), _counts(recovered).tolist()
+    tried, found = (
+        _counts(injected).tolist(),
+        _counts([t for t in injected if t.is_candidate]).tolist(),
+    )
     return RecoverySummary(
         injected=len(injected),
         recovered=len(recovered),

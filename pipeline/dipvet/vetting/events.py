@@ -16,6 +16,7 @@ import numpy as np
 
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import median
+from dipvet.results.signals import SENSITIVITY_HOURS, Sensitivity
 from dipvet.search import significance
 from dipvet.search.series import MIN_BOXES, SearchSeries
 from dipvet.transit.model import Transit
@@ -200,3 +201,15 @@ def median_depth(events: EventStatistics) -> float:
     order = np.argsort(events.depths)
     reached = np.cumsum(events.weights[order]) - events.weights[order] / 2
     return float(np.interp(events.weights.sum() / 2, reached, events.depths[order]))
+
+
+def sensitivity_of(model: StarModel) -> Sensitivity:
+    """From the weights that a few dozen trial transits would get, wherever there are data."""
+    days, noise = observed_days(model), []
+    for hours in SENSITIVITY_HOURS:
+        # A multiple of the root of 2 keeps in step with no cadence.
+        period = max(days / 30, hours / 8) * 2**0.5
+        comb = Transit(period, model.time[0] + period / 2, hours / 24, depth=0.0, shape=model.shape)
+        weight = measure_events(model, Residual.of(model), comb).weights.sum()
+        noise.append(min(1e6 * float(np.sqrt(days / period / (weight + 1e-30))), 1e9))
+    return Sensitivity(span_days=model.span_days, observed_days=days, noise_ppm=tuple(noise))

@@ -56,6 +56,12 @@ def judge(signal: Signal, star: Star, settings: Settings) -> Signal:
     )
 
 
+def judge_by_tests(signal: Signal, star: Star, settings: Settings) -> Signal:
+    """As a search judges that was not asked to validate. The signal keeps any probability."""
+    judged = judge(replace(signal, planet_probability=None), star, settings)
+    return replace(judged, planet_probability=signal.planet_probability)
+
+
 def _judge_trial(trial: StabilityTrial, min_depth_ppm: float) -> StabilityTrial:
     if trial.depth_ppm is None:
         return trial

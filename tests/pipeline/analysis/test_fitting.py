@@ -136,10 +136,12 @@ def test_kepler_18_c_and_d_have_anticorrelated_ttvs(shared_data):
     }
     (target,) = dipvet.vet_ephemerides(files, rows, fit=True)
     c, d = (signal.timing.swing for signal in target.signals)
-    for swing, signal, ratio in zip((c, d), target.signals, (0.0427, 0.0516), strict=True):
+    # The mission fitted each alone; Cochran et al. (2011) gave them one star, of a lower density.
+    published = ((0.0427, 0.0455), (0.0516, 0.0578))
+    for swing, signal, (low, high) in zip((c, d), target.signals, published, strict=True):
         assert swing.period_days == pytest.approx(268, rel=0.1)
         assert 3 < swing.amplitude_minutes < 7
-        assert signal.fit.radius_ratio.median == pytest.approx(ratio, rel=0.05)
+        assert 0.98 * low < signal.fit.radius_ratio.median < high
     assert (c.latest_bjd - d.latest_bjd) / 268 % 1 == pytest.approx(0.5, abs=0.12)
     star = SearchedStar.of(target.analysis)
     for name in ("fit", "corner", "timing", "river"):

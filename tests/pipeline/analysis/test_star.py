@@ -9,8 +9,9 @@ from dipvet.detrend.cadences import keep_points
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError, SettingsError
 from dipvet.numerics.statistics import robust_sigma
+from dipvet.results.surveys import SurveyDesign
 from dipvet.settings import Settings
-from dipvet.simulate.injection_recovery import run_trial, summarise
+from dipvet.simulate.injection_recovery import judge_trials, run_trial, summarise
 from tests.support.curves import START, candidate_periods, noisy_curve, transit, with_transits
 
 METHODS = ["standard", "paper"]
@@ -161,8 +162,14 @@ def test_plain_arrays_are_searched_from_python():
 def test_injections_show_unbiased_depths_and_honest_errors():
     curves = [[noisy_curve(seed, span_days=25)] for seed in range(60)]
     settings = Settings(max_signals=1)
-    trials = [run_trial(curve, None, settings, seed=0) for curve in curves]
-    summary = summarise(trials + [run_trial(curve, None, settings, None) for curve in curves[:10]])
+    design, stars = (
+        SurveyDesign(periods=(0.7, 10), radii=(0.7, 2.5)),
+        {c[0].star.id: c[0].star for c in curves},
+    )
+    plan = [*((each, "injected") for each in curves), *((each, "inverted") for each in curves[:10])]
+    searched = [run_trial(curve, None, settings, kind, 0, design) for curve, kind in plan]
+    summary = summarise(judged := judge_trials(searched, stars, (), settings, validate=False))
+    trials = judged[:60]
     assert (summary.injected, summary.inverted, summary.false_alarms) == (60, 10, 0)
     assert all(trial.is_recovered for trial in trials if trial.snr > 12)
     assert not all(trial.is_recovered for trial in trials)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dipvet.simulate.injection_recovery import invert
+from dipvet.simulate.alterations import invert
 from tests.support.curves import START, noisy_curve
 
 

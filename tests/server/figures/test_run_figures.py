@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import plotly.graph_objects as go
 
-from dipvet.simulate.injection_recovery import Trial, summarise
+from dipvet.results.surveys import Trial
+from dipvet.simulate.injection_recovery import summarise
 from dipvet_server import figures
 from dipvet_server.services.runs.views import SignalPoint, StarPoint
 from tests.support.figures import assert_well_made
@@ -28,7 +29,14 @@ def test_names_stay_text_and_a_field_across_zero_hours_stays_whole():
 
 def test_recovery_figures_show_both_ratios():
     missed = Trial(star_id="a", is_inverted=False, is_candidate=False, period_days=3, depth_ppm=500)
-    found = replace(missed, is_recovered=True, dsp=9, depth_ratio=1.02, depth_ratio_before=0.7)
+    found = replace(
+        missed,
+        is_recovered=True,
+        is_candidate=True,
+        dsp=9,
+        depth_ratio=1.02,
+        depth_ratio_before=0.7,
+    )
     summary = summarise([missed, found])
     depth, cells = figures.depth_recovery(summary), figures.completeness_map(summary)
     assert [trace["y"] for trace in depth["data"][1:]] == [[0.7], [1.02]]

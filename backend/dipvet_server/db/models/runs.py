@@ -14,7 +14,7 @@ from dipvet_server.db.models.stars import Star
 RunKind = Literal["search", "rerun", "injection", "calibration"]
 RunState = Literal["preparing", "running", "finishing", "done", "cancelled", "failed"]
 AnalysisState = JobState
-Alteration = Literal["injected", "inverted"]
+Alteration = Literal["injected", "inverted", "scrambled"]
 
 REAL_KINDS = ("search", "rerun")
 ACTIVE_RUN_STATES = ("preparing", "running", "finishing")
@@ -102,6 +102,11 @@ class Analysis(Claimable, Base):
     # A calibration's injected transit, or an injection run's whole trial.
     truth: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
+    # An injection run's signals, by which new thresholds judge its trial again.
+    trial_signals: Mapped[list[dict[str, Any]] | None] = mapped_column(
+        JSON(none_as_null=True), deferred=True
+    )
+
     seconds: Mapped[float | None]  # spent in the pipeline
     fourier_order: Mapped[int | None]
     templates_used: Mapped[int | None]
@@ -110,6 +115,7 @@ class Analysis(Claimable, Base):
     min_period_days: Mapped[float | None]
     max_period_days: Mapped[float | None]
     notes: Mapped[list[str]] = mapped_column(JSON, default=list)
+    sensitivity: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
     run: Mapped[Run] = relationship()
     star: Mapped[Star] = relationship()
@@ -125,6 +131,17 @@ class AnalysisArrays(Base):
     )
     data: Mapped[bytes]
     instrument_titles: Mapped[list[str]] = mapped_column(JSON, server_default=EMPTY_LIST)
+
+
+class StoredSurvey(Base):
+    """What an injection run was asked, and its sample of stars as they were known then."""
+
+    __tablename__ = "surveys"
+
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)
+    design: Mapped[dict[str, Any]] = mapped_column(JSON)
+    stars: Mapped[list[dict[str, Any]]] = mapped_column(JSON, deferred=True)
+    star_ids: Mapped[list[int]] = mapped_column(JSON, deferred=True)  # in the same order
 
 
 class LimitChange(Base):

@@ -1,7 +1,6 @@
-"""A system's table, method and figures for a paper, as one archive."""
+"""A system's table, method and figures for a paper."""
 
-import io
-import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
 
 from sqlalchemy import select
@@ -20,8 +19,10 @@ from dipvet_server.services.signals.arrays import load_star_arrays
 from dipvet_server.services.stars.parameters import pipeline_star
 
 
-def paper_archive(session: Session, user: User, signal: Signal) -> tuple[str, bytes]:
-    """Its name and content: for this signal, and those of its star's candidates that have a fit."""
+def paper_of(
+    session: Session, user: User, signal: Signal
+) -> tuple[str, Iterator[tuple[str, bytes]]]:
+    """Its name and files: for this signal, and those of its star's candidates that have a fit."""
     analysis = signal.analysis
     rows = session.scalars(
         select(Signal).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
@@ -62,7 +63,4 @@ def paper_archive(session: Session, user: User, signal: Signal) -> tuple[str, by
         templates=analysis.templates_used or 0,
         is_listed=analysis.run.list_id is not None,
     )
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, each in files:
-            archive.writestr(name, each)
-    return f"{file_stem(star.id)}.zip", content.getvalue()
+    return file_stem(star.id), files

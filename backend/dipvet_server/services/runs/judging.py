@@ -26,6 +26,7 @@ from dipvet_server.queue.claims import is_still_claimed
 from dipvet_server.queue.dispatch import add_job
 from dipvet_server.services.assessments import renew_results
 from dipvet_server.services.fits import update_fits
+from dipvet_server.services.runs.injections import judge_trials_of
 from dipvet_server.services.runs.settings import parse_settings
 from dipvet_server.services.signals.storage import (
     check_values,
@@ -48,6 +49,10 @@ _CENTROID_JOB = "pixels"
 
 def judge_run(session: Session, run: Run) -> None:
     """Make the tests across stars, then judge every signal. Stops if the job is taken away."""
+    if run.kind == "injection":
+        real = _stars_and_signals(session, Signal.run_id == run.parent_id)
+        judge_trials_of(session, run, list(real.values()))
+        return
     own = _stars_and_signals(session, Signal.run_id == run.id)
     others = {}
     if own and run.parent_id:

@@ -150,12 +150,13 @@ def rejudge_run(
     thresholds: Thresholds,
     created_by: str | None = None,
 ) -> Run:
-    """Judge a search and its reruns by new limits. A worker does it, without searching again."""
+    """Judge a search, its reruns and its trials by new limits. A worker does it, with no search."""
     run = _lock_run(session, run_id)
     if not run.is_real or run.state == "failed":
         session.rollback()
         raise Conflict("Only a search of real light curves that did not fail can be judged again.")
-    reruns = select(Run).filter_by(parent_id=run_id, kind="rerun").with_for_update(key_share=True)
+    reruns = select(Run).where(Run.parent_id == run_id, Run.kind.in_(("rerun", "injection")))
+    reruns = reruns.with_for_update(key_share=True)
     for each in (run, *session.scalars(reruns.execution_options(populate_existing=True))):
         judged = replace(settings_of(each), cuts=cuts, thresholds=thresholds)
         set_limits(session, each, judged, created_by)

@@ -75,6 +75,7 @@ def store_result(
         for signal in result.signals
     ]
     summary = {name: finite_or_none(getattr(result, name)) for name in _SUMMARY}
+    job["sensitivity"] = result.sensitivity and asdict(result.sensitivity)
     if not settle(session, row, state="done", notes=list(result.notes), **summary, **job):
         return False
     connection = session.connection()

@@ -185,6 +185,16 @@ def _calibration_result(
     )
 
 
+def called_planets(session: Session, triage: Triage) -> dict[int, bool]:
+    """For each item that has a vote: whether more than half of them call it a planet."""
+    by_item = tallies(session.execute(select(counted_votes(triage))).all())
+    return {key: _is_planet(tally) for key, tally in by_item.items()}
+
+
+def _is_planet(tally: Tally) -> bool:
+    return 2 * tally["planet_candidate"] > tally.total()
+
+
 def rate(calls: Iterable[bool]) -> Rate:
     """Wilson's interval at z = 1: (k + ½ ± √(k(n − k)/n + ¼)) / (n + 1), for k hits in n."""
     outcomes = list(calls)
@@ -244,11 +254,11 @@ def _disagreement(tally: Tally) -> float:
 
 
 def _rates(votes: Sequence[Any]) -> dict[str, Any]:
-    def called_planets(alteration: Alteration) -> Rate:
+    def rate_of(alteration: Alteration) -> Rate:
         by_item = tallies(vote for vote in votes if vote.alteration == alteration)
-        return rate(2 * tally["planet_candidate"] > tally.total() for tally in by_item.values())
+        return rate(map(_is_planet, by_item.values()))
 
     return {
-        "completeness": called_planets("injected"),
-        "false_alarm_rate": called_planets("inverted"),
+        "completeness": rate_of("injected"),
+        "false_alarm_rate": rate_of("inverted"),
     }

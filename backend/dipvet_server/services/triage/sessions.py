@@ -25,7 +25,7 @@ from dipvet_server.services.errors import Conflict, Invalid, NotFound
 from dipvet_server.services.paging import PageQuery, page_by_id
 from dipvet_server.services.record.schemas import Person
 from dipvet_server.services.runs.deletion import lock_against_deletion
-from dipvet_server.services.runs.injections import calibration_items, start_injection_run
+from dipvet_server.services.runs.injections import calibration_items, start_calibration_run
 from dipvet_server.services.schemas import Input, RowId, Schema, Utc
 from dipvet_server.services.triage.counting import has_voted_on_item, voters_on_item
 
@@ -107,13 +107,12 @@ def create_triage(session: Session, lead: User, wanted: NewTriage) -> Triage:
     calibration_run_id = None
     if has_calibration:
         [(run_id, _)] = Counter(row.run_id for row in queue).most_common(1)
-        calibration_run_id = start_injection_run(
+        calibration_run_id = start_calibration_run(
             session,
             session.get_one(Run, run_id).parent_id or run_id,
             trials=injected,
             inverted=inverted,
             seed=_secret_seed(),
-            kind="calibration",
             without_stars=held.keys(),
         ).id
     lock_against_deletion(session, {row.run_id for row in queue})

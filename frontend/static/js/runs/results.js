@@ -161,18 +161,14 @@ export async function showKnown(run) {
 }
 
 const drawRecoveryFigures = runFigures($("#recovery-figures"), {
-  completeness: null,
   depth_recovery: null,
   duration_recovery: null,
 });
 
 /** The completeness and false-alarm rate that injection runs measured. */
-export async function showRecovery(run, injectionRuns) {
-  const measured = (run.kind === "injection" ? [run] : injectionRuns).some(
-    (each) => each.progress.done > 0,
-  );
+export async function showRecovery(run, injectionRuns, isMeasured) {
   const list = injectionRuns.length > 0 && table(RUN_COLUMNS, injectionRuns);
-  if (!measured) {
+  if (!isMeasured) {
     const hint =
       "Not measured yet. Injected transits show what this search would have found, and what it would have missed.";
     return fill($("#recovery"), el("p.muted", hint), list);

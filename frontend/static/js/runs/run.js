@@ -1,7 +1,7 @@
 // The page of one run, live while it works, with its dialogs for thresholds and injections.
 import { showNews } from "../candidates/news.js";
 import { get, poll, post } from "../lib/api.js";
-import { $, button, el, facts, field, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
+import { $, button, el, facts, fill, hasRole, icon, notice, onSubmit } from "../lib/dom.js";
 import { dateTime, timeSpan } from "../lib/format.js";
 import { stateBadge } from "../lib/labels.js";
 import { openDialog, showLoadError } from "../lib/notify.js";
@@ -19,6 +19,7 @@ import {
   showRecovery,
   showStars,
 } from "./results.js";
+import { showLiterature, showSurvey, surveyDialog } from "./survey.js";
 
 const PROGRESS_MS = 1000;
 const RESULTS_MS = 10_000;
@@ -35,39 +36,6 @@ function rejudgeDialog(run, onStart) {
     await post(`/runs/${run.id}/rejudge`, readSettings(form));
     dialog.close();
     onStart();
-  });
-}
-
-function injectionDialog(run) {
-  const stars = run.progress.done;
-  const whole = (name, value, min) =>
-    el("input", { name, type: "number", min, value, required: true });
-  const form = el(
-    "form.stack",
-    el(
-      "p.muted",
-      "Simulated transits go into the raw flux of this run's stars and through the whole pipeline. None of them enters a list or an export.",
-    ),
-    el(
-      ".grid-3",
-      field(
-        "Injections",
-        whole("trials", Math.min(1000, 3 * stars), 1),
-        "Each costs about one star's search.",
-      ),
-      field(
-        "Inverted light curves",
-        whole("inverted", Math.min(300, stars), 0),
-        "Any detection in these is a false alarm.",
-      ),
-      field("Seed", whole("seed", 0, 0), "The same seed repeats the trials."),
-    ),
-    el(".actions", el("button.primary", "Start")),
-  );
-  openDialog("Measure completeness", form);
-  onSubmit(form, async (data) => {
-    const body = Object.fromEntries([...data].map(([name, value]) => [name, Number(value)]));
-    location.assign(`/runs/${(await post(`/runs/${run.id}/injections`, body)).id}`);
   });
 }
 
@@ -181,12 +149,20 @@ async function showResults() {
           drawFigures(run.id).catch(showEmbargo($("#figures"))),
           showStars(run),
           showKnown(run).catch(showEmbargo($("#known"))),
+          showLiterature(run).catch(showEmbargo($("#literature"))),
           showLimitChanges(run),
           showNews($("#news"), { runId: run.id, open: true }),
           !isActive(run) && showMergeOffers($("#merge-offers"), { run_id: run.id }, afterMerge),
           showListed($("#listed"), run),
         ];
-  await Promise.all([showFailures(run), showRecovery(run, summary.injection_runs), ...ofSearch]);
+  const trials = run.kind === "injection" ? [run] : summary.injection_runs;
+  const isMeasured = trials.some((each) => each.progress.done > 0);
+  await Promise.all([
+    showFailures(run),
+    showRecovery(run, summary.injection_runs, isMeasured),
+    isMeasured && showSurvey(run),
+    ...ofSearch,
+  ]);
 }
 
 function watch() {
@@ -209,6 +185,6 @@ function watch() {
   }, PROGRESS_MS);
 }
 
-$("#inject").onclick = () => injectionDialog(run);
+$("#inject").onclick = () => surveyDialog(run);
 $("#find-star").oninput = () => showStars(run);
 await watch().catch(showLoadError($("#run"), "run"));

@@ -10,6 +10,7 @@ from dipvet.analysis.assessment import Context, assess
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates, select_templates
 from dipvet.instruments import INSTRUMENTS
+from dipvet.results.surveys import SurveyDesign
 from dipvet.settings import Cuts, Settings, Thresholds
 from dipvet.vetting.across_stars import compare_stars
 from dipvet.vetting.verdict import judge
@@ -123,7 +124,9 @@ def test_derived_values_follow_an_edited_star(field):
 
 def test_an_injection_run_stores_trials_and_no_signal(field):
     before = field.scalar(select(func.count(Signal.id)))
-    run = injections.start_injection_run(field, 1, trials=4, inverted=1, seed=3)
+    run = injections.start_injection_run(
+        field, 1, SurveyDesign(), {"injected": 4, "inverted": 1}, 3, "a"
+    )
     run_waiting_jobs()
 
     summary = injections.injection_summary(field, run.id)
@@ -136,7 +139,7 @@ def test_an_injection_run_stores_trials_and_no_signal(field):
 def test_calibration_leaves_the_real_candidates_as_they_were(field):
     real = select(Candidate.name, Candidate.signal_id, Candidate.is_lost).where(Candidate.is_real)
     before = set(field.execute(real))
-    run = injections.start_injection_run(field, 1, trials=4, inverted=2, seed=3, kind="calibration")
+    run = injections.start_calibration_run(field, 1, trials=4, inverted=2, seed=3)
     run_waiting_jobs()
 
     found = field.scalars(select(Signal.id).filter_by(run_id=run.id)).all()
@@ -164,5 +167,5 @@ def test_what_cannot_be_done_is_refused(field):
     with pytest.raises(Conflict, match="No star of this run failed"):
         lifecycle.retry_run(field, 1)
     with pytest.raises(Invalid, match="between 1 and"):
-        injections.start_injection_run(field, 1, trials=0, inverted=0)
+        injections.start_calibration_run(field, 1, trials=0, inverted=0, seed=0)
     assert field.scalars(select(Run.state)).all() == ["done"]

@@ -1,0 +1,1 @@
+"""A survey's statistics: completeness, reliability, and planets per star."""
