@@ -7,7 +7,7 @@ BYTECODE := $(BIN)/python -m compileall -q pipeline backend worker
 LOWEST := .venv-lowest
 BIOME := npx --yes @biomejs/biome@2.6.11
 
-.PHONY: help install demo test quick test-lowest lint format reference wheel constraints
+.PHONY: help install demo test quick test-lowest lint format reference pictures site wheel constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1	/p' Makefile | expand -t 14
@@ -35,11 +35,12 @@ test-lowest: ## Run the quick tests with the lowest declared version of each dep
 	$(LOWEST)/bin/pytest -n 3 --dist loadfile -m "not slow" tests/pipeline tests/server \
 		--ignore tests/server/api/test_schema_conformance.py $(ARGS)
 
-lint: .venv/installed-dev ## Check style, types and imports; biome needs Node.js
+lint: .venv/installed-dev ## Check style, types, imports and the manual's links; biome needs Node.js
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/mkdocs build
 	$(BIOME) ci --error-on-warnings
 
 format: .venv/installed-dev ## Format the code and apply the safe fixes
@@ -47,8 +48,16 @@ format: .venv/installed-dev ## Format the code and apply the safe fixes
 	$(BIN)/ruff format
 	$(BIOME) check --write
 
-reference: .venv/installed ## Write docs/python.md from the docstrings
+reference: .venv/installed ## Write the references and the list of kernels from the code
 	$(BIN)/python docs/python_reference.py
+	$(BIN)/python docs/command_reference.py
+	for _ in 1 2; do $(BIN)/python -m tests.support.kernel_list; done
+
+pictures: .venv/installed-dev ## Draw the manual's figures, and renew the tutorials' output
+	$(BIN)/python -m docs.pictures
+
+site: .venv/installed-dev ## Build the manual as a website, in site/
+	$(BIN)/mkdocs build --quiet
 
 wheel: $(BIN)/python ## Build the wheel into dist/
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

@@ -37,17 +37,18 @@ kept, peak = curve.pixels.images.nbytes, resource.getrusage(resource.RUSAGE_SELF
 print(f"{kept / 1e6:5.1f} MB {reading:6.2f} s {search:6.2f} s {pixels:6.2f} s",
       f"{pixels / search:6.2f} {len(analysis.signals):8} {peak:5.0f} MB")
 """
-CADENCES = 19_500
+# Pixels on a side, and frames.
+SIZES = ((11, 19_500), (21, 19_500), (21, 40_000))
 
 
-def write_sector(path: Path, side: int) -> None:
-    rng, days = np.random.default_rng(0), np.arange(CADENCES) / 720
+def write_sector(path: Path, side: int, frames: int) -> None:
+    rng, days = np.random.default_rng(0), np.arange(frames) / 720
     distance = np.hypot(*(np.indices((side, side)) - side // 2))
     star = (5000 * (1 + distance**2 / 2) ** -3).astype(np.float32)
-    light = np.ones(CADENCES, np.float32)
+    light = np.ones(frames, np.float32)
     for period, depth in ((3.3, 0.004), (7.9, 0.002)):
         light[(days + 1) % period < 0.12] -= depth
-    error = np.broadcast_to(np.sqrt((star + 200) / 96), (CADENCES, side, side))
+    error = np.broadcast_to(np.sqrt((star + 200) / 96), (frames, side, side))
     flux = light[:, None, None] * star + error * rng.standard_normal(error.shape, np.float32)
     layout = {"format": f"{side**2}E", "dim": f"({side},{side})"}
     others = ("RAW_CNTS", "FLUX_ERR", "FLUX_BKG", "FLUX_BKG_ERR")
@@ -55,8 +56,8 @@ def write_sector(path: Path, side: int) -> None:
         fits.Column("TIME", "D", array=1326 + days),
         fits.Column("FLUX", array=flux, **layout),
         *(fits.Column(name, array=error, **layout) for name in others),
-        fits.Column("QUALITY", "J", array=np.zeros(CADENCES, int)),
-        *(fits.Column(f"POS_CORR{n}", "E", array=rng.normal(0, 0.003, CADENCES)) for n in (1, 2)),
+        fits.Column("QUALITY", "J", array=np.zeros(frames, int)),
+        *(fits.Column(f"POS_CORR{n}", "E", array=rng.normal(0, 0.003, frames)) for n in (1, 2)),
     ]
     cards = {"TELESCOP": "TESS", "TICID": 1, "SECTOR": 1, "TESSMAG": 10.0}
     fits.HDUList(
@@ -73,10 +74,11 @@ def main() -> None:
     print("Pixels    File     Kept  Reading   Search   Pixels  Ratio  Signals  Peak")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "sector_tp.fits")
-        for side in (11, 21):
+        for side, frames in SIZES:
             # In a child, since a process passes its own peak on to those that it starts.
             write = (
-                f"from benchmarks.pixel_cost import *; write_sector(Path({str(path)!r}), {side})"
+                f"from benchmarks.pixel_cost import *; write_sector(Path({str(path)!r}), {side}, "
+                f"{frames})"
             )
             subprocess.run([sys.executable, "-c", write], check=True)
             print(f"{side} × {side} {path.stat().st_size / 1e6:4.0f} MB ", end="", flush=True)

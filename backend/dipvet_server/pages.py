@@ -12,6 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup
 
+from dipvet_server import manual
 from dipvet_server.api.dependencies import (
     Admin,
     Db,
@@ -229,6 +230,20 @@ def docs_asset(_user: Viewer, name: Literal["swagger-ui-bundle.js", "swagger-ui.
 def openapi_schema(request: Request, _user: Viewer) -> dict[str, Any]:
     schema: dict[str, Any] = request.app.openapi()
     return schema
+
+
+@router.get("/manual/{name:path}")
+def manual_page(
+    request: Request, user: Viewer, name: str, q: Annotated[str, Query(max_length=200)] = ""
+) -> Response:
+    if name.startswith("images/"):
+        return FileResponse(manual.file_of(name))
+    shown: dict[str, Any] = {
+        "content": manual.page_of(name or "index.md"),
+        "hits": manual.search(q),
+        "query": q,
+    }
+    return render(request, "manual.html", user=user, name=name, pages=manual.contents(), **shown)
 
 
 class RevalidatedFiles(StaticFiles):

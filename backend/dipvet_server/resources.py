@@ -18,6 +18,11 @@ def migrations_dir() -> Path:
     return _shipped("migrations")
 
 
+def docs_dir() -> Path:
+    """The manual's pages and images."""
+    return _shipped("docs")
+
+
 def _shipped(name: str) -> Path:
     in_wheel = _PACKAGE / name
     return in_wheel if in_wheel.is_dir() else _PACKAGE.parents[1] / name

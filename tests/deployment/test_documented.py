@@ -10,9 +10,8 @@ import pytest
 import yaml
 
 import dipvet
-from dipvet_server.cli import build_app
 from dipvet_server.config import Config
-from docs import python_reference
+from docs import command_reference, python_reference
 from tests.support.processes import run_dipvet
 
 ROOT = Path(__file__).parents[2]
@@ -47,9 +46,8 @@ def test_compose_passes_on_every_setting():
     assert set(re.findall(VARIABLE, text_of("docker-compose.yml", "Dockerfile"))) == set(SETTINGS)
 
 
-def test_every_command_is_in_the_list_of_commands():
-    listed = re.findall(r"^\| `dipvet ([a-z-]+)", text_of("docs/first-steps.md"), re.MULTILINE)
-    assert set(listed) == {command.name for command in build_app().registered_commands}
+def test_the_command_reference_is_up_to_date():
+    assert text_of("docs/commands.md") == command_reference.page(), "Run `make reference`."
 
 
 def test_the_python_reference_is_up_to_date():

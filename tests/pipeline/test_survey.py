@@ -136,8 +136,8 @@ def test_a_field_from_flux_to_files(tmp_path):
     )
     assert [each.left_out for each in result.stars[5:]] == [
         None,
-        "Its temperature is outside the cut.",
-        "It has no radius.",
+        "a temperature outside the cut",
+        "no radius",
     ]
     assert "star 7" in " ".join(result.notes)
     assert {each.kind for each in result.trials} == {"injected", "inverted", "scrambled"}

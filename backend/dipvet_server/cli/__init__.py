@@ -24,6 +24,7 @@ _COMMANDS = {
     "fetch": "fetch:fetch_star",
     "serve": "serve:serve_app",
     "demo": "serve:demo",
+    "sample": "sample:sample",
     "import": "import_:import_files",
     "pixels": "import_:add_pixels",
     "catalog": "catalog:catalog",

@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -67,7 +69,12 @@ def demo(
     for name in ("DIPVET_DATABASE_URL", "DIPVET_BROKER_URL", "DIPVET_PUBLIC_URL"):
         os.environ.pop(name, None)
     use_data_dir(data_dir)
-    serve(port=port, on_ready=lambda: _search_simulated_field(stars))
+    # While the app starts and the field is made. The workers take over whatever is left.
+    compiler = subprocess.Popen([sys.executable, "-m", "dipvet.analysis.compilation"])
+    try:
+        serve(port=port, on_ready=lambda: _search_simulated_field(stars))
+    finally:
+        compiler.kill()
 
 
 def _search_simulated_field(stars: int) -> None:

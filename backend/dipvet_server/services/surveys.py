@@ -72,9 +72,8 @@ def _real_dips(session: Session, run_id: int) -> list[tuple[str, Signal]]:
     query = query.where(Signal.run_id == run_id, Signal.verdict != "false_alarm").order_by(
         Signal.id
     )
-    return list(
-        session.execute(query.options(joinedload(Signal.star), joinedload(Signal.detail))).tuples()
-    )
+    rows = session.execute(query.options(joinedload(Signal.star), joinedload(Signal.detail)))
+    return [(name, signal) for name, signal in rows]
 
 
 def literature_of(session: Session, run_id: int) -> list[Compared]:

@@ -24,6 +24,7 @@ from dipvet.errors import DipvetError
 from dipvet.follow_up.nights import with_nights
 from dipvet.instruments import INSTRUMENTS
 from dipvet.lightcurve import LightCurve
+from dipvet.numerics.threads import threads
 from dipvet.observations import FollowUp, survey_mission
 from dipvet.readers.follow_up.nights import nights_among
 from dipvet.results.signals import Analysis
@@ -182,7 +183,10 @@ def run_on_stars(
     """work(curves, templates, *arguments) for each (star id, arguments), in order."""
     if min(jobs, len(tasks)) <= 1:
         for star_id, arguments in tasks:
-            yield _attempt(work, field.stars[star_id], field.templates, arguments)
+            # A lone star has the cores to itself.
+            with threads(max(jobs, 1)):
+                result = _attempt(work, field.stars[star_id], field.templates, arguments)
+            yield result
         return
     pool = ProcessPoolExecutor(
         min(jobs, len(tasks)), _process_context(), _start_process, (field.templates,)

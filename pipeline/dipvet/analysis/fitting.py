@@ -152,8 +152,7 @@ class StarFitter:
                     keys[signal.rank], *_ = [
                         _add_fixed(model, dip) for dip in _transit_and_secondary(signal)
                     ]
-            for segment, dip in model.by_segment(model.dip()):
-                segment.refit(dip)
+            model.refit(model.dip())
             self._models[in_bins] = model, keys
         return self._models[in_bins]
 

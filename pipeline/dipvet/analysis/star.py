@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dipvet.analysis.centroids import pixels_by_priority, with_centroid_analyses
+from dipvet.analysis.compilation import compile_search
 from dipvet.analysis.description import Description
 from dipvet.analysis.prewhitening import METHODS, Detection, Prewhitening, SearchMethod
 from dipvet.analysis.processes import keep_freed_memory
@@ -56,6 +57,7 @@ def analyse(
 ) -> Analysis:
     """With `max_signals`, only so many dips are listed, and false alarms yield to the others."""
     keep_freed_memory()
+    compile_search()
     star, method = curves[0].star, METHODS[settings.method]
 
     # 1. Templates, matched to the star's cadences.

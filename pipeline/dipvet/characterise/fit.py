@@ -238,8 +238,7 @@ def _align_events(model: StarModel, key: int, cycles: np.ndarray, delays: Floats
         transit, period=transit.period + slope, epoch=transit.epoch + level, shifts=shifts
     )
     model.update(key, fit_transit(moved, model.data(key))[0])
-    for segment, dip in model.by_segment(model.dip()):
-        segment.refit(dip)
+    model.refit(model.dip())
 
 
 def _physical_samples(

@@ -22,6 +22,7 @@ from dipvet.detrend.templates import StarTemplates, Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import MIN_POINTS, Floats, LightCurve
 from dipvet.numerics.statistics import robust_sigma
+from dipvet.numerics.threads import each_of
 from dipvet.settings import Settings
 
 # Systematics and transits multiply the flux, so its logarithm is fitted; but not so close to zero
@@ -144,7 +145,9 @@ def detrend(prepared: list[PreparedCurve], settings: Settings) -> list[Segment]:
     if settings.method == "paper":
         return [PaperSegment(entry.curve, entry.templates, order) for entry in prepared]
     is_log = all(_suits_logarithm(entry.curve) for entry in prepared)
-    return [StandardSegment(entry.curve, entry.templates, order, is_log) for entry in prepared]
+    return each_of(
+        lambda each: StandardSegment(each.curve, each.templates, order, is_log), prepared
+    )
 
 
 def _suits_logarithm(curve: LightCurve) -> bool:

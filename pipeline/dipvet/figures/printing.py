@@ -34,7 +34,7 @@ _MARKERS = {"star": "*", "triangle-up": "^", "square": "s", "diamond": "D", "x":
 _lock = threading.Lock()
 
 
-def printed(figure: Figure, file_format: str) -> bytes:
+def printed(figure: Figure, file_format: str, inches: float = COLUMN_INCHES) -> bytes:
     # Importing it takes half a second, which only those who print should pay.
     import matplotlib
     from matplotlib.figure import Figure as Sheet
@@ -43,11 +43,11 @@ def printed(figure: Figure, file_format: str) -> bytes:
     height = _PANEL_INCHES * max(min(layout["meta"]["rows"], 3) / 2, 1)
     legend = _LEGEND_INCHES * sum(bool(trace.get("showlegend")) for trace in figure["data"])
     height += legend
-    left, bottom, right, top = np.add(_MARGINS, [0, 0, 0, legend]) / ([COLUMN_INCHES, height] * 2)
+    left, bottom, right, top = np.add(_MARGINS, [0, 0, 0, legend]) / ([inches, height] * 2)
     if any(trace["type"] == "heatmap" for trace in figure["data"]):
-        right += 0.17
+        right += 0.6 / inches
     with _lock, matplotlib.rc_context(_STYLE):
-        sheet, panels = Sheet((COLUMN_INCHES, height)), {}
+        sheet, panels = Sheet((inches, height), dpi=130), {}
 
         def panel(x: str, y: str) -> "Axes":
             if (x, y) not in panels:

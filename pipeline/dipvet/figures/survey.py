@@ -93,7 +93,8 @@ def completeness_map(survey: Survey, name: str) -> Figure:
         "warning",
         values([each.period_days for each in candidates], 4),
         values([each.radius_earth for each in candidates], 3),
-        size=7,
+        size=8,
+        marker={"line": {"width": 1.5, "color": "white"}},
         text=[as_text(each.name) for each in candidates],
         **canvas.hover("%{text}"),
     )

@@ -26,7 +26,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
     def compiled(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
-        return cast(Function, njit(cache=True, **options)(function))
+        return cast(Function, njit(cache=True, nogil=True, **options)(function))
 
     return compiled
 

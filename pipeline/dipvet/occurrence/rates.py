@@ -128,7 +128,8 @@ def _left_out(stars: Sequence[SampleStar]) -> list[str]:
         names = [each.name for each in stars if each.left_out == reason]
         more = ", …" * (count > _MAX_NAMED)
         notes.append(
-            f"Left out: {plural(count, 'star')} ({', '.join(names[:_MAX_NAMED])}{more}). {reason}"
+            f"Left out for {reason}: {plural(count, 'star')} "
+            f"({', '.join(names[:_MAX_NAMED])}{more})."
         )
     return notes
 

@@ -9,7 +9,7 @@ from dipvet.results.signals import SENSITIVITY_HOURS, Sensitivity
 from dipvet.results.surveys import SampleStar, SurveyDesign
 from dipvet.transit.shape import SOLAR_LIMB_DARKENING
 
-NO_RADIUS = "It has no radius."
+NO_RADIUS = "no radius"
 _CUTS = {"teff_k": "temperature", "radius_sun": "radius", "magnitude": "magnitude"}
 
 
@@ -19,7 +19,7 @@ def sample_star(star: Star, sensitivity: Sensitivity | None, design: SurveyDesig
         if (limits := getattr(design, name)) and not left_out:
             value = getattr(star, name)
             if value is None or not limits[0] <= value <= limits[1]:
-                left_out = f"Its {word} is {'unknown' if value is None else 'outside the cut'}."
+                left_out = f"no {word}" if value is None else f"a {word} outside the cut"
     return SampleStar(
         name=star.id,
         radius_sun=star.radius_sun,
@@ -27,7 +27,7 @@ def sample_star(star: Star, sensitivity: Sensitivity | None, design: SurveyDesig
         teff_k=star.teff_k,
         magnitude=star.magnitude,
         sensitivity=sensitivity,
-        left_out=left_out or (None if sensitivity else "Its search failed."),
+        left_out=left_out or (None if sensitivity else "a failed search"),
     )
 
 

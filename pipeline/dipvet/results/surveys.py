@@ -263,7 +263,7 @@ class Survey(Tabular):
         used = sum(not each.left_out for each in self.stars)
         caption = (
             f"Planets per star: {self.occurrence or 'unknown'}, from {len(self.signals)} "
-            f"candidates of {used} stars. "
+            f"signals of {used} stars. "
             f"Of transiting planets, {self.found:.0%} are found and {self.completeness:.0%} "
             "become candidates."
         )

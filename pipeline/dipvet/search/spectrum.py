@@ -9,6 +9,7 @@ import numpy as np
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import robust_trend
+from dipvet.numerics.threads import each_of
 from dipvet.results.signals import Spectrum
 from dipvet.search.bls import BoxSearch
 from dipvet.search.boxes import refine_box
@@ -59,7 +60,7 @@ class BlsSpectrum:
             )
             for band in grid.bands
         ]
-        self._power = np.concatenate([band.power() for band in self._bands])
+        self._power = np.concatenate(each_of(BoxSearch.power, self._bands))
         self._flat = flatten(self._power)
 
     def peaks(

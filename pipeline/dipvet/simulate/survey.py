@@ -102,7 +102,7 @@ def refuse_empty_sample(field: Field, design: SurveyDesign) -> None:
     ]
     if all(reasons):
         why = (
-            f"Of the first star: {reasons[0]} A catalogue gives radii."
+            f"The first is left out for {reasons[0]}. A catalogue gives radii."
             if reasons
             else " ".join(map(str, field.refusals[:3]))
         )

@@ -18,6 +18,7 @@ from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.detrend.noise_model import Decomposition, NoiseModel, Segment
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import has_converged, robust_sigma, weighted_products
+from dipvet.numerics.threads import each_of
 from dipvet.transit.fit import (
     MAX_DEPTH,
     MAX_STEPS,
@@ -131,11 +132,13 @@ class StarModel:
     def products(self, vectors: np.ndarray, noises: list[NoiseModel] | None = None) -> Floats:
         """VᵀC⁻¹V, under the star's own noise models or under these."""
         noises = noises or [segment.noise for segment in self.segments]
-        pieces = zip(noises, self._rows, strict=True)
-        return reduce(np.add, (noise.products(vectors[rows]) for noise, rows in pieces))
+        pieces = list(zip(noises, self._rows, strict=True))
+        return reduce(np.add, each_of(lambda pair: pair[0].products(vectors[pair[1]]), pieces))
 
     def precision_times(self, values: Floats) -> Floats:
-        return self.joined(s.noise.precision_times(v) for s, v in self.by_segment(values))
+        return self.joined(
+            each_of(lambda pair: pair[0].noise.precision_times(pair[1]), self.by_segment(values))
+        )
 
     def weighted_residual(self) -> Floats:
         """C⁻¹ times the values with all dips removed."""
@@ -269,6 +272,10 @@ class StarModel:
         depths = [transit.depth for transit in transits] + covariance @ products[:-1, -1]
         return np.clip(depths, -1, MAX_DEPTH), np.sqrt(np.abs(covariance.diagonal()))
 
+    def refit(self, dip: Floats) -> None:
+        """Fit the noise models again, to the values with this dip removed."""
+        each_of(lambda pair: pair[0].refit(pair[1]), self.by_segment(dip))
+
     def reconstruct(self, *, min_snr: float = -np.inf, min_depth: float = -np.inf) -> None:
         """Fit the noise, then each dip's shape, then all depths, until the scatter converges.
 
@@ -277,8 +284,7 @@ class StarModel:
         previous = robust_sigma(self.parts().residual)
         for _ in range(MAX_ITERATIONS):
             earlier = np.array([c.transit.depth for c in self.components.values()])
-            for segment, dip in self.by_segment(assumed := self.own_dip()):
-                segment.refit(dip)
+            self.refit(assumed := self.own_dip())
             depths, errors = self._refit_dips(self.components)
             if depths[-1] < max(min_depth, min_snr * errors[-1]):
                 break
@@ -295,8 +301,7 @@ class StarModel:
 
     def reconstruct_roughly(self, key: int) -> None:
         """One iteration for one dip, in which the noise model is only partly fitted again."""
-        for segment, dip in self.by_segment(self.own_dip()):
-            segment.refit_roughly(dip)
+        each_of(lambda pair: pair[0].refit_roughly(pair[1]), self.by_segment(self.own_dip()))
         self._refit_dips([key], INITIAL_STEPS)
 
     def _refit_dips(self, keys: Iterable[int], steps: int = MAX_STEPS) -> tuple[Floats, Floats]:

@@ -167,8 +167,7 @@ def varied_depths(
     if other_product:
         other = StarModel(other_product, model.shape, model.tolerance)
         other.components = model.components
-        for segment, dip in other.by_segment(other.dip()):
-            segment.refit(dip)
+        other.refit(other.dip())
         found, errors = other.depths()
         covered = np.array([other.profile(c.transit).any() for c in model.components.values()])
         depths["other_product"] = (np.where(covered, found, np.nan), errors)

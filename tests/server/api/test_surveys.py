@@ -54,7 +54,7 @@ def test_a_team_that_misses_planted_planets_lowers_the_completeness(team):
     lead.get("/runs/1/survey", 409, triage_id=session["id"])
 
     labels = iter(["planet_candidate", "instrumental"] * 20)
-    list(vetter.work_off(session["id"], lambda _: next(labels)))
+    vetter.work_off(f"/triage/{session['id']}", lambda _: next(labels))
     lead.post(f"/triage/{session['id']}/close")
     rate = lead.get(f"/triage/{session['id']}/dashboard")["calibration"]["completeness"]
     alone, folded = (

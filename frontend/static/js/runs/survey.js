@@ -58,7 +58,11 @@ export function surveyDialog(run) {
   });
 }
 
-const range = ([low, high]) => `${number(low)} to ${number(high)}`;
+function range([low, high]) {
+  if (low === OPEN[0]) return `up to ${number(high)}`;
+  return high === OPEN[1] ? `from ${number(low)}` : `${number(low)} to ${number(high)}`;
+}
+
 const interval = ({ median, lower, upper }) =>
   `${number(median)} +${number(upper - median)} −${number(median - lower)}`;
 const numeric = (title, cell, tip) => ({ title, numeric: true, cell, tip });

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 from astropy.io import fits
 
 from dipvet.errors import ReadError
@@ -45,7 +46,7 @@ class _HeaderLimitedStream(io.BytesIO):
 
 class FitsFile:
     def __init__(self, data: bytes) -> None:
-        self._size = len(data)
+        self._data, self._size = data, len(data)
         self._hdus = fits.open(_HeaderLimitedStream(data), disable_image_compression=True)
         self.header: Mapping[str, Any] = self._hdus[0].header
 
@@ -103,8 +104,19 @@ class FitsFile:
     def columns_of(self, hdu: Any) -> Columns:
         limits.check_points(hdu.header["NAXIS2"])
         limits.check_columns(hdu.header["TFIELDS"])
+        in_place = self._images_in_place(hdu)
         units = {column.name: column.unit or "" for column in hdu.columns}
-        return Columns(units, lambda name: hdu.data[name], units)
+        return Columns(units, lambda name: (in_place or hdu.data)[name], units)
+
+    def _images_in_place(self, hdu: Any) -> dict[str, np.ndarray] | None:
+        """A pixel file's columns as views of its bytes, all of which astropy would copy."""
+        layout = hdu.columns.dtype.newbyteorder(">")
+        is_plain = all(c.format[-1] in "BIJKED" and not (c.bscale or c.bzero) for c in hdu.columns)
+        has_images = any(layout[name].ndim == 2 for name in layout.names)
+        if not (is_plain and has_images and layout.itemsize == hdu.header["NAXIS1"]):
+            return None
+        rows = np.frombuffer(self._data, layout, hdu.header["NAXIS2"], hdu.fileinfo()["datLoc"])
+        return {name: rows[name] for name in layout.names}
 
 
 def header_number(header: Mapping[str, Any], *keys: str) -> float | None:
