@@ -106,7 +106,7 @@ export const probabilityTab = followedTab(async (node, followed, { view }) => {
         plots,
         el(
           ".stack.reasons",
-          sentences("What would settle it", step ? [step.sentence] : []),
+          sentences("What would settle it", step && !validation.can_be_validated ? [step.sentence] : []),
           sentences("Evidence", validation.used),
           sentences("Assumed", validation.assumptions),
         ),
