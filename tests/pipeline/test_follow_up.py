@@ -1,5 +1,6 @@
 """Nights, contrast curves and velocities, from their files to their findings."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -177,6 +178,15 @@ def test_kilometres_and_metres_a_second_agree():
             "rv.csv",
             as_text(velocities(PLANET, 30)).replace("m/s", "mph"),
             "neither m/s",
+        ),
+        *(
+            (
+                "velocities",
+                "rv.csv",
+                re.sub(r"-([\d.]+)", spelling, as_text(velocities(PLANET, 30))),
+                "minus sign in front",
+            )
+            for spelling in (r"(\1)", r"\1-")
         ),
     ],
 )

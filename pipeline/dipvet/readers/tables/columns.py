@@ -16,6 +16,7 @@ from dipvet.readers.options import ChoiceNeeded
 from dipvet.readers.tables.cells import is_missing, parse_numbers
 
 MAX_CELL_CHARACTERS = 200  # of a cell; names and dates are far shorter
+_BOOKKEEPING = re.compile(r"\([\d.,]+\)|[\d.,]*\d-")
 
 
 def plain_name(name: str) -> str:
@@ -104,7 +105,19 @@ class Columns:
     def numbers(self, wanted: str) -> Floats:
         if not self.is_numeric(wanted):
             raise ReadError(f"Column {wanted!r} does not hold one number in each row.")
-        return self.values(wanted).astype(np.float64)
+        numbers = self.values(wanted).astype(np.float64)
+        self._refuse_unread_signs(wanted, np.flatnonzero(np.isnan(numbers))[:100])
+        return numbers
+
+    def _refuse_unread_signs(self, wanted: str, rows: NDArray[np.intp]) -> None:
+        """Left out as missing, these cells would take every negative value with them."""
+        cells = self._written(self.require(wanted))[rows] if len(rows) > 1 else np.empty(0)
+        signed = list(filter(_BOOKKEEPING.fullmatch, cells)) if cells.dtype.kind in "TU" else []
+        if len(signed) > 1:  # one may be the column's number, as in a journal
+            raise ReadError(
+                f"Column {wanted!r} has cells such as {str(signed[0])!r}, which may be negative "
+                "or doubtful. Write them as plain numbers, with any minus sign in front."
+            )
 
 
 @dataclass(frozen=True, eq=False)
