@@ -110,7 +110,7 @@ def test_a_test_reads_without_the_manual_and_an_unmet_cut_is_no_failure(page, si
 def test_a_group_of_tabs_opens_by_mouse(page, site):
     open_candidate(page, candidates_of(site)[0])
     tabs = page.get_by_role("group", name="Diagnostics")
-    expect(tabs.get_by_role("button")).to_have_count(8)
+    expect(tabs.get_by_role("button")).to_have_count(9)
     tabs.get_by_role("button", name="Detrending").click()
     tabs.get_by_role("button", name="Stability").click()
     expect(page.get_by_role("group", name="Stability")).to_be_visible()

@@ -29,7 +29,8 @@ def test_a_key_fits_one_candidate_and_a_button_a_list(page, private_site):
     ratio = private_site.get(f"/signals/{best['signal']['id']}/fit")["values"]["radius_ratio"]
     shown = page.get_by_role("row", name="Radius ratio").get_by_role("cell").nth(1).inner_text()
     assert float(shown) == pytest.approx(ratio["median"], abs=1e-3)
-    expect(page.locator(".pane .notice.warn")).to_contain_text("The transit needs a star of")
+    warnings = ["No likely eccentricity", "The transit needs a star of"]
+    expect(page.locator(".pane .notice.warn")).to_contain_text(warnings)
     expect(page.get_by_text("Density disagrees")).to_be_visible()
     assert_accessible(page)
     page.keyboard.press("y")

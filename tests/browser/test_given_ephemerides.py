@@ -59,7 +59,9 @@ def test_a_corrected_period_leaves_the_other_planets(page, private_site, simulat
         return candidates_of(private_site, q=simulated_stars[1].curve.star.id, sort="name")
 
     def numbers(row):
-        return {key: value for key, value in row["signal"].items() if not key.endswith("id")}
+        # A planet's probability rests on its siblings too.
+        moving = ("id", "planet_probability", "score")
+        return {key: value for key, value in row["signal"].items() if not key.endswith(moving)}
 
     first, *others = planets()
     assert len(others) == 2

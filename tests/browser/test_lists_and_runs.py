@@ -158,11 +158,12 @@ def test_a_run_is_judged_again_measured_and_deleted(page, site):
 
     page.get_by_role("button", name="Inject transits").click()
     page.get_by_label("Injections").fill("3")
-    page.get_by_label("Inverted light curves").fill("1")
+    page.get_by_label("Inverted").fill("1")
     page.get_by_role("button", name="Start").click()
     expect(page).not_to_have_url(re.compile("/runs/1$"))
     expect(page.locator("#recovery .stat").first).to_have_text("3transits injected")
-    expect(page.locator("#recovery-figures .js-plotly-plot")).to_have_count(3)
+    expect(page.locator("#recovery-figures .js-plotly-plot")).to_have_count(2)
+    expect(page.locator("#survey")).not_to_be_empty()
     expect(page.locator("#state")).to_have_text("Done")
     assert_accessible(page)
 

@@ -185,9 +185,9 @@ def test_the_planets_radius_follows_the_stars(page, site):
 
 @pytest.mark.parametrize("size", [(820, 1180), (1180, 820)])
 def test_a_tablet_votes_by_touch(open_page, site, size):
-    first, second = candidates_of(site, my_vote="none")[:2]
+    first, second = candidates_of(site, my_vote="none", sort="name")[:2]
     page = sign_in(open_page(site.url, size=size, touch=True), site)
-    open_candidate(page, first, "verdict=candidate&my_vote=none")
+    open_candidate(page, first, "verdict=candidate&my_vote=none&sort=name")
     assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
     button = page.get_by_role("button", name="Instrumental")
     expect(button).to_be_in_viewport(ratio=1)

@@ -61,7 +61,7 @@ def install(requirement, folder):
 def repository(tmp_path_factory):
     """The work tree as it is now, committed to a new repository."""
     folder = tmp_path_factory.mktemp("repository")
-    for name in SOURCES:
+    for name in (*SOURCES, "docs"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, folder)
@@ -94,7 +94,7 @@ def test_an_installation_serves_pages_and_finds_planets(
 ):
     program = request.getfixturevalue(origin)
     (installed,) = program.parents[1].glob("lib/*/site-packages/dipvet_server")
-    for name in ("frontend", "migrations"):
+    for name in ("frontend", "migrations", "docs"):
         assert files_in(installed / name) == files_in(ROOT / name)
 
     files = sorted(field_folder.iterdir())[:2]

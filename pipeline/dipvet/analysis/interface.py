@@ -177,7 +177,7 @@ def detrended_light_curve(source: Any, **options: Any) -> Any:
 
     Args:
         source: The star's light curves, as for `find_transits`.
-        **options: Any other argument of `find_transits`, such as `templates`.
+        options: Any other keyword of `find_transits`, such as `templates`.
 
     Returns:
         An `astropy.table.Table` with `time_bjd`, the detrended `flux` and `flux_err`, and the `raw`

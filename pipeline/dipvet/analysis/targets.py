@@ -72,7 +72,11 @@ class Target(Tabular):
         return Signals(self.analysis.signals if self.analysis else ())
 
     def fit(self, settings: FitSettings | None = None) -> "Target":
-        """A new target, whose signals have a `Fit`. The search is not repeated."""
+        """A new target, whose signals have a `Fit`. The search is not repeated.
+
+        Args:
+            settings: A `FitSettings`, in place of the default priors.
+        """
         return self._origin().continued(self, fit=settings or True)
 
     def validate(self) -> "Target":
@@ -87,20 +91,32 @@ class Target(Tabular):
         companions: Sequence[Companion] = (),
         velocities: Any = (),
     ) -> "Target":
-        """A new target with more follow-up, given as to `find_transits`.
+        """A new target with more follow-up. A fit or probability that it has is worked out again.
 
-        A fit or a probability that it has is worked out again.
+        Args:
+            nights: Light curves from the ground, as files or tables.
+            contrasts: Contrast curves, as files or tables.
+            companions: Each `Companion` that imaging showed.
+            velocities: Radial velocities, as files or tables.
         """
         return self._origin().continued(
             self, nights=nights, contrasts=contrasts, companions=companions, velocities=velocities
         )
 
     def write_paper(self, folder: str | Path) -> list[Path]:
-        """Write its fitted candidates' table, method and figures into a folder, and list them."""
+        """Write its fitted candidates' table, method and figures into a folder, and list them.
+
+        Args:
+            folder: It is made if it does not exist.
+        """
         return self._origin().write_paper(self, Path(folder))
 
     def plot(self, name: str = "series") -> Any:
-        """As `Analysis.plot`."""
+        """One of the star's figures.
+
+        Args:
+            name: As for `Analysis.plot`.
+        """
         if self.analysis is None:
             raise DipvetError(f"There is nothing to plot: {self.error}")
         return self.analysis.plot(name)

@@ -425,7 +425,11 @@ class Analysis(Tabular):
         return [{"star": self.star.id} | signal_record(each) for each in self.signals]
 
     def plot(self, name: str = "series") -> Any:
-        """The star's "series", "decomposition", "order_curve" or "spectra", as a Plotly figure."""
+        """One of the star's figures, as a `plotly.graph_objects.Figure`.
+
+        Args:
+            name: "series", "decomposition", "order_curve" or "spectra".
+        """
         if (draw := getattr(self, "_draw", None)) is None:
             raise DipvetError("A copy of an analysis cannot plot. Use the one that was returned.")
         return draw(name)

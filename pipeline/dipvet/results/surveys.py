@@ -217,11 +217,19 @@ class Survey(Tabular):
     notes: list[str]
 
     def plot(self, name: str | None = None) -> Any:
-        """One of its figures, or by default all, as a Plotly figure."""
+        """Its figures, as one `plotly.graph_objects.Figure`.
+
+        Args:
+            name: One figure in place of all, such as "efficiency".
+        """
         return self._outlet().plot(self, name)
 
     def write(self, folder: Any) -> list[Any]:
-        """Write its tables as CSV, and its figures as PDF and SVG, into a folder."""
+        """Write its tables as CSV, and its figures as PDF and SVG, and list them.
+
+        Args:
+            folder: It is made if it does not exist.
+        """
         return self._outlet().write(self, folder)
 
     def _outlet(self) -> Any:

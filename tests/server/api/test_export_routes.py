@@ -82,7 +82,8 @@ def test_latex_counts_the_points_searched(team, simulated_stars):
     curve = simulated_stars[0].curve
     text = download(team.owner, format="latex", q=curve.star.id, verdict="candidate").text
     (cells,) = [line.split(" & ") for line in text.splitlines() if line.startswith("1 & ")]
-    assert cells[1] == f"{curve.star.id}.01" and int(cells[9]) == curve.flux.size
+    assert cells[1] == f"{curve.star.id}.01$^{{(1)}}$" and int(cells[9]) == curve.flux.size
+    assert "$^{(1)}$Its planet probability is at least" in text
 
 
 def test_exofop_needs_a_decision_and_a_tic_number_and_knows_what_is_listed(team, simulated_stars):

@@ -74,15 +74,19 @@ def test_fits_outlast_a_correction_a_list_and_new_data(new_team, fitted):
     doubled = lead.post(f"/signals/{b['signal']['id']}/corrections", multiple="double")
     run_waiting_jobs()
     lead.post(f"/analyses/{doubled['id']}/adopt")
-    assert [row["fit"] for row in lead.get("/candidates", sort="name")["items"]] == [None, c["fit"]]
+    of_b, of_c = (row["fit"] for row in lead.get("/candidates", sort="name")["items"])
+    assert of_b is None and of_c["values"] == c["fit"]["values"]
+    assert "its other candidates" in of_c["report"]["warnings"]["stale"]
     run_waiting_jobs()
     period = lead.get(f"/candidates/{b['id']}")["signal"]["fit"]["best"]["period_days"]
     assert period == pytest.approx(2 * PLANET_B.period, rel=1e-3)
 
     lead.post(f"/analyses/{b['signal']['analysis_id']}/adopt")
+    run_waiting_jobs()
+    restored = planets(lead)[1]
     vet(lead, f"star,period,epoch\nHost,{PLANET_B.period:.5f},{PLANET_B.epoch:.4f}\n")
     new_b, new_c = planets(lead)
-    assert new_c["signal"]["id"] != c["signal"]["id"] and new_c["fit"] == c["fit"]
+    assert new_c["signal"]["id"] != restored["signal"]["id"] and new_c["fit"] == restored["fit"]
     assert new_b["fit"]["report"]["converged"]
 
     add_and_search(lead, ("b.csv", season(1, (PLANET_B, PLANET_C))), star="Host")
