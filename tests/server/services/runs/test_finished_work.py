@@ -83,10 +83,13 @@ def test_fits_outlast_a_correction_a_list_and_new_data(new_team, fitted):
 
     lead.post(f"/analyses/{b['signal']['analysis_id']}/adopt")
     run_waiting_jobs()
-    restored = planets(lead)[1]
+    assert planets(lead)[1]["fit"] == c["fit"]
     vet(lead, f"star,period,epoch\nHost,{PLANET_B.period:.5f},{PLANET_B.epoch:.4f}\n")
     new_b, new_c = planets(lead)
-    assert new_c["signal"]["id"] != restored["signal"]["id"] and new_c["fit"] == restored["fit"]
+    assert new_c["signal"]["id"] != c["signal"]["id"]
+    # The list moved b, so the system was fitted again.
+    old, new = (each["fit"]["values"]["radius_ratio"] for each in (c, new_c))
+    assert new == pytest.approx(old, rel=0.01)
     assert new_b["fit"]["report"]["converged"]
 
     add_and_search(lead, ("b.csv", season(1, (PLANET_B, PLANET_C))), star="Host")
