@@ -52,6 +52,10 @@ FILTERS = [
     "passed=centroid&failed=secondary&not_evaluated=duration",
     "vote=planet_candidate",
     "decision=eclipsing_binary",
+    "disposition=none",
+    "disposition=validated_planet",
+    "planet_probability_min=0.99",
+    "verdict=candidate&sort=-planet_probability",
     "tag=tag1",
     "known=true",
     "changed=true",
@@ -102,6 +106,7 @@ def requests(client) -> dict[str, list[str]]:
         "run summary": ["/runs/2/summary"],
         "overview": ["/overview"],
         "tags": ["/tags"],
+        "follow-up board": ["/follow-up?tag=tag1&priority=high"],
     }
 
 

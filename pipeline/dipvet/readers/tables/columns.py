@@ -111,11 +111,11 @@ class Columns:
 
     def _refuse_unread_signs(self, wanted: str, rows: NDArray[np.intp]) -> None:
         """Left out as missing, these cells would take every negative value with them."""
-        cells = self._written(self.require(wanted))[rows] if len(rows) > 1 else np.empty(0)
-        signed = list(filter(_BOOKKEEPING.fullmatch, cells)) if cells.dtype.kind in "TU" else []
+        cells = self._written(self.require(wanted))[rows].tolist() if len(rows) > 1 else []
+        signed = [cell for cell in map(str, cells) if _BOOKKEEPING.fullmatch(cell)]
         if len(signed) > 1:  # one may be the column's number, as in a journal
             raise ReadError(
-                f"Column {wanted!r} has cells such as {str(signed[0])!r}, which may be negative "
+                f"Column {wanted!r} has cells such as {signed[0]!r}, which may be negative "
                 "or doubtful. Write them as plain numbers, with any minus sign in front."
             )
 
