@@ -106,7 +106,10 @@ export const probabilityTab = followedTab(async (node, followed, { view }) => {
         plots,
         el(
           ".stack.reasons",
-          sentences("What would settle it", step && !validation.can_be_validated ? [step.sentence] : []),
+          sentences(
+            "What would settle it",
+            step && !validation.can_be_validated ? [step.sentence] : [],
+          ),
           sentences("Evidence", validation.used),
           sentences("Assumed", validation.assumptions),
         ),
