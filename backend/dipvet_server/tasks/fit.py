@@ -52,9 +52,9 @@ def work(job: Job) -> None:
         ours = select(StoredFit).filter_by(signal_id=signal_id, job_id=job.id)
         if row := session.scalar(ours.with_for_update()):
             # The star may have been edited while the sampler ran.
-            star = pipeline_star(session.get_one(Signal, signal_id).star)
-            write_posterior(row, with_star(posterior, star))
+            star = session.get_one(Signal, signal_id).star
+            write_posterior(row, with_star(posterior, pipeline_star(star)))
             row.fitted_at, row.inputs = utc_now(), inputs
-            renew_fits(session, [session.get_one(Signal, signal_id).star_id])
+            renew_fits(session, [star.id])
 
     transaction(store)

@@ -13,7 +13,7 @@ from dipvet_server.services.assessments import figures_of, findings_of
 from dipvet_server.services.catalogues.entries import object_lookup, star_for_lookup
 from dipvet_server.services.errors import Conflict
 from dipvet_server.services.fits import posteriors_of, with_posteriors
-from dipvet_server.services.record.visibility import is_blind
+from dipvet_server.services.record.visibility import blind_among
 from dipvet_server.services.runs.settings import settings_of
 from dipvet_server.services.signals.arrays import load_star_arrays
 from dipvet_server.services.stars.parameters import pipeline_star
@@ -27,10 +27,7 @@ def paper_of(
     rows = session.scalars(
         select(Signal).filter_by(analysis_id=analysis.id).order_by(Signal.rank)
     ).all()
-    if any(
-        row.candidate_id and session.scalar(select(is_blind(user, row.candidate_id)))
-        for row in rows
-    ):
+    if blind_among(session, user, (row.candidate_id for row in rows)):
         raise Conflict(
             "A candidate of this star is in a blind vote. Come back once you can see the votes.",
             code="blind",
