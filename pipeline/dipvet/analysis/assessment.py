@@ -8,8 +8,9 @@ import numpy as np
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.figures import follow_up as figures
 from dipvet.figures.canvas import Figure
+from dipvet.follow_up.across_nights import compare_bands, with_nights
 from dipvet.follow_up.ephemerides import Solutions
-from dipvet.follow_up.nights import JudgedNights, compare_bands, judge_nights, with_nights
+from dipvet.follow_up.nights import JudgedNights, judge_nights
 from dipvet.follow_up.velocities import fit_velocities
 from dipvet.instruments import INSTRUMENTS, Instrument
 from dipvet.lightcurve import Star

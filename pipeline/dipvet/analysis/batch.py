@@ -21,7 +21,7 @@ from dipvet.catalogues.entries import published_ephemerides
 from dipvet.catalogues.matching import best_match
 from dipvet.detrend.templates import Templates
 from dipvet.errors import DipvetError
-from dipvet.follow_up.nights import with_nights
+from dipvet.follow_up.across_nights import with_nights
 from dipvet.instruments import INSTRUMENTS
 from dipvet.lightcurve import LightCurve
 from dipvet.numerics.threads import threads

@@ -11,19 +11,14 @@ B is 1 outside the night, so a night that may have missed the transit excludes n
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from dipvet.astronomy.main_sequence import wavelength_of
 from dipvet.follow_up.ephemerides import Solutions
 from dipvet.follow_up.night_model import DepthPrior, NightFit, NightModel, Scan
 from dipvet.lightcurve import Floats, LightCurve
-from dipvet.pixels.neighbours import Neighbour
 from dipvet.results.follow_up import (
-    BandComparison,
-    BandDepth,
     NeighbourOutcome,
     NeighbourResult,
     NightOutcome,
@@ -36,8 +31,8 @@ MIN_LOG_ODDS, MAX_LOG_ODDS_EXCLUDED = math.log(100), math.log(0.01)
 # A survey's crowding correction can be wrong by tens of per cent, and a blend by any factor.
 SURVEY_DEPTH = DepthPrior([1.0], [1.0], [0.25])
 ANY_DEPTH = DepthPrior([0.7, 0.25, 0.05], [1.0, 1.5, 5.0], [0.25, 1.0, 5.0])
-# The survey's depth, and one band's against another's, may differ by these fractions in a planet.
-SURVEY_SCATTER, BAND_SCATTER = 0.15, 0.06
+# The survey's depth may differ from a night's by this fraction in a planet.
+SURVEY_SCATTER = 0.15
 MAX_AGREEMENT_SIGMA = 3.0
 # A neighbour may be half a magnitude brighter in the survey's band, as TFOP allows.
 BAND_ALLOWANCE = 10**-0.2
@@ -45,8 +40,6 @@ BAND_ALLOWANCE = 10**-0.2
 MIN_FRACTION_OF_NEEDED = 0.3
 # The chance that any of a table's neighbours is the source, before the night.
 NEIGHBOUR_PRIOR = 0.1
-# A night's star is a catalogue's within the first. Its aperture holds no star beyond the second.
-SAME_STAR_ARCSEC, GROUND_APERTURE_ARCSEC = 2.5, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -372,65 +365,3 @@ def _neighbours_in_words(neighbours: Sequence[NeighbourResult]) -> list[str]:
             f"Neighbours cleared or too faint: {len(neighbours) - left} of {len(neighbours)}."
         )
     return sentences
-
-
-def compare_bands(results: Sequence[NightResult]) -> BandComparison | None:
-    """A planet is as deep in every band. None unless two bands have a detection."""
-    groups: dict[float | str, list[NightResult]] = {}
-    for each in results:
-        if each.outcome == "detected" and each.band:
-            groups.setdefault(wavelength_of(each.band) or each.band, []).append(each)
-    depths = []
-    for _, own in sorted(groups.items(), key=lambda pair: str(pair[0])):
-        weights = np.array([each.depth_err_ppm for each in own]) ** -2.0
-        ppm = float(np.average(np.array([each.depth_ppm for each in own]), weights=weights))
-        error = math.hypot(weights.sum() ** -0.5, BAND_SCATTER * ppm)
-        depths.append(BandDepth(band=str(own[0].band), depth_ppm=ppm, depth_err_ppm=error))
-    if len(depths) < 2:
-        return None
-
-    def sigma_of(pair: tuple[BandDepth, BandDepth]) -> float:
-        return abs(pair[0].depth_ppm - pair[1].depth_ppm) / math.hypot(
-            *(e.depth_err_ppm for e in pair)
-        )
-
-    one, other = pair = max(combinations(depths, 2), key=sigma_of)
-    differs = sigma_of(pair) > MAX_AGREEMENT_SIGMA
-    meaning = "a blend with a star of another colour" if differs else "what a planet gives"
-    sentence = (
-        f"Of {len(depths)} bands, {one.band} and {other.band} differ most in depth: by "
-        f"{sigma_of(pair):.1f}σ, which is {meaning}."
-    )
-    return BandComparison(
-        depths=tuple(depths), sigma=sigma_of(pair), differs=differs, sentence=sentence
-    )
-
-
-def with_nights(neighbours: Sequence[Neighbour], results: Sequence[NightResult]) -> list[Neighbour]:
-    """A catalogue's neighbours, as the nights leave them. A dip on the target clears them all."""
-    is_on_target = any(
-        each.outcome == "detected" and (each.depth_ratio or 0) > MIN_FRACTION_OF_NEEDED
-        for each in results
-    )
-    measured = [
-        (np.array([star.east_arcsec, star.north_arcsec]), star.outcome)
-        for each in results
-        for star in each.neighbours
-        if star.east_arcsec is not None
-    ]
-
-    def judged(star: Neighbour) -> Neighbour:
-        place = np.array([star.east_arcsec, star.north_arcsec])
-        outcomes = {
-            outcome for at, outcome in measured if np.hypot(*(at - place)) < SAME_STAR_ARCSEC
-        }
-        if "eclipsed" in outcomes:
-            return replace(star, standing="source", by_night="source")
-        if star.standing == "too_faint":
-            return star
-        if not outcomes.isdisjoint(("cleared", "too_faint")):
-            return replace(star, standing="cleared", by_night="cleared")
-        is_resolved = is_on_target and star.separation_arcsec > GROUND_APERTURE_ARCSEC
-        return replace(star, standing="cleared") if is_resolved else star
-
-    return list(map(judged, neighbours))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from dipvet.astronomy.main_sequence import G_BAND, V_BAND, colour, completed, wavelength_of
-from dipvet.follow_up.nights import BAND_SCATTER, GROUND_APERTURE_ARCSEC
+from dipvet.follow_up.across_nights import BAND_SCATTER, GROUND_APERTURE_ARCSEC
 from dipvet.instruments import Instrument
 from dipvet.lightcurve import Floats, Star
 from dipvet.observations import Companion, ContrastCurve

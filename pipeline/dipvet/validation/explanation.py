@@ -8,7 +8,7 @@ import numpy as np
 from dipvet.astronomy.main_sequence import completed
 from dipvet.astronomy.orbits import BROWN_DWARF_EARTHS, semi_amplitude
 from dipvet.display import plural
-from dipvet.follow_up.nights import GROUND_APERTURE_ARCSEC
+from dipvet.follow_up.across_nights import GROUND_APERTURE_ARCSEC
 from dipvet.observations import ContrastCurve
 from dipvet.pixels.neighbours import Neighbour
 from dipvet.results.validation import NextStep, ScenarioShare
