@@ -58,3 +58,23 @@ def test_fetched_pixels_put_the_dip_on_a_neighbour(open_page, sqlite_database, d
         page.locator("dialog").get_by_role("button", name="Fetch").click()
         expect(page.locator("dialog")).to_contain_text("2already stored")
         page.close()
+
+
+def test_the_verdict_on_screen_follows_the_workers(open_page, sqlite_database, data_dir):
+    with open_session() as session:
+        stored = imports.import_curves(session, [without_pixels(curve_of(FIRST))], name="KIC 7")
+        lifecycle.search_import(session, stored.id, Settings(max_signals=1))
+    run_waiting_jobs()
+    with serving(data_dir, "--workers", "0") as site:
+        (candidate,) = candidates_of(site)
+        giant = {"radius_sun": 30, "mass_sun": 1}
+        site.client.patch(f"/stars/{candidate['star']['id']}", json=giant).raise_for_status()
+        page = sign_in(open_page(site.url), site)
+        open_candidate(page, candidate, query="")
+        title = page.locator(".bench-title")
+        expect(title).to_contain_text("Being judged again")
+
+        run_waiting_jobs()
+        expect(title).not_to_contain_text("Being judged again")
+        expect(title).to_contain_text("False positive")
+        page.close()

@@ -189,6 +189,13 @@ def pending_jobs(session: Session, analysis_ids: Collection[int]) -> dict[int, J
     )
 
 
+def failure_of(job: Job | None) -> str | None:
+    """Of one of `pending_jobs`: why its result will not come."""
+    if job is None or job.state in UNFINISHED_STATES:
+        return None
+    return job.message or f"Its job was {job.state}."
+
+
 def stale_inputs(session: Session, analysis: Analysis) -> list[str]:
     """Those that have changed since its assessment; all of them, if it has none."""
     before = (

@@ -16,7 +16,7 @@ from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.catalogues import EphemerisList
 from dipvet_server.db.models.runs import Analysis, Run, RunKind
 from dipvet_server.db.models.signals import Candidate, OriginKind, Signal, SignalOrigin
-from dipvet_server.services.assessments import pending_jobs
+from dipvet_server.services.assessments import failure_of, pending_jobs
 from dipvet_server.services.candidates.listing import Annotations, annotations_of
 from dipvet_server.services.errors import NotFound, not_found
 from dipvet_server.services.fits import FitSummary, summaries_of, with_fits
@@ -153,7 +153,8 @@ class SignalView(SignalHead, Annotations):
     links: list[Link] = Field(default_factory=list)
     provenance: Provenance | None = Field(None, description=_BY_TOKEN)
     fit: FitSummary | None = Field(None, description=f"The limb-darkened fit, if any. {_BY_TOKEN}")
-    is_stale: bool = Field(False, description="Its probability waits to be computed again.")
+    is_stale: bool = Field(False, description="Its probability has yet to take in a change.")
+    failure: str | None = Field(None, description="Why it stays stale, if the job has ended.")
     checks: list[signals.Check] = Field(default_factory=list)
     cuts: list[signals.Check] = Field(default_factory=list)
     stability: list[signals.StabilityTrial] = Field(default_factory=list)
@@ -246,7 +247,7 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
             ),
         )
     candidate = session.get(Candidate, row.candidate_id) if row.candidate_id else None
-    judged = pipeline_signal(row)
+    judged, job = pipeline_signal(row), pending_jobs(session, [analysis.id]).get(analysis.id)
     return SignalView(
         **shared,
         star=HostStar.model_validate(row.star),
@@ -256,7 +257,8 @@ def view_without_annotations(session: Session, opened: OpenedSignal) -> SignalVi
         links=external_links(row.star),
         provenance=_provenance(session, row),
         fit=summaries_of(session, [row.id]).get(row.id),
-        is_stale=bool(pending_jobs(session, [analysis.id])),
+        is_stale=job is not None,
+        failure=failure_of(job),
         checks=list(judged.checks),
         cuts=list(judged.cuts),
         stability=list(judged.stability),

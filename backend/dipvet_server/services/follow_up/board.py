@@ -1,7 +1,7 @@
 """Where each candidate's follow-up stands: as a row of the coordinator's board, and in full."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -18,12 +18,12 @@ from dipvet.validation.explanation import MIN_PROBABILITY
 from dipvet_server.db.expressions import is_one_of
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.follow_up import Observation
-from dipvet_server.db.models.jobs import UNFINISHED_STATES
 from dipvet_server.db.models.record import DispositionLabel, Label, Priority
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.assessments import (
     Findings,
     StoredFindings,
+    failure_of,
     figures_of,
     findings_of,
     pending_jobs,
@@ -106,7 +106,8 @@ class FollowUpView(Findings):
 
 def board(session: Session, chosen: CandidateFilter, user: User | None) -> list[BoardRow]:
     """In the filter's order, with the closed ones last."""
-    rows = _rows(session, signals_to_follow(session, chosen, user), user)
+    signals = signals_to_follow(session, chosen, user)
+    rows = _rows(session, signals, findings_of(session, signals), user)
     return sorted(rows, key=lambda row: row.state == "closed")
 
 
@@ -118,32 +119,32 @@ def view_follow_up(session: Session, user: User, candidate_id: int) -> FollowUpV
         )
     # The job first: if it ends in between, the reply is stale and is asked for again.
     job = pending_jobs(session, [signal.analysis_id]).get(signal.analysis_id)
-    (summary,) = _rows(session, [signal], user)
-    is_hidden = summary.state == "hidden"
-    findings = (
-        StoredFindings.model_validate({})
-        if is_hidden
-        else findings_of(session, [signal])[signal.id]
-    )
-    is_waiting = bool(job and job.state in UNFINISHED_STATES and not is_hidden)
-    summary.is_stale |= is_waiting
-    return FollowUpView.model_validate(
-        dict(findings)
-        | {
-            "summary": summary,
-            "observations": session.scalars(observations_of(user, candidate)).all(),
-            "disposition": None if is_hidden else standing_disposition(session, user, candidate.id),
-            "figures": {} if is_hidden else figures_of(session, signal),
-            "stale": stale_inputs(session, signal.analysis) if job and not is_hidden else [],
-            "failure": job.message if job and not (is_hidden or is_waiting) else None,
-        }
-    )
+    stored = findings_of(session, [signal])
+    (summary,) = _rows(session, [signal], stored, user)
+    observations = session.scalars(observations_of(user, candidate)).all()
+    shown = {"summary": summary, "observations": observations}
+    if summary.state == "hidden":
+        hidden = {"disposition": None, "figures": {}, "stale": [], "failure": None}
+        return FollowUpView.model_validate(shown | hidden)
+    summary.is_stale |= job is not None
+    shown |= {
+        "disposition": standing_disposition(session, user, candidate.id),
+        "figures": figures_of(session, signal),
+        "stale": stale_inputs(session, signal.analysis) if job else [],
+        "failure": failure_of(job),
+    }
+    return FollowUpView.model_validate(dict(stored[signal.id]) | shown)
 
 
-def _rows(session: Session, signals: Sequence[Signal], user: User | None) -> list[BoardRow]:
+def _rows(
+    session: Session,
+    signals: Sequence[Signal],
+    findings: Mapping[int, StoredFindings],
+    user: User | None,
+) -> list[BoardRow]:
     now = sky.julian_date(datetime.now(UTC))
     records = {each["id"]: each for each in records_of(session, [s.id for s in signals], user)}
-    choices, findings = forecasts_of(session, signals, now, user), findings_of(session, signals)
+    choices = forecasts_of(session, signals, now, user)
     waiting = pending_jobs(session, {signal.analysis_id for signal in signals})
     ids = [signal.candidate_id or 0 for signal in signals]
     assigned, final = standing_assignments(user).c, standing_dispositions(user).c

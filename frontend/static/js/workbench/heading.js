@@ -26,6 +26,11 @@ const STRIP = [
   "planet_probability",
 ];
 
+function staleBadge({ is_stale, failure }) {
+  if (failure) return withTip(badge("Could not be judged again", "warn", "warn"), failure);
+  return is_stale && badge("Being judged again", "", "refresh");
+}
+
 function statusBadges(view) {
   return [
     view.candidate_id && (view.known ? knownBadge(view, "Known: ") : isNew(view) && badge("New")),
@@ -33,7 +38,7 @@ function statusBadges(view) {
     view.decision && el("span.decision", "Decided ", voteBadge(view.decision)),
     priorityBadge(view.priority),
     dispositionBadge(view.disposition),
-    view.is_stale && badge("Being judged again", "", "refresh"),
+    staleBadge(view),
     changeBadges(view),
     fitBadges(view),
     view.is_current === false && !view.is_lost && badge("Not the current result", "warn", "warn"),

@@ -1,5 +1,5 @@
 // The screen on which one signal is judged. Its owner supplies the queue and how a vote is saved.
-import { get } from "../lib/api.js";
+import { get, poll } from "../lib/api.js";
 import { $, el, empty, fill, icon } from "../lib/dom.js";
 import { bindKeys } from "../lib/keys.js";
 import { voteStyle } from "../lib/labels.js";
@@ -12,6 +12,9 @@ import { Overview } from "./overview.js";
 import { VoteForm } from "./vote-form.js";
 
 const MAX_CACHED_SIGNALS = 6;
+const POLL_MS = 1000;
+
+const awaitsWorkers = (view) => view.is_stale && !view.failure;
 
 /** An LRU cache of signals, each with the figures of its first screen. */
 class ViewCache {
@@ -175,6 +178,16 @@ export class Workbench {
     fill($(".bench-title", this.#node), heading(view, { blind, onEdit }));
     fill($(".metric-strip", this.#node), metricStrip(view));
     fill($(".bench-tests", this.#node), testResults(view));
+    if (awaitsWorkers(view)) this.#refreshWhenJudged(view);
+  }
+
+  /** The verdict on screen follows the workers, whichever tab is open. */
+  #refreshWhenJudged(view) {
+    return poll(async () => {
+      const isWaiting = this.view === view && awaitsWorkers(await get(`/signals/${view.id}`));
+      if (!isWaiting && this.view === view) await this.refresh();
+      return isWaiting;
+    }, POLL_MS);
   }
 
   async #preloadNext(item, generation) {
