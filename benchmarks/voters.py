@@ -14,7 +14,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -43,22 +43,25 @@ class Voter(Person):
         super().__init__(
             httpx.Client(base_url=base_url, headers=headers, timeout=60, trust_env=False)
         )
-        self.acknowledged, self.errors, self.save_seconds, self.next_seconds = set(), [], [], []
+        self.acknowledged, self.errors, self.seconds = set(), [], defaultdict(list)
+
+    def timed(self, step, request, *arguments, **options):
+        began = time.perf_counter()
+        reply = request(*arguments, **options)
+        self.seconds[step].append(time.perf_counter() - began)
+        return reply
 
     def cast(self, session, votes):
         item = None
         for number in range(votes):
             try:
-                began = time.perf_counter()
-                if not (item := self.take(session, item)):
+                if not (item := self.timed("Taking the next", self.take, session, item)):
                     return
-                self.next_seconds.append(time.perf_counter() - began)
-                self.get(f"/signals/{item['key']}")
+                self.timed("Reading its signal", self.get, f"/signals/{item['key']}")
                 label = LABELS[(self.id + number) % len(LABELS)]
                 for _ in range(1 if number % 10 else 2):
-                    began = time.perf_counter()
-                    vote = self.vote_on(session, item, label, request_key=item["token"])
-                    self.save_seconds.append(time.perf_counter() - began)
+                    ballot = {"label": label, "request_key": item["token"]}
+                    vote = self.timed("Saving a vote", self.vote_on, session, item, **ballot)
                     self.acknowledged.add((vote["id"], self.id, int(item["key"]), label))
             except (AssertionError, httpx.HTTPError) as error:
                 self.errors.append(repr(error))
@@ -113,8 +116,9 @@ def vote_during_a_run(site, options):
         "Votes beyond those needed": sum(max(0, count - needed) for count in per_item.values()),
         "Stars searched meanwhile": searched,
         "Votes a second": f"{len(rows) / seconds:.1f}",
-        "Saving a vote: median, 95%, longest": spread(v.save_seconds for v in voters),
-        "Taking the next: median, 95%, longest": spread(v.next_seconds for v in voters),
+    } | {
+        f"{step}: median, 95%, longest": spread(voter.seconds[step] for voter in voters)
+        for step in list(voters[0].seconds)
     }
 
 

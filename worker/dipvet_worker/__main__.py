@@ -3,8 +3,19 @@
 import os
 import sys
 import warnings
+from contextlib import suppress
+from pathlib import Path
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_NICENESS = 5
+
+
+def _lower_priority() -> None:
+    """Pages stay quick while every core searches."""
+    os.nice(_NICENESS)
+    # Linux may share the cores among sessions first, and the workers have one to themselves.
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
 
 
 def main(group: str, count: str) -> None:
@@ -13,8 +24,7 @@ def main(group: str, count: str) -> None:
     # Celery would prefer another project's settings to ours.
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]
-    # Pages stay quick while every core searches.
-    os.nice(5)
+    _lower_priority()
 
     from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 

@@ -28,19 +28,31 @@ Result = TypeVar("Result")
 class ConcurrencyLimit:
     """A dependency that admits `limit` requests at a time, first come first served.
 
-    The others wait without a thread or a connection, which stay free for other routes.
+    The others wait without a thread or a connection, which stay free for other routes. One that is
+    admitted also lets those pass that already wait for the limit `behind`.
     """
 
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
+    def __init__(self, limit: int, *, behind: "ConcurrencyLimit | None" = None) -> None:
+        self._limit, self._behind = limit, behind
         self._semaphore: RunVar[Semaphore] = RunVar("semaphore")
 
     async def __call__(self, request: Request) -> AsyncIterator[None]:
         request.state.queued_at = time.monotonic()
+        async with self._places():
+            if self._behind:
+                async with self._behind._places():
+                    pass
+            yield
+
+    def _places(self) -> Semaphore:
         if (semaphore := self._semaphore.get(None)) is None:
             self._semaphore.set(semaphore := Semaphore(self._limit))
-        async with semaphore:
-            yield
+        return semaphore
+
+
+# Items are handed out under a lock anyway. A vetter waits for the next one, whereas the page reads
+# its signal ahead, so those reads queue behind.
+NEXT_ITEMS = ConcurrencyLimit(2)
 
 
 @dataclass

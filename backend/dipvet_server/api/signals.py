@@ -57,10 +57,13 @@ class FigureQuery(FoldQuery):
     page: int = Field(1, ge=1, le=10_000, description=f"`events` draws {EVENTS_PER_PAGE} a page.")
 
 
-# Many threads at once would double each one's work, by contending for the interpreter lock.
-@router.get(
-    "/signals/{key}", dependencies=[Depends(coalescing.ConcurrencyLimit(2), scope="function")]
-)
+def _at_once(limit: int) -> list[Any]:
+    """Many threads would double each one's work, by contending for the interpreter lock."""
+    admitted = coalescing.ConcurrencyLimit(limit, behind=coalescing.NEXT_ITEMS)
+    return [Depends(admitted, scope="function")]
+
+
+@router.get("/signals/{key}", dependencies=_at_once(2))
 def read_signal(request: Request, session: Db, user: Viewer, key: Key) -> SignalView:
     """Metrics, tests, stability, the star, its other signals, and this one in other runs."""
     signal = open_signal(session, key, user)
@@ -68,11 +71,7 @@ def read_signal(request: Request, session: Db, user: Viewer, key: Key) -> Signal
     return with_annotations(session, unmarked, user)
 
 
-@router.get(
-    "/signals/{key}/figures",
-    response_model=MainFigures,
-    dependencies=[Depends(coalescing.ConcurrencyLimit(3), scope="function")],
-)
+@router.get("/signals/{key}/figures", response_model=MainFigures, dependencies=_at_once(3))
 def read_main_figures(
     request: Request, session: Db, user: Viewer, key: Key, query: Annotated[FoldQuery, Query()]
 ) -> Response:

@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from dipvet_server.api import feeds
-from dipvet_server.api.coalescing import ConcurrencyLimit
+from dipvet_server.api.coalescing import NEXT_ITEMS
 from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
 from dipvet_server.api.responses import download, page, returns
 from dipvet_server.db.engine import open_session
@@ -85,8 +85,7 @@ def change_session(triage_id: Id, body: TriageChange, db: Db, lead: Lead) -> Tri
     return sessions.triage_view(db, lead, triage)
 
 
-# Items are handed out under a lock anyway. Requests queue here, so as not to delay votes.
-@router.post("/{triage_id}/next", dependencies=[Depends(ConcurrencyLimit(2), scope="function")])
+@router.post("/{triage_id}/next", dependencies=[Depends(NEXT_ITEMS, scope="function")])
 def take_next(triage_id: Id, body: Position, db: Db, user: Vetter) -> QueueStep:
     """Take the next item that needs your vote, skipping the present one if it has none.
 

@@ -42,6 +42,12 @@ _JOB_KIND, _RENEWAL_KIND = "assessment", "renewal"
 _RENEWAL_TIME_FACTOR = 10
 _MEASURED = (Signal.period_days, Signal.epoch_bjd, Signal.depth_ppm, Signal.source_offset_arcsec)
 _PUBLISHED = "published ephemerides"
+_PENDING = (
+    select(StoredAssessment.analysis_id, Job)
+    .join(Job)
+    .where(is_one_of(StoredAssessment.analysis_id, "ids"))
+    .execution_options(populate_existing=True)
+)
 
 
 class Findings(Schema):
@@ -177,16 +183,7 @@ def figures_of(session: Session, signal: Signal) -> dict[str, Any]:
 
 def pending_jobs(session: Session, analysis_ids: Collection[int]) -> dict[int, Job]:
     """By analysis: the job that is to replace a stale assessment, or that failed to."""
-    jobs = (
-        select(StoredAssessment.analysis_id, Job)
-        .join(Job)
-        .execution_options(populate_existing=True)
-    )
-    return dict(
-        session.execute(
-            jobs.where(is_one_of(StoredAssessment.analysis_id, list(analysis_ids)))
-        ).all()
-    )
+    return dict(session.execute(_PENDING, {"ids": list(analysis_ids)}).all())
 
 
 def failure_of(job: Job | None) -> str | None:

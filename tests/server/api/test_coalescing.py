@@ -62,3 +62,23 @@ def test_the_concurrency_limit_admits_a_few_at_a_time():
 
     anyio.run(burst)
     assert (len(counts), max(counts)) == (6, 2)
+
+
+def test_a_limit_behind_another_lets_its_queue_pass_and_is_not_starved():
+    urgent, order = coalescing.ConcurrencyLimit(1), []
+    patient = coalescing.ConcurrencyLimit(1, behind=urgent)
+
+    async def request(limit, name):
+        async with asynccontextmanager(limit)(asking()):
+            order.append(name)
+            await anyio.sleep(0.01)
+
+    async def burst():
+        async with anyio.create_task_group() as group:
+            for limit, name in zip((urgent, urgent, patient, urgent), "abcd", strict=True):
+                group.start_soon(request, limit, name)
+                for _ in range(5):
+                    await anyio.lowlevel.checkpoint()
+
+    anyio.run(burst)
+    assert order == list("abcd")

@@ -204,10 +204,9 @@ def _assign_item(
     size = 2 * len(session.scalars(_PRELOADED_BY_OTHERS, mine).all()) + 10
     while True:
         # The long search runs before the lock is taken, and only its result is checked under it.
-        fresh, skipped = (
-            session.scalars(query, mine | {"size": size}).all()
-            for query in (queries.fresh, queries.skipped)
-        )
+        fresh = session.scalars(queries.fresh, mine | {"size": size}).all()
+        is_last = len(fresh) < size
+        skipped = session.scalars(queries.skipped, mine | {"size": size}).all() if is_last else []
         listed = [key for key in dict.fromkeys([*preferred, *fresh, *skipped]) if key != left_id]
         with _thread_lock:
             lock_in_state(session, triage, "voting")
