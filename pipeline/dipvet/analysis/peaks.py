@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from dipvet.astronomy.ephemeris import Ephemeris
+from dipvet.lightcurve import Floats
 from dipvet.search import significance
 from dipvet.search.boxes import grow_box, strongest_single_event
 from dipvet.search.filtering import FilteredSeries, median_filtered_series, whitened_series
@@ -179,11 +180,16 @@ def _allows_singles(model: StarModel, grid: Grid) -> bool:
     return bool(grid.bands[-1].periods[-1] > model.span_days / 2)
 
 
+def is_glitch(time: Floats, rejected: Ephemeris) -> bool:
+    """Whether it has few events. Unless masked, they return at every period that meets them."""
+    inside = time[np.abs(rejected.offset(time)) < rejected.duration / 2]
+    return len(np.unique(rejected.cycle(inside))) <= MAX_GLITCH_EVENTS
+
+
 def _without_glitches(series: SearchSeries, tried: Sequence[Ephemeris]) -> SearchSeries:
-    """Masks rejected dips of few events, which would return at every period that meets them."""
     is_kept = np.ones(len(series.time), bool)
     for box in tried:
-        if len(series.events(box)[0]) <= MAX_GLITCH_EVENTS:
+        if is_glitch(series.time, box):
             is_kept &= np.abs(box.offset(series.time)) > 0.75 * box.duration
     if is_kept.all() or is_kept.mean() < 0.5:
         return series

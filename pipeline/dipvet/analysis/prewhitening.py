@@ -11,6 +11,7 @@ from dipvet.analysis.aliases import better_alias, with_best_cycle_count
 from dipvet.analysis.peaks import (
     Peak,
     detection_threshold,
+    is_glitch,
     paper_peaks,
     paper_spectrum,
     secondary_peaks,
@@ -188,7 +189,9 @@ class Prewhitening:
         best, rejected = best_trial(self.model, peaks)
         for each in rejected:
             self._tried.append(each.box)
-            self._spectra.note_removed(each.robust_mes)
+            # Any other stays in the data, and a new search would only find it again.
+            if is_glitch(self.model.time, each.box):
+                self._spectra.note_removed(each.robust_mes)
         if best is None:
             return None
         self.model, key, peak = best

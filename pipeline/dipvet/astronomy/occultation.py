@@ -22,7 +22,7 @@ import math
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 
 # The arithmetic-geometric mean converges quadratically, so the error is the square of this.
 _TOLERANCE = 1e-8
@@ -44,7 +44,7 @@ def limb_weights(first: Floats | float, second: Floats | float) -> Floats:
     return np.array([uniform, linear, -second / 4]) / (math.pi * (uniform + linear / 1.5))
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _solution_vectors(distances: Floats, radii: Floats) -> Floats:
     visible = np.empty((len(distances), 3))
     for i in range(len(distances)):
@@ -55,7 +55,7 @@ def _solution_vectors(distances: Floats, radii: Floats) -> Floats:
     return visible
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _overlap_integrals(z: float, k: float) -> tuple[float, float, float]:
     """∬ dA, ∬ μ dA and ∬ ρ² dA over the part of the star that is covered."""
     # μ² at the rim's nearest and furthest points, factored to keep their digits near a contact.
@@ -89,7 +89,7 @@ def _overlap_integrals(z: float, k: float) -> tuple[float, float, float]:
     )
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _cel(kc: float, p: float, a: float, b: float) -> float:
     """Bulirsch's (1969) general complete elliptic integral, from θ = 0 to π/2, for p > 0:
 

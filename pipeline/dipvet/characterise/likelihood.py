@@ -102,7 +102,7 @@ class Orbits:
         return lost
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def average_over_exposures(
     outline: Floats, offsets: Floats, exposures: Floats, lost: Floats
 ) -> None:
@@ -281,7 +281,7 @@ def _red_noise_factor(model: StarModel, residual: Residual, transit: Transit) ->
     return max(float(residual.series.red_factor(duration) / np.sqrt(response)), 1.0)
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def _add_events(
     result: Floats,
     outlines: Floats,

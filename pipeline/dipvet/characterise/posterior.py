@@ -24,7 +24,7 @@ import numpy as np
 from dipvet.characterise.bands import Bands
 from dipvet.characterise.likelihood import LONE_EVENT_DURATIONS, Likelihood, Orbits
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.transit.model import Transit
 
 # The offsets are in days from the search's fit. Then come the bands, and any swing in the times.
@@ -159,7 +159,7 @@ class LogPosterior:
         return points[np.isfinite(self.log_prior(points))][:count]
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _approximate_depth(ratio: float, impact: float, u1: float, u2: float) -> float:
     """The overlap of the discs, times the star's brightness in the middle of that overlap."""
     if impact >= 1 + ratio:
@@ -176,7 +176,7 @@ def _approximate_depth(ratio: float, impact: float, u1: float, u2: float) -> flo
     return overlap * (1 - u1 * limb - u2 * limb**2) / (1 - u1 / 3 - u2 / 6)
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _ratio_for_depth(depth: float, impact: float, u1: float, u2: float) -> float:
     """The inverse of `_approximate_depth`: in closed form, or by bisection if it grazes."""
     if impact < 1:
@@ -194,7 +194,7 @@ def _ratio_for_depth(depth: float, impact: float, u1: float, u2: float) -> float
     return ratio
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _geometry(points: Floats, band: Floats, central_ratio: float) -> Floats:
     """Rows: k, b, T and the Jacobian of log k and b. NaN where no planet gives that depth.
 

@@ -32,7 +32,7 @@ from typing import Any
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import (
     DOUBLE_LANES,
     aligned,
@@ -100,7 +100,7 @@ class KalmanFilter:
         return precision / median(precision * self.innovation_variance)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _transitions(time: Floats, oscillators: Floats) -> tuple[Floats, np.ndarray, Floats]:
     """A table of the distinct Φ; the offset in it of each point's Φ; and p."""
     stationary, decay, angular = np.zeros(ROW), np.zeros(DOUBLE_LANES), np.zeros(DOUBLE_LANES)
@@ -131,24 +131,24 @@ def _transitions(time: Floats, oscillators: Floats) -> tuple[Floats, np.ndarray,
     return transitions, offsets, stationary
 
 
-@kernel()
+@subroutine()
 def _load_pair(table: Floats, row: int) -> Pair:
     return load(table, row, table), load(table, row + DOUBLE_LANES, table)
 
 
-@kernel()
+@subroutine()
 def _broadcast_pair(table: Floats, row: int) -> Pair:
     """One oscillator's two values of a pair, each in every lane."""
     return broadcast(item(table, row), table), broadcast(item(table, row + DOUBLE_LANES), table)
 
 
-@kernel()
+@subroutine()
 def _store_pair(table: Floats, row: int, pair: Pair) -> None:
     store(table, row, pair[0])
     store(table, row + DOUBLE_LANES, pair[1])
 
 
-@kernel()
+@subroutine()
 def _propagated(block: Block, left: Pair, right: Pair) -> Block:
     """Φ_left · block · Φ_rightᵀ, for the transition matrices of two oscillators."""
     (cos_a, sin_a), (cos_b, sin_b) = left, right
@@ -162,7 +162,7 @@ def _propagated(block: Block, left: Pair, right: Pair) -> Block:
     )
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _factor(
     transitions: Floats, offsets: np.ndarray, stationary: Floats, size: int, variance: Floats
 ) -> tuple[Floats, Floats]:
@@ -231,7 +231,7 @@ def _backward(transitions: Floats, offsets: np.ndarray, gains: Floats, scaled: F
     return solved
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _precision_diagonal(
     transitions: Floats, offsets: np.ndarray, gains: Floats, size: int, innovation_variance: Floats
 ) -> Floats:
@@ -337,7 +337,7 @@ def _whiten_columns(
     return white_counts, white_members, white[:written]
 
 
-@kernel(inline="always")
+@subroutine(inline="always")
 def _advance(states: Floats, start: int, value: Any, steps: Floats, step: int, size: int) -> Any:
     """One step of the filter for a vector of columns: returns the innovation of `value`."""
     lanes = lane_count(states)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.optimise import QuadraticModel, minimise
 from dipvet.numerics.statistics import median
 
@@ -52,7 +52,7 @@ class Periodogram:
         return white + oscillators[:, 0] @ self.shapes(oscillators[:, 1], oscillators[:, 2])
 
 
-@kernel(error_model="numpy")
+@kernel()
 def cadence_numbers(time: Floats, cadence: float) -> np.ndarray:
     """Each point's index on an even grid. Very long gaps are shortened, to bound its size."""
     numbers = np.zeros(len(time), np.int64)
@@ -139,7 +139,7 @@ def _max_quality(spectrum: Periodogram, frequency: Floats) -> Floats:
     return np.maximum(frequency / (spectrum.frequency[-2] - spectrum.frequency[-3]), 2.0)
 
 
-@kernel(fastmath=True, error_model="numpy")
+@subroutine(fastmath=True)
 def _spectrum(
     frequency: float, cadence: float, centre: float, quality: float
 ) -> tuple[float, float, float]:
@@ -157,7 +157,7 @@ def _spectrum(
     return power, d_centre, d_quality
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Floats) -> Floats:
     shapes = np.empty((len(centres), len(frequency)))
     for j in range(len(centres)):
@@ -167,7 +167,7 @@ def _shapes(frequency: Floats, cadence: float, centres: Floats, qualities: Float
     return shapes
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def _whittle(
     frequency: Floats, power: Floats, count: Floats, cadence: float, parameters: Floats
 ) -> tuple[float, Floats, Floats]:

@@ -51,7 +51,7 @@ def local_noise_factor(z: Floats, orders: list[np.ndarray], counted: np.ndarray)
     return factor
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _rescale_along(
     order: np.ndarray, edges: np.ndarray, squares: Floats, counted: np.ndarray, factor: Floats
 ) -> None:
@@ -74,7 +74,7 @@ def _rescale_along(
         before, level_before = centre, level
 
 
-@kernel(error_model="numpy")
+@kernel()
 def outlier_factor(z: Floats, has_neighbour: np.ndarray) -> Floats:
     """Variance inflation for high points and isolated low ones.
 
@@ -91,7 +91,7 @@ def outlier_factor(z: Floats, has_neighbour: np.ndarray) -> Floats:
     return factor
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _exponential_sums(time: Floats, values: Floats, decay: float) -> tuple[Floats, Floats]:
     """Σⱼ valuesⱼ exp(-|tⱼ - tᵢ| / decay), over j ≥ i and over j ≤ i."""
     count, known_gap, known = len(values), -1.0, 0.0

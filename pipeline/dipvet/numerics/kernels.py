@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,14 +22,23 @@ _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^ *from (dipvet[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit` with these options, cached."""
+def kernel(*, fastmath: bool | set[str] = False) -> Callable[[Function], Function]:
+    """`numba.njit`, cached. A division by zero gives infinity, as in numpy."""
+    compiled = njit(
+        cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=fastmath
+    )
 
-    def compiled(function: Function) -> Function:
+    def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
-        return cast(Function, njit(cache=True, nogil=True, **options)(function))
+        return cast(Function, compiled(function))
 
-    return compiled
+    return decorate
+
+
+def subroutine(*, fastmath: bool = False, inline: str = "never") -> Callable[[Function], Function]:
+    """For a function that only kernels call. With no entry from Python, it compiles sooner."""
+    compiled = register_jitable(error_model="numpy", fastmath=fastmath, inline=inline)
+    return cast(Callable[[Function], Function], compiled)
 
 
 @cache

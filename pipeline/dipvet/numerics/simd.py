@@ -16,11 +16,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import subroutine
 
 VECTOR_BYTES = 64
 SINGLE_LANES, DOUBLE_LANES = VECTOR_BYTES // 4, VECTOR_BYTES // 8
 _FAST = ("fast",)
+# Enough sums to hide a multiplication's latency, and as many as AVX2's registers hold.
+BLOCK_COLUMNS = 6
 
 
 class Vector(types.Type):
@@ -98,9 +100,12 @@ def item(_typing: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), emit
 
 
-@kernel()
+@subroutine()
 def aligned(count: int, like: np.ndarray) -> np.ndarray:
-    """An empty array that starts on a whole vector, so that no load straddles two cache lines."""
+    """An empty array that starts on a whole vector, so that no load straddles two cache lines.
+
+    A vector's worth of memory beyond its end can be read.
+    """
     buffer = np.empty(count + VECTOR_BYTES, like.dtype)
     skipped = -np.int64(buffer.ctypes.data) % VECTOR_BYTES // buffer.itemsize
     return buffer[skipped : skipped + count]
@@ -157,13 +162,13 @@ def lane_count(_typing: Any, like: Any) -> Any:
     return types.intp(like), emit
 
 
-@kernel()
+@subroutine()
 def padded_length(count: int, like: np.ndarray) -> int:
     """`count`, rounded up to whole vectors."""
     return -(-count // lane_count(like)) * lane_count(like)
 
 
-@kernel()
+@subroutine()
 def product_block(
     left: np.ndarray,
     own: int,
@@ -172,17 +177,19 @@ def product_block(
     other: int,
     other_stride: int,
     height: int,
-) -> tuple[Any, Any, Any, Any]:
-    """A block of leftᵀ · right: four columns from `own` by a vector from `other`, `height` down."""
-    a = b = c = d = broadcast(0, left)
+) -> tuple[Any, ...]:
+    """A block of leftᵀ · right: `BLOCK_COLUMNS` from `own` by a vector from `other`."""
+    a = b = c = d = e = f = broadcast(0, left)
     for _ in range(height):
         shared = load(right, other, left)
         a += shared * broadcast(item(left, own), left)
         b += shared * broadcast(item(left, own + 1), left)
         c += shared * broadcast(item(left, own + 2), left)
         d += shared * broadcast(item(left, own + 3), left)
+        e += shared * broadcast(item(left, own + 4), left)
+        f += shared * broadcast(item(left, own + 5), left)
         own, other = own + stride, other + other_stride
-    return a, b, c, d
+    return a, b, c, d, e, f
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:

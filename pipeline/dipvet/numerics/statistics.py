@@ -3,7 +3,7 @@
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import (
     DOUBLE_LANES,
     broadcast,
@@ -187,7 +187,7 @@ def median_in(values: Floats, scratch: Floats) -> float:
     return (lower + upper) / 2
 
 
-@kernel()
+@subroutine()
 def _order_statistics(values: Floats, low: int, high: int, rank: int) -> tuple[float, float]:
     """The values that would stand before `rank` and at it, were this range sorted."""
     store(values, high, broadcast(_HUGE, values))
@@ -202,7 +202,7 @@ def _order_statistics(values: Floats, low: int, high: int, rank: int) -> tuple[f
     return reduce_max(lower), reduce_max(upper)
 
 
-@kernel()
+@subroutine()
 def _partition(values: Floats, low: int, high: int, pivot: float, with_equal: bool) -> int:
     """Move the values under the pivot to the front of the range, and return where they end."""
     end = np.uint64(low)
@@ -235,7 +235,7 @@ def _window_medians(time: Floats, values: Floats, window_days: float) -> tuple[F
         i = max(_first_index_from(time, time[i] + window_days / 10, i) - 1, i + 1)
 
 
-@kernel()
+@subroutine()
 def _first_index_from(time: Floats, when: float, start: int) -> int:
     while start < len(time) and time[np.uint64(start)] < when:
         start += 1

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import (
+    BLOCK_COLUMNS,
     DOUBLE_LANES,
     aligned,
     broadcast,
@@ -144,10 +145,10 @@ def _gram(own_tiles: TiledMatrix, other_tiles: TiledMatrix, is_symmetric: bool) 
             is_contiguous = len(targets) == lanes
             for j in range(1, len(targets)):
                 is_contiguous &= targets[j] == targets[0] + j
-            for row in range(column if is_symmetric else 0, count, 4):
+            for row in range(column if is_symmetric else 0, count, BLOCK_COLUMNS):
                 own, other = own_start + row, other_start + column
                 products = product_block(left, own, stride, right, other, other_stride, height)
-                for k in range(row, min(row + 4, count)):
+                for k in range(row, min(row + BLOCK_COLUMNS, count)):
                     store(block, 0, products[k - row])
                     line = item(members, tile * width + k) * other_width
                     used = min(k - column + 1, len(targets)) if is_symmetric else len(targets)
@@ -162,7 +163,7 @@ def _gram(own_tiles: TiledMatrix, other_tiles: TiledMatrix, is_symmetric: bool) 
     return sums.reshape(width, other_width)
 
 
-@kernel()
+@subroutine()
 def _add_at(
     sums: Floats, line: int, targets: np.ndarray, block: Floats, used: int, is_contiguous: bool
 ) -> None:

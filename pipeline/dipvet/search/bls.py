@@ -15,7 +15,7 @@ import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import (
     SINGLE_LANES,
     aligned,
@@ -71,7 +71,7 @@ class BoxSearch:
         return Ephemeris(period, self._start + (start + (width - 1) / 2) * step, width * step)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> np.ndarray:
     """Two rows: s and r of all points before each cell, in units of the mean weight."""
     # Weights near one keep the sums within what float32 resolves.
@@ -91,7 +91,7 @@ def _gridded(index: np.ndarray, weighted: Floats, weight: Floats, size: int) -> 
     return sums
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _scan(
     sums: np.ndarray, cells: int, periods: Floats, widths: np.ndarray, gains: np.ndarray
 ) -> Floats:
@@ -129,7 +129,7 @@ def _scan(
     return power
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _every_box(
     sums: np.ndarray, cells: int, period: float, widths: np.ndarray, gains: np.ndarray
 ) -> np.ndarray:
@@ -146,18 +146,18 @@ def _every_box(
     return squares
 
 
-@kernel()
+@subroutine()
 def _phases(period: float) -> int:
     return max(int(period) + 1, SINGLE_LANES)
 
 
-@kernel()
+@subroutine()
 def _padded(cells: float) -> int:
     """At least so many cells, in whole vectors."""
     return (int(cells) + SINGLE_LANES - 1) // SINGLE_LANES * SINGLE_LANES
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _group_end(periods: Floats, first: int, cells: int) -> int:
     """The last period to share runs with the first: as many as make both foldings equal work."""
     cycles, last = cells / periods[first], first
@@ -172,7 +172,7 @@ def _group_end(periods: Floats, first: int, cells: int) -> int:
     return last if last > first + 1 else first
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _fold(
     sums: np.ndarray,
     cells: int,
@@ -188,7 +188,7 @@ def _fold(
     _add_cycles(sums, starts, cycles, length, folded, 0, capacity)
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _fold_runs(
     sums: np.ndarray, cells: int, low: float, high: float, stride: int, starts: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
@@ -211,7 +211,7 @@ def _fold_runs(
     return runs, middles[:kept]
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _add_cycles(
     sums: np.ndarray,
     starts: np.ndarray,
@@ -242,7 +242,7 @@ def _add_cycles(
     return used
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _add_runs(
     runs: np.ndarray,
     stride: int,
@@ -261,7 +261,7 @@ def _add_runs(
         store(folded, capacity + j, weight)
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _squares(
     folded: np.ndarray, capacity: int, start: int, width: int, inverse_total: float
 ) -> Any:

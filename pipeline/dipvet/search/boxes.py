@@ -51,7 +51,7 @@ def grow_box(series: SearchSeries, box: Ephemeris) -> Ephemeris:
     return box
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _best_nearby(
     time: Floats,
     lookup: np.ndarray,

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import item
 from dipvet.numerics.statistics import MAD_TO_SIGMA, median
 
@@ -101,7 +101,7 @@ class SearchSeries:
         return capped
 
 
-@kernel(error_model="numpy")
+@kernel()
 def interpolate_red_factor(red_factors: Floats, duration: float) -> float:
     position, last = np.log(duration), red_factors.shape[1] - 1
     for i in range(last):
@@ -113,12 +113,12 @@ def interpolate_red_factor(red_factors: Floats, duration: float) -> float:
     return red_factors[1, last]
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _cells_per_day(time: Floats) -> float:
     return LOOKUP_CELLS_PER_POINT * len(time) / (item(time, len(time) - 1) - item(time, 0) + 1e-9)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _lookup(time: Floats) -> np.ndarray:
     """How many points come before each cell."""
     scale = _cells_per_day(time)
@@ -131,7 +131,7 @@ def _lookup(time: Floats) -> np.ndarray:
     return lookup
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def points_before(time: Floats, lookup: np.ndarray, when: float) -> np.uint64:
     cell = min(max((when - item(time, 0)) * _cells_per_day(time), 0.0), len(lookup) - 2.0)
     count = np.int64(item(lookup, int(cell)))
@@ -151,7 +151,7 @@ def _running_sums(weighted: Floats, weight: Floats) -> Floats:
     return sums
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _box_sums(
     time: Floats, lookup: np.ndarray, sums: Floats, centres: Floats, duration: float
 ) -> tuple[Floats, Floats]:
@@ -163,7 +163,7 @@ def _box_sums(
     return numerator, weight
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _events(
     time: Floats,
     lookup: np.ndarray,
@@ -187,7 +187,7 @@ def _events(
     return numerator[:count], weight[:count]
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _dithered_times(time: Floats, every: int, reach: float) -> Floats:
     """Times near the points. Boxes centred on points would all hold an odd number of them."""
     times = np.empty(-(-len(time) // every))
@@ -197,7 +197,7 @@ def _dithered_times(time: Floats, every: int, reach: float) -> Floats:
     return times
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _sliding(time: Floats, lookup: np.ndarray, sums: Floats, duration: float, every: int) -> Floats:
     centres = _dithered_times(time, every, min(duration, _DITHER_DAYS))
     (z, weight), floor = _box_sums(time, lookup, sums, centres, duration), 1e-12 * sums[-1, 1]
@@ -206,7 +206,7 @@ def _sliding(time: Floats, lookup: np.ndarray, sums: Floats, duration: float, ev
     return z
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _box_statistics(
     time: Floats, lookup: np.ndarray, sums: Floats, durations: Floats, every: int
 ) -> Floats:
@@ -231,7 +231,7 @@ def _box_statistics(
     return z
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _raise_near(
     time: Floats, lookup: np.ndarray, z: Floats, limit: float, reach: float, highest: Floats
 ) -> None:
@@ -250,7 +250,7 @@ def _clipped_rms(z: Floats) -> Floats:
     return _rms_within(sizes, CLIP_SIGMA * MAD_TO_SIGMA * sizes[:, middle])
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def _rms_within(sizes: Floats, limits: Floats) -> Floats:
     rms = np.empty(len(sizes))
     for row in range(len(sizes)):

@@ -39,7 +39,7 @@ ULTRA_SHORT_DAYS = 1.0
 NOISE_MES, CAMPAIGN_DAYS = 6.3, 80.0
 
 
-@kernel(error_model="numpy")
+@kernel()
 def robust_mes(numerator: Floats, weight: Floats) -> float:
     """Each weight is one over the variance of the event's depth."""
     count = len(numerator)
@@ -56,7 +56,7 @@ def robust_mes(numerator: Floats, weight: Floats) -> float:
     return discount * winsorised_numerator(numerator, weight) / np.sqrt(weight.sum())
 
 
-@kernel(error_model="numpy")
+@kernel()
 def winsorised_numerator(numerator: Floats, weight: Floats) -> float:
     """Σ sᵢ of two or more events, each held to the depth of the others."""
     count = len(numerator)

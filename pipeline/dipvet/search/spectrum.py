@@ -107,7 +107,7 @@ class SpectrumCache:
         return self._cached[filtered.durations]
 
     def note_removed(self, sigma: float) -> None:
-        """A dip of this significance has been fitted or rejected."""
+        """A dip of this significance has been fitted, or masked as a glitch."""
         self._removed = math.hypot(self._removed, sigma)
         if self._removed > MAX_REMOVED_SIGMA:
             self._cached, self._removed = {}, 0.0

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import DOUBLE_LANES
 from dipvet.numerics.statistics import MAD_TO_SIGMA, MIN_SIGMA, exact_median, median_in
 
@@ -94,7 +94,7 @@ def fit_windows(
     return WindowFits(fitted[:, :3], *fitted[:, 3:].T)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _fit_all(
     time: Floats,
     flux: Floats,
@@ -148,7 +148,7 @@ def _fit_all(
             fitted[k, 5] = np.sqrt((squares + inside) / (n + m - 4))
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _collect(
     time: Floats,
     flux: Floats,
@@ -169,13 +169,13 @@ def _collect(
     return int(np.int64(place))
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True)
 def _weight(residual: float, sigma: float) -> float:
     """Falls as the residual squared, so that a higher flare has less influence."""
     return 1 / max(abs(residual) / (FULL_WEIGHT_SIGMA * sigma), 1.0) ** 2
 
 
-@kernel(fastmath=True, error_model="numpy")
+@subroutine(fastmath=True)
 def _polynomial(
     x: Floats,
     y: Floats,
@@ -211,7 +211,7 @@ def _polynomial(
     return (a, b, c), sigma, squares
 
 
-@kernel(fastmath=True, error_model="numpy")
+@subroutine(fastmath=True)
 def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sums: Floats) -> None:
     """Fill `sums` with those of x⁰ to x⁴, then of y·x⁰ to y·x²."""
     x0 = x1 = x2 = x3 = x4 = y0 = y1 = y2 = 0.0
@@ -224,19 +224,27 @@ def _weighted_moments(x: Floats, y: Floats, distances: Floats, sigma: float, sum
         sums[j] = total
 
 
-@kernel()
+@subroutine()
 def _invert_moments(sums: Floats, terms: int, inverse: Floats) -> None:
     """Invert the normal matrix, whose entry (i, j) is `sums[i + j]`, for so many terms."""
-    for i in range(3):
-        for j in range(3):
-            inverse[i, j] = (sums[i + j] if max(i, j) < terms else 0.0) + MIN_SIGMA * (i == j)
-    solved = np.linalg.inv(inverse)
-    for i in range(3):
-        for j in range(3):
-            inverse[i, j] = solved[i, j] if max(i, j) < terms else 0.0
+    a, b, c = sums[0] + MIN_SIGMA, sums[1] * (terms > 1), sums[2] * (terms > 2)
+    d, e = sums[2] + MIN_SIGMA if terms > 1 else 1.0, sums[3] * (terms > 2)
+    f = sums[4] + MIN_SIGMA if terms > 2 else 1.0
+    # Its factors L D Lᵀ, where L has ones on its diagonal, and p, q and r below.
+    p, q = b / a, c / a
+    second = d - p * b
+    r = (e - q * b) / second
+    middle, last = (terms > 1) / second, (terms > 2) / (f - q * c - r * r * second)
+    corner = p * r - q
+    inverse[0, 0] = 1 / a + p * p * middle + corner * corner * last
+    inverse[0, 1] = inverse[1, 0] = -p * middle - corner * r * last
+    inverse[0, 2] = inverse[2, 0] = corner * last
+    inverse[1, 1] = middle + r * r * last
+    inverse[1, 2] = inverse[2, 1] = -r * last
+    inverse[2, 2] = last
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _depth(
     profile: Floats, deficit: Floats, sigma: float, distances: Floats, scratch: Floats
 ) -> tuple[float, float]:

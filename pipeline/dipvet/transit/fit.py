@@ -12,7 +12,7 @@ import numpy as np
 
 from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.optimise import QuadraticModel, minimise
 from dipvet.numerics.statistics import median
 from dipvet.transit.model import Transit
@@ -43,7 +43,7 @@ class FitData:
     precision_times: Callable[[Floats], Floats]  # C⁻¹v
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _as_dip(deficit: float, is_log: bool) -> tuple[float, float]:
     """A fraction of the light in the units of the values, and the derivative of that conversion."""
     if not (is_log and deficit):
@@ -52,7 +52,7 @@ def _as_dip(deficit: float, is_log: bool) -> tuple[float, float]:
     return -np.log(remaining), 1 / remaining
 
 
-@kernel(error_model="numpy")
+@kernel()
 def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, Floats]:
     """The dip in the units of the values, and its derivative by the depth."""
     dip, slope = np.empty(len(profile)), np.empty(len(profile))
@@ -62,7 +62,7 @@ def dip_and_slope(profile: Floats, depth: float, is_log: bool) -> tuple[Floats, 
     return dip, slope
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _linearise(
     jacobian: Floats, depth: float, first_dip: Floats, weighted: Floats, is_log: bool
 ) -> tuple[np.ndarray, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
-from dipvet.numerics.kernels import kernel
+from dipvet.numerics.kernels import kernel, subroutine
 from dipvet.numerics.simd import item
 from dipvet.results.signals import Signal
 from dipvet.transit.shape import LimbDarkened, Shape, Trapezoid
@@ -110,7 +110,7 @@ def signal_model(signal: Signal, time_bjd: Floats, exposures: Floats | float) ->
     return transit.depth * transit.profile(np.asarray(time_bjd, dtype=float), exposures)
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _area(x_signed: float, outlines: Floats, which: int) -> float:
     """An outline's integral from mid-transit to `x_signed`, in half durations."""
     size = outlines.shape[2]
@@ -126,7 +126,7 @@ def _area(x_signed: float, outlines: Floats, which: int) -> float:
     return math.copysign(area, x_signed)
 
 
-@kernel(error_model="numpy")
+@subroutine()
 def _mean(offset: float, exposure: float, duration: float, outlines: Floats, which: int) -> float:
     """An outline's height, averaged over one exposure."""
     middle, half = 2 * offset / duration, max(exposure, MIN_EXPOSURE_DAYS) / duration
@@ -134,7 +134,7 @@ def _mean(offset: float, exposure: float, duration: float, outlines: Floats, whi
     return area / (2 * half)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _exposure_averaged(
     offsets: Floats, exposures: Floats, duration: float, outlines: Floats
 ) -> Floats:
@@ -145,7 +145,7 @@ def _exposure_averaged(
     return profile
 
 
-@kernel(error_model="numpy")
+@kernel()
 def many_profiles(
     offsets: Floats, exposures: Floats, durations: Floats, outlines: Floats
 ) -> Floats:
@@ -158,7 +158,7 @@ def many_profiles(
     return rows
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _with_slopes(
     offsets: Floats,
     cycles: np.ndarray,

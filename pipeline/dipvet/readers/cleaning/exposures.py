@@ -70,25 +70,26 @@ def reduce_pixels(
         )
         for at, size in zip(np.nonzero(raw.aperture), raw.aperture.shape, strict=True)
     )
-    images = _interpolate_each(
-        time, raw.images[:, row_range, column_range][rows].astype(np.float32)
-    )
+    exposures = exposure_times(time, None)
+    bins = time // BIN_DAYS if np.median(exposures) < 0.6 * BIN_DAYS else np.arange(len(time))
+    _, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+
+    def reduced(values: np.ndarray) -> np.ndarray:
+        return _bin_means(_interpolate_each(time, values), starts, counts)
+
+    # One row of pixels at a time: all together would need twice the file's memory again.
+    strips = raw.images[:, row_range, column_range].swapaxes(0, 1)
+    images = np.stack([reduced(each[rows].astype(np.float32)) for each in strips], axis=1)
     aperture = raw.aperture[row_range, column_range] & np.isfinite(images[0])
     if not aperture.any():
         return None
-    pointing = None if raw.pointing is None else _interpolate_each(time, raw.pointing[rows])
+    pointing = None if raw.pointing is None else reduced(raw.pointing[rows])
     if pointing is not None and not np.ptp(pointing) > 0:
         pointing = None
-    exposures = exposure_times(time, None)
-    if np.median(exposures) < 0.6 * BIN_DAYS:
-        _, starts, counts = np.unique(time // BIN_DAYS, return_index=True, return_counts=True)
-        time, images = _bin_means(time, starts, counts), _bin_means(images, starts, counts)
-        pointing = None if pointing is None else _bin_means(pointing, starts, counts)
-        exposures = np.add.reduceat(exposures, starts)
     return replace(
         raw,
-        time_bjd=time,
-        exposures=exposures,
+        time_bjd=_bin_means(time, starts, counts),
+        exposures=np.add.reduceat(exposures, starts),
         images=images,
         aperture=aperture,
         pointing=pointing,

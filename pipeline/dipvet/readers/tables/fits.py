@@ -104,16 +104,18 @@ class FitsFile:
     def columns_of(self, hdu: Any) -> Columns:
         limits.check_points(hdu.header["NAXIS2"])
         limits.check_columns(hdu.header["TFIELDS"])
-        in_place = self._images_in_place(hdu)
+        in_place = self._in_place(hdu)
         units = {column.name: column.unit or "" for column in hdu.columns}
         return Columns(units, lambda name: (in_place or hdu.data)[name], units)
 
-    def _images_in_place(self, hdu: Any) -> dict[str, np.ndarray] | None:
-        """A pixel file's columns as views of its bytes, all of which astropy would copy."""
+    def _in_place(self, hdu: Any) -> dict[str, np.ndarray] | None:
+        """Plain numbers as views of the file's bytes, all of which astropy would copy."""
+        if not isinstance(hdu, fits.BinTableHDU) or not all(
+            c.format.format in "BIJKED" and not (c.bscale or c.bzero) for c in hdu.columns
+        ):
+            return None
         layout = hdu.columns.dtype.newbyteorder(">")
-        is_plain = all(c.format[-1] in "BIJKED" and not (c.bscale or c.bzero) for c in hdu.columns)
-        has_images = any(layout[name].ndim == 2 for name in layout.names)
-        if not (is_plain and has_images and layout.itemsize == hdu.header["NAXIS1"]):
+        if layout.itemsize != hdu.header["NAXIS1"]:
             return None
         rows = np.frombuffer(self._data, layout, hdu.header["NAXIS2"], hdu.fileinfo()["datLoc"])
         return {name: rows[name] for name in layout.names}
