@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.lightcurve import Floats
+from dipvet.numerics.threads import each_of
 from dipvet.search import significance
 from dipvet.search.boxes import grow_box, strongest_single_event
 from dipvet.search.filtering import FilteredSeries, median_filtered_series, whitened_series
@@ -91,17 +92,17 @@ def standard_peaks(
     model: StarModel, spectra: SpectrumCache, tried: Sequence[Ephemeris]
 ) -> tuple[BlsSpectrum, list[Peak]]:
     """The most probable dip of the whitened series, then of each median-filtered one."""
-    whitened, threshold = (
-        _without_glitches(_locally_weighted(whitened_series(model)), tried),
-        detection_threshold(model),
+    whitened, *filtered_series = each_of(
+        lambda each: replace(each, series=_without_glitches(_locally_weighted(each), tried)),
+        [whitened_series(model), *median_filtered_series(model)],
     )
-    spectrum, boxes = spectra.of(FilteredSeries(whitened))
-    best = _by_odds(whitened, _untried(boxes, tried) or boxes)[0]
-    peaks = [Peak(best, _robust_mes(whitened, best), _robust_mes(whitened, best) > threshold)]
-    waves = []
-    for filtered in median_filtered_series(model):
-        series = _without_glitches(_locally_weighted(filtered), tried)
-        for peak in _median_filter_peaks(model, spectra, replace(filtered, series=series), tried):
+    spectrum, boxes = spectra.of(whitened)
+    best = _by_odds(whitened.series, _untried(boxes, tried) or boxes)[0]
+    mes = _robust_mes(whitened.series, best)
+    peaks, waves = [Peak(best, mes, mes > detection_threshold(model))], []
+    for filtered in filtered_series:
+        series = filtered.series
+        for peak in _median_filter_peaks(model, spectra, filtered, tried):
             if not _is_wave(series, peak.box):
                 peaks.append(peak)
                 break

@@ -18,6 +18,7 @@ from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import MIN_SEARCH_POINTS, LightCurve
+from dipvet.numerics.threads import each_of
 from dipvet.results.signals import Analysis, Signal
 from dipvet.search.grid import Grid, plan_grid, searched_span
 from dipvet.settings import Settings, Thresholds
@@ -85,10 +86,8 @@ def analyse(
     with _stage("vetting"):
         other = _other_product(selection.duplicates, templates, settings, in_bins)
         description = Description(model, settings.method, prepared, other)
-        series, signals = (
-            description.series(),
-            {detection: description.signal(detection) for detection in detections},
-        )
+        series = description.series()
+        signals = dict(zip(detections, each_of(description.signal, detections), strict=True))
         if max_signals:
             detections.sort(
                 key=lambda detection: _listing_order(judge(signals[detection], star, settings))

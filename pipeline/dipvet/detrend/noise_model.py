@@ -66,10 +66,11 @@ class NoiseModel:
 
     def _whitened(self, values: Floats) -> tuple[Floats, Floats]:
         """The whitened values, and XᵀK⁻¹ values. Most calls repeat the last one's argument."""
-        if self._last is None or not np.array_equal(values, self._last[0]):
+        last = self._last  # another thread may replace it
+        if last is None or not np.array_equal(values, last[0]):
             white = self.kalman.whiten(values)
-            self._last = values.copy(), white, self._white.project(white)
-        return self._last[1:]
+            self._last = last = values.copy(), white, self._white.project(white)
+        return last[1:]
 
     def fit_priors(self, values: Floats, groups: np.ndarray, passes: int) -> None:
         """Give each group of columns the prior of greatest marginal likelihood (MacKay 1992)."""

@@ -6,6 +6,7 @@ from dipvet.astronomy.ephemeris import Ephemeris
 from dipvet.astronomy.geometry import MAX_DUTY
 from dipvet.lightcurve import Floats
 from dipvet.numerics.kernels import kernel
+from dipvet.numerics.threads import each_of
 from dipvet.search.series import SearchSeries, interpolate_red_factor, points_before
 
 # Each pass tries these durations, and moves the box by up to one of these fractions of its length.
@@ -115,13 +116,13 @@ def strongest_single_event(series: SearchSeries, shortest: float, longest: float
     longest = min(longest, MAX_FRACTION_OF_SPAN * span)
     shortest = min(shortest, longest / DURATION_STEP)
     count = round(np.log(longest / shortest) / np.log(DURATION_STEP)) + 1
-    best = -np.inf, span, span
-    for duration in np.geomspace(shortest, longest, count).tolist():
+
+    def strongest(duration: float) -> tuple[float, float, float]:
         z = series.sliding(duration)
         place = z.argmax()
-        best = max(
-            best, (z[place] / series.red_factor(duration), float(series.time[place]), duration)
-        )
+        return z[place] / series.red_factor(duration), float(series.time[place]), duration
+
+    best = max(each_of(strongest, np.geomspace(shortest, longest, count).tolist()))
     return Ephemeris(span, *best[1:], is_single=True)
 
 

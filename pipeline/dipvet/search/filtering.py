@@ -7,11 +7,13 @@ either is only a trial, which a fit has to confirm.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import dilated, median, robust_sigma, running_median
+from dipvet.numerics.threads import each_of
 from dipvet.search.series import SearchSeries
 from dipvet.transit.fit import FitData
 from dipvet.transit.star_model import StarModel
@@ -42,23 +44,25 @@ class FilteredSeries:
 def whitened_series(model: StarModel, *without: int) -> FilteredSeries:
     """The residual under the star's noise model, with every dip removed but these."""
     dip = model.own_dip(*without)
-    pieces = [segment.search_series(piece) for segment, piece in model.by_segment(dip)]
+    pieces = each_of(lambda pair: pair[0].search_series(pair[1]), model.by_segment(dip))
     weighted, weight = (model.joined(arrays) for arrays in zip(*pieces, strict=True))
     return FilteredSeries(_downweight_transits(SearchSeries(model.time, weighted, weight), dip))
 
 
 def median_filtered_series(model: StarModel) -> list[FilteredSeries]:
     """The flux less systematics, the known dips and a running median, for each window."""
+    return model.cached("median filtered", lambda: _median_filtered(model))
+
+
+def _median_filtered(model: StarModel) -> list[FilteredSeries]:
     dip = model.own_dip()
     stellar = model.by_segment(model.values + dip - model.parts().systematics)
-    filtered, shortest = [], 0.0
-    for longest in MEDIAN_DURATIONS_DAYS:
-        residuals, variances = [], []
+
+    def filtered(durations: tuple[float, float]) -> FilteredSeries:
+        residuals, variances, window = [], [], WINDOW_OVER_DURATION * durations[1]
         for segment, values in stellar:
             for _ in range(2):  # the second pass follows the curvature that the first left
-                values = values - running_median(
-                    segment.time, values, WINDOW_OVER_DURATION * longest
-                )
+                values = values - running_median(segment.time, values, window)
             sigma = robust_sigma(values)
             white = np.minimum(segment.white_variance, (MAX_NOISE_RATIO * sigma) ** 2)
             residuals.append(np.minimum(values, FLARE_CLIP_SIGMA * sigma))
@@ -66,9 +70,9 @@ def median_filtered_series(model: StarModel) -> list[FilteredSeries]:
         residual, weight = model.joined(residuals), 1 / model.joined(variances)
         centred = residual - np.average(residual, weights=weight)
         series = _downweight_transits(SearchSeries(model.time, centred * weight, weight), dip)
-        filtered.append(FilteredSeries(series, (shortest, longest), model.white_data(residual)))
-        shortest = longest
-    return filtered
+        return FilteredSeries(series, durations, model.white_data(residual))
+
+    return each_of(filtered, list(pairwise((0.0, *MEDIAN_DURATIONS_DAYS))))
 
 
 def _downweight_transits(series: SearchSeries, dip: Floats) -> SearchSeries:

@@ -14,7 +14,7 @@ from dipvet.results.signals import Spectrum
 from dipvet.search.bls import BoxSearch
 from dipvet.search.boxes import refine_box
 from dipvet.search.filtering import FilteredSeries
-from dipvet.search.grid import Grid
+from dipvet.search.grid import Band, Grid
 from dipvet.search.series import SearchSeries
 
 # A faint planet's peak is often not the highest until the peaks are ranked by their robust MES.
@@ -50,17 +50,15 @@ class BlsSpectrum:
     def __init__(self, series: SearchSeries, grid: Grid, *, is_white: bool = False) -> None:
         self._periods = grid.periods
         self._longest = [band.periods[-1] for band in grid.bands]
-        self._bands = [
-            BoxSearch(
-                series.time,
-                series.weighted,
-                series.weight,
-                band,
-                np.array([1.0 if is_white else series.red_factor(each) for each in band.durations]),
-            )
-            for band in grid.bands
-        ]
-        self._power = np.concatenate(each_of(BoxSearch.power, self._bands))
+        factors = (lambda _: 1.0) if is_white else series.red_factor
+
+        def scan(band: Band) -> tuple[BoxSearch, Floats]:
+            data = series.time, series.weighted, series.weight
+            search = BoxSearch(*data, band, np.array(list(map(factors, band.durations))))
+            return search, search.power()
+
+        self._bands, powers = zip(*each_of(scan, grid.bands), strict=True)
+        self._power = np.concatenate(powers)
         self._flat = flatten(self._power)
 
     def peaks(

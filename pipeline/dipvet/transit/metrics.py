@@ -17,6 +17,7 @@ import numpy as np
 from dipvet.astronomy.geometry import in_ppm
 from dipvet.lightcurve import Floats
 from dipvet.numerics.statistics import clipped_sigma, robust_polynomial, robust_sigma
+from dipvet.numerics.threads import each_of
 from dipvet.results.signals import Series, Signal
 from dipvet.transit.local_flux import (
     BASELINE_WIDTHS,
@@ -45,12 +46,8 @@ class LocalMetrics:
 def measure_locally(signals: Sequence[Signal], series: Series) -> LocalMetrics:
     """A star's listed signals with their local depth, DSP, RMS and CDPP, and its own noise."""
     rms, precision = (1e6 * value for value in star_noise(signals, series))
-    measured = [
-        replace(
-            _with_depth(each, local_flux_of(each, signals, series)), rms_ppm=rms, cdpp_ppm=precision
-        )
-        for each in signals
-    ]
+    depths = each_of(lambda each: _with_depth(each, local_flux_of(each, signals, series)), signals)
+    measured = [replace(each, rms_ppm=rms, cdpp_ppm=precision) for each in depths]
     return LocalMetrics(measured, rms, precision)
 
 

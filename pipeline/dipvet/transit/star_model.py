@@ -104,9 +104,9 @@ class StarModel:
         state += self.components.values()
         if list(map(id, state)) != list(map(id, self._state)):
             self._state, self._cache = state, {}
-        if name not in self._cache:
-            self._cache[name] = measure()
-        return self._cache[name]
+        if name not in (cache := self._cache):
+            cache[name] = measure()
+        return cache[name]
 
     def transit(self, key: int) -> Transit:
         return self.components[key].transit
@@ -151,7 +151,7 @@ class StarModel:
         return self.cached("parts", self._parts)
 
     def _parts(self) -> Decomposition:
-        parts = [segment.parts(dip) for segment, dip in self.by_segment(self.own_dip())]
+        parts = each_of(lambda pair: pair[0].parts(pair[1]), self.by_segment(self.own_dip()))
         return Decomposition(
             self.joined(part.systematics for part in parts),
             self.joined(part.variability for part in parts),
