@@ -82,7 +82,7 @@ def settle(session: Session, job: AnyJob, **values: Any) -> bool:
 
 def is_still_claimed(session: Session, job: AnyJob) -> bool:
     """Whether the claim is still `job`'s. If so, it stays so until the transaction ends."""
-    query = select(type(job).id).where(_is_same_claim(type(job))).with_for_update(key_share=True)
+    query = _FIND[type(job)].with_for_update(key_share=True)
     return session.scalar(query, _claim_parameters(job)) is not None
 
 
@@ -128,14 +128,11 @@ def acknowledge_cancel(session: Session, job: AnyJob) -> bool:
     A worker does this before it takes another job. So after a True, and until the commit, that
     worker is certain to be on this job still.
     """
-    table = type(job)
-    is_held = (table.id == job.id, table.state == "cancelled", table.worker == job.worker)
+    held, connection = _claim_parameters(job) | {"seen_state": "cancelled"}, session.connection()
     # Read first: on SQLite even an UPDATE of nothing waits for the one lock.
-    if session.scalar(select(table.id).where(*is_held)) is None:
+    if connection.scalar(_FIND[type(job)], held) is None:
         return False
-    return (
-        session.connection().execute(update(table).where(*is_held).values(UNCLAIMED)).rowcount == 1
-    )
+    return connection.execute(_UPDATE[type(job)], UNCLAIMED | held).rowcount == 1
 
 
 def advance_runs(session: Session) -> None:
@@ -175,3 +172,4 @@ def _claim_statement(table: JobTable) -> Update:
 # Built once: putting a statement together costs several times as much as running it.
 _CLAIM = {table: _claim_statement(table) for table in TABLES}
 _UPDATE = {table: update(table).where(_is_same_claim(table)) for table in TABLES}
+_FIND = {table: select(table.id).where(_is_same_claim(table)) for table in TABLES}

@@ -42,6 +42,16 @@ _JOB_KIND, _RENEWAL_KIND = "assessment", "renewal"
 _RENEWAL_TIME_FACTOR = 10
 _MEASURED = (Signal.period_days, Signal.epoch_bjd, Signal.depth_ppm, Signal.source_offset_arcsec)
 _PUBLISHED = "published ephemerides"
+_TO_ASSESS = (
+    select(Signal.analysis_id)
+    .join(Candidate, Candidate.signal_id == Signal.id)
+    .where(
+        is_one_of(Candidate.star_id, "ids"),
+        (Signal.verdict != "false_alarm")
+        | exists().where(Observation.star_id == Signal.star_id, Observation.kind != "attachment")
+        | exists().where(StoredAssessment.analysis_id == Signal.analysis_id),
+    )
+)
 _PENDING = (
     select(StoredAssessment.analysis_id, Job)
     .join(Job)
@@ -210,20 +220,9 @@ def renew_results(session: Session, star_ids: Collection[int], *, is_awaited: bo
     Whoever changes an input, or a candidate's signal, calls this under the star's lock. No commit.
     """
     session.flush()
-    is_wanted = (
-        (Signal.verdict != "false_alarm")
-        | exists().where(Observation.star_id == Signal.star_id, Observation.kind != "attachment")
-        | exists().where(StoredAssessment.analysis_id == Signal.analysis_id)
-    )
-    current = select(Signal.analysis_id).join(Candidate, Candidate.signal_id == Signal.id)
-    ids = set(
-        session.scalars(current.where(is_one_of(Candidate.star_id, list(star_ids)), is_wanted))
-    )
-    waiting = (
-        {key for key, job in pending_jobs(session, ids).items() if job.state in UNFINISHED_STATES}
-        if ids
-        else set()
-    )
+    ids = set(session.scalars(_TO_ASSESS, {"ids": list(star_ids)}))
+    jobs = pending_jobs(session, ids) if ids else {}
+    waiting = {key for key, job in jobs.items() if job.state in UNFINISHED_STATES}
     for key in sorted(ids - waiting):
         if stale_inputs(session, session.get_one(Analysis, key)):
             job = add_job(session, _JOB_KIND, {"analysis_id": key}, interactive=is_awaited)

@@ -59,6 +59,9 @@ _OF_ANALYSIS = (
 )
 _STALE = "Changed since this fit: its {}. A new one has been queued."
 _INPUTS = ("kind", "period_days", "epoch_bjd", "duration_hours", "depth_ppm")
+_FITTED_STARS = (
+    select(Signal.star_id).join(StoredFit).where(is_one_of(Signal.star_id, "ids")).distinct()
+)
 _current = aliased(Signal)
 # Each current signal with its candidate's fits: the latest last, and its own after all.
 _OF_CANDIDATES = (
@@ -203,7 +206,10 @@ def renew_fits(session: Session, star_ids: Collection[int]) -> None:
     is of other transits, as after a correction to twice the period.
     """
     session.flush()
-    rows = session.execute(_OF_CANDIDATES, {"ids": list(star_ids)})
+    # Most stars have no fit, and PostgreSQL takes milliseconds to plan the whole query.
+    if not (fitted := session.scalars(_FITTED_STARS, {"ids": list(star_ids)}).all()):
+        return
+    rows = session.execute(_OF_CANDIDATES, {"ids": fitted})
     for new, old, fit, job in {row[0].id: row for row in rows}.values():
         # A fit of an earlier release names no inputs, and stands until its signal changes.
         is_pending, inputs = job.state in UNFINISHED_STATES, fit.inputs or fit_inputs(session, old)

@@ -1,7 +1,7 @@
 """Search or vet one star of a run: its flux as observed, inverted or with an injected transit."""
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 from sqlalchemy.orm import Session
 
@@ -13,6 +13,7 @@ from dipvet.detrend.templates import Templates
 from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
 from dipvet.observations import FollowUp
+from dipvet.pixels.neighbours import SkyStar
 from dipvet.settings import Settings
 from dipvet.simulate.alterations import draw_injection, inject, invert
 from dipvet.simulate.injection_recovery import judge_trials, run_trial
@@ -41,24 +42,43 @@ from dipvet_server.tasks.transactions import transaction
 _PLANTED_SNR = (8, 200)
 
 
-def work(job: Analysis) -> None:
-    """The signals that people gave for the star are fitted too; see `services.runs.origins`."""
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    run: Run
+    settings: Settings
+    curves: list[LightCurve]
+    templates: Templates | None
+    planned: list[origins.PlannedSignal]
+    sky: list[SkyStar]
+    pixel_ids: list[int]
 
-    def load(
-        session: Session,
-    ) -> tuple[Run, list[LightCurve], Templates | None, list[origins.PlannedSignal]]:
-        run, curves = session.get_one(Run, job.run_id), load_curves(session, job.light_curve_ids)
-        items = origins.plan_signals(session, job, run, curves[0].star) if curves else []
-        return run, curves, templates_of(run), items
 
-    run, curves, templates, items = transaction(load)
-    if not curves:
+def _load(session: Session, job: Analysis) -> _Inputs:
+    """Pixels and neighbours that come later are seen as the result is stored, and get a job."""
+    if not (curves := load_curves(session, job.light_curve_ids)):
         raise AnalysisError("reading", "The star's light curves have been deleted.")
-    settings, began = settings_of(run), time.perf_counter()
-    if run.kind == "injection":
-        _run_trial(job, curves, templates, settings)
-        return
-    curves, truth = _inject_or_invert(job, curves)
+    run, star = session.get_one(Run, job.run_id), curves[0].star
+    return _Inputs(
+        run=run,
+        settings=settings_of(run),
+        curves=curves,
+        templates=templates_of(run),
+        planned=origins.plan_signals(session, job, run, star),
+        sky=stars_near(session, star),
+        pixel_ids=curves_with_pixels(session, job.star_id),
+    )
+
+
+def work(job: Analysis) -> None:
+    inputs = transaction(lambda session: _load(session, job))
+    (_run_trial if inputs.run.kind == "injection" else _analyse)(job, inputs)
+
+
+def _analyse(job: Analysis, inputs: _Inputs) -> None:
+    """The signals that people gave for the star are fitted too; see `services.runs.origins`."""
+    templates, settings, items = inputs.templates, inputs.settings, inputs.planned
+    began = time.perf_counter()
+    curves, truth = _inject_or_invert(job, inputs.curves)
     if job.given:
         result = vet_with_fixed(curves, templates, settings, [item.target for item in items])
     else:
@@ -68,10 +88,10 @@ def work(job: Analysis) -> None:
             vetted = vet_with_fixed(curves, templates, settings, [item.target for item in items])
             result = replace(result, signals=vetted.signals, spectra=vetted.spectra)
     # Transits are injected into the flux only, so the pixels apply only to real runs.
-    pixel_ids = transaction(lambda s: curves_with_pixels(s, job.star_id)) if run.is_real else []
+    pixel_ids = inputs.pixel_ids if inputs.run.is_real else []
     result = with_centroid_analyses(result, stored_pixels(pixel_ids), settings)
     # With the search, so that a run that is done has its verdicts. Follow-up comes by a job.
-    around = Surroundings(star=result.star, sky=transaction(lambda s: stars_near(s, result.star)))
+    around = Surroundings(star=result.star, sky=inputs.sky)
     context = around.context(FollowUp(), curves, result.signals, result.pictures, settings)
     assessed = assess(result.signals, as_stored(result.series), context, settings, validate=True)
     result = replace(result, signals=tuple(each.signal for each in assessed))
@@ -83,9 +103,8 @@ def work(job: Analysis) -> None:
             return
         origins.record_origins(session, job, items)
         if any(each.figures for each in assessed):
-            store_assessment(
-                session, job.id, assessed, around.inputs() | signal_inputs(session, job.id)
-            )
+            used = around.inputs() | signal_inputs(session, job.id)
+            store_assessment(session, job.id, assessed, used)
         renew_results(session, [job.star_id])
         queue_centroid_jobs(session, job.star_id)
         # A signal may have been copied while its own `remeasure` job was still waiting.
@@ -96,28 +115,18 @@ def work(job: Analysis) -> None:
     transaction(store)
 
 
-def _run_trial(
-    job: Analysis, curves: list[LightCurve], templates: Templates | None, settings: Settings
-) -> None:
+def _run_trial(job: Analysis, inputs: _Inputs) -> None:
     """It is judged alone here, and again beside the others as its run ends."""
-    star, began = curves[0].star, time.perf_counter()
-    design, sky, pixel_ids = transaction(
-        lambda s: (
-            design_of(s, job.run_id),
-            stars_near(s, star),
-            curves_with_pixels(s, job.star_id),
-        )
-    )
-    sky = sorted(sky, key=lambda each: each.dec_deg)
+    star, settings, began = inputs.curves[0].star, inputs.settings, time.perf_counter()
     searched = run_trial(
-        curves,
-        templates,
+        inputs.curves,
+        inputs.templates,
         settings,
         job.alteration or "injected",
         job.seed or 0,
-        design,
-        sky,
-        stored_pixels(pixel_ids),
+        transaction(lambda session: design_of(session, job.run_id)),
+        sorted(inputs.sky, key=lambda each: each.dec_deg),
+        stored_pixels(inputs.pixel_ids),
     )
     (trial,) = judge_trials([searched], {star.id: star}, (), settings, validate=True)
     done = trial_values(trial, searched.signals) | {"seconds": time.perf_counter() - began}

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from more_itertools import unique_everseen
-from sqlalchemy import func, select, update
+from sqlalchemy import bindparam, func, select, update
 from sqlalchemy.orm import Session
 
 from dipvet import lightcurve
@@ -22,6 +22,10 @@ from dipvet_server.db.models.runs import Analysis, Run
 from dipvet_server.db.models.signals import Candidate, OriginKind, Signal, SignalOrigin
 from dipvet_server.services.catalogues.matching import name_keys
 from dipvet_server.services.signals.storage import load_arrays, pipeline_signal
+
+_OF_STAR = select(Analysis.id).where(Analysis.star_id == bindparam("star"))
+_ORIGINAL = _OF_STAR.where(Analysis.id == bindparam("original"))
+_CURRENT = _OF_STAR.where(Analysis.is_current)
 
 
 @dataclass(frozen=True)
@@ -125,12 +129,13 @@ def record_origins(session: Session, job: Analysis, items: Sequence[PlannedSigna
 
 def _earlier_signals(session: Session, job: Analysis) -> list[tuple[Signal, SignalOrigin | None]]:
     """Those of a rerun's original, or else of the star's current result."""
+    place = {"star": job.star_id, "original": job.original_id}
+    if not (ids := session.scalars(_ORIGINAL if job.original_id else _CURRENT, place).all()):
+        return []
     query = (
         select(Signal, SignalOrigin)
-        .join(Signal.analysis)
         .join(SignalOrigin, SignalOrigin.signal_id == Signal.id, isouter=bool(job.given))
-        .where(Analysis.star_id == job.star_id)
-        .where(Analysis.id == job.original_id if job.original_id else Analysis.is_current)
+        .where(Signal.analysis_id.in_(ids))
         .order_by(Signal.analysis_id, Signal.rank)
     )
     # After a merge two results are current, and both may hold one candidate.

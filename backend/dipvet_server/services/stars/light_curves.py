@@ -55,6 +55,12 @@ _GROUPS = {
     "neighbour_offsets": "offset ",
 }
 _LOAD_AT_ONCE = 50
+_WITH_PIXELS = (
+    select(LightCurve.product, LightCurve.end_bjd - LightCurve.start_bjd, LightCurve.id)
+    .join(LightCurvePixels)
+    .where(LightCurve.star_id == bindparam("star"))
+    .order_by(LightCurve.id)
+)
 _LOAD = (
     select(LightCurve, Star, Field.name, LightCurveArrays.data)
     .join(LightCurve.star)
@@ -168,12 +174,7 @@ def store_pixels(session: Session, light_curve_id: int, data: bytes) -> int:
 
 def curves_with_pixels(session: Session, star_id: int) -> list[int]:
     """In the order in which the centroid analysis takes them."""
-    rows = session.execute(
-        select(LightCurve.product, LightCurve.end_bjd - LightCurve.start_bjd, LightCurve.id)
-        .join(LightCurvePixels)
-        .where(LightCurve.star_id == star_id)
-        .order_by(LightCurve.id)
-    )
+    rows = session.connection().execute(_WITH_PIXELS, {"star": star_id})
     return [row.id for row in sorted(rows, key=lambda row: pixel_priority(row[0], row[1]))]
 
 
