@@ -13,7 +13,7 @@ from dipvet.readers.follow_up.reading import read_follow_up
 from dipvet.readers.follow_up.tables import files_of
 from dipvet.readers.options import ReadOptions
 from tests.support.curves import noisy_curve, transit, with_transits
-from tests.support.follow_up import CONTRAST, as_text, night, velocities
+from tests.support.follow_up import CONTRAST, as_text, eccentric_velocities, night, velocities
 
 PLANET = transit(depth=6e-3, duration=0.11)
 SUN = Star(id="TIC 11", ra_deg=80.0, dec_deg=20.0, radius_sun=1.0, mass_sun=1.0, teff_k=5772.0)
@@ -150,6 +150,24 @@ def test_each_instrument_has_its_own_zero(tmp_path):
 def test_what_velocities_find(semi_amplitude, phase, finding):
     table = velocities(PLANET, semi_amplitude, phase=phase)
     assert vetted(velocities=table).velocities.finding == finding
+
+
+@pytest.mark.parametrize(("e", "omega"), [(0.15, 0.3), (0.5, 3.2), (0.7, 2.0), (0.85, -0.5)])
+def test_an_eccentric_planet_has_its_own_semi_amplitude_and_mass(e, omega):
+    found = vetted(velocities=eccentric_velocities(PLANET, 100, e, omega, count=60)).velocities
+    earths = 317.8 * 100 / 28.43 * np.cbrt(PLANET.period / 365.25) * np.sqrt(1 - e**2)
+    assert found.finding == "planet" and "eccentric" in found.sentence
+    assert abs(found.semi_amplitude_ms.median - 100) < 3 * found.semi_amplitude_ms.error < 15
+    assert found.mass_earth.median == pytest.approx(earths, rel=0.06)
+    for part, true in ((found.e_cos_omega, np.cos(omega)), (found.e_sin_omega, np.sin(omega))):
+        assert abs(part.median - e * true) < 3.5 * part.error < 0.1
+    assert found.instruments[0].jitter_ms < 2
+
+
+@pytest.mark.parametrize(("phase", "count"), [(0, 40), (0, 4), (0.3, 40)])
+def test_a_sinusoid_is_not_taken_for_an_eccentric_orbit(phase, count):
+    found = vetted(velocities=velocities(PLANET, 100, phase=phase, count=count)).velocities
+    assert (found.e_cos_omega, found.finding) == (None, "binary" if phase else "planet")
 
 
 def test_kilometres_and_metres_a_second_agree():

@@ -52,6 +52,11 @@ def test_a_false_alarm_has_none():
     assert weighed(listed=[NEPTUNE]).planet_probability is None
 
 
+def test_a_white_dwarfs_dip_is_left_to_the_tests():
+    signal = weighed(NEPTUNE, star=replace(SUN, radius_sun=0.013, mass_sun=0.52))
+    assert signal.verdict != "false_alarm" and signal.planet_probability is None
+
+
 def test_a_deeper_contrast_curve_never_lowers_it():
     found = [
         weighed(NEPTUNE, contrasts=contrast(depth)).planet_probability for depth in (2, 5, 7, 10)

@@ -34,3 +34,14 @@ def velocities(planet, semi_amplitude, *, count=30, error=2.0, offset=0.0, phase
 
 def as_text(columns):
     return table_text(",".join(columns), *columns.values())
+
+
+def eccentric_velocities(planet, semi_amplitude, e, omega, *, count=40, error=2.0, seed=0):
+    """By stepping round the orbit, with no solver of Kepler's equation."""
+    table = velocities(planet, 0, count=count, error=error, seed=seed)
+    true = np.pi / 2 - omega + np.linspace(0, 2 * np.pi, 20_001)
+    swept = np.cumsum((1 + e * np.cos(true)) ** -2.0)
+    phases = (swept - swept[0]) / (swept[-1] - swept[0])
+    at = np.interp((table["BJD"] - planet.epoch) / planet.period % 1, phases, true)
+    table["RV (m/s)"] += semi_amplitude * (np.cos(at + omega) + e * np.cos(omega))
+    return table

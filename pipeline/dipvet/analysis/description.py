@@ -128,10 +128,11 @@ class Description:
             odd_even=odd_even,
         )
         min_period = None
-        if len(events.cycles) in (1, 2):
-            min_period = min_allowed_period(
-                model.time, events.times, transit.duration, model.exposure_days
-            )
+        if len(events.cycles):
+            data = model.time, events.times, transit.duration, model.exposure_days
+            min_period = min_allowed_period(*data, transit.period)
+            if len(events.cycles) > 2 and min_period > 0.99 * transit.period:
+                min_period = None
         ephemeris = _reported(transit, events, covariance, min_period)
         clock_error, drift_error = clock_errors_of(model, transit)
         if clock_error:

@@ -22,7 +22,7 @@ from dipvet.errors import AnalysisError
 from dipvet.lightcurve import LightCurve
 from dipvet.observations import FollowUp
 from dipvet.results.fits import FitSettings, Posterior, why_not_fitted
-from dipvet.results.signals import Analysis, Signal, with_posterior
+from dipvet.results.signals import Analysis, Signal, has_aliases, with_posterior
 from dipvet.settings import Settings
 from dipvet.transit.fit import MAX_DEPTH
 from dipvet.transit.local_flux import secondary_of
@@ -70,15 +70,19 @@ class StarFitter:
                 others[sibling.rank] = self._sampled_alone(sibling, settings)
         on_progress(1 - 1 / (len(siblings) + 2))
 
-        def transiting(alone: "Alone") -> Transiting:
-            prior = OrbitPrior(alone.posterior.transit.period, has_siblings=bool(others))
+        def transiting(rank: int) -> Transiting:
+            alone = others.get(rank, own)
+            velocities = next(each.velocities for each in (signal, *siblings) if each.rank == rank)
+            prior = OrbitPrior(alone.posterior.transit.period, bool(others), velocities)
             return Transiting(prior, np.log(alone.densities))
 
         host, bands = None, own.posterior.bands
         if signal.kind == "periodic":
             # The star's density would lend a false positive the shape of a planet on it.
             known = star if signal.verdict == "candidate" else replace(star, radius_sun=None)
-            host = host_of(transiting(own), {k: transiting(v) for k, v in others.items()}, known)
+            host = host_of(
+                transiting(signal.rank), {rank: transiting(rank) for rank in others}, known
+            )
             agreeing = (others[rank] for rank in host.siblings)
             bands = bands.knowing(
                 [
@@ -93,7 +97,7 @@ class StarFitter:
             posterior.samples["semi_amplitude_ms"] = signal.velocities.semi_amplitude_ms.draw(
                 count, rng
             )
-        if _has_aliases(signal):
+        if has_aliases(signal):
             posterior.report.warnings["period"] = (
                 "Gaps allow a fraction of this period, and with it a lower density and distance."
             )
@@ -162,14 +166,10 @@ def siblings_of(signal: Signal, signals: Sequence[Signal]) -> list[Signal]:
     sharing = [
         each
         for each in signals
-        if (each.verdict, each.kind) == ("candidate", "periodic") and not _has_aliases(each)
+        if (each.verdict, each.kind) == ("candidate", "periodic") and not has_aliases(each)
     ]
     ranks = [each.rank for each in sharing]
     return [each for each in sharing if each.rank != signal.rank and signal.rank in ranks]
-
-
-def _has_aliases(signal: Signal) -> bool:
-    return signal.events == 2 and (signal.min_period_days or np.inf) < 0.99 * signal.period_days
 
 
 def _through_nights(transit: Transit, signal: Signal, seen: Sequence[Transit]) -> Transit:

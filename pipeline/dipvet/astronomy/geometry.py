@@ -2,7 +2,9 @@
 
 import math
 
-from dipvet.lightcurve import Star
+import numpy as np
+
+from dipvet.lightcurve import Floats, Star
 
 # Duration over period for a central transit of the Sun at one day.
 SOLAR_DUTY_AT_ONE_DAY = 0.0756
@@ -17,6 +19,13 @@ GIANT_MASS_SUN = 1.3
 
 def central_duration_days(period_days: float, radius_sun: float = 1, mass_sun: float = 1) -> float:
     return SOLAR_DUTY_AT_ONE_DAY * radius_sun * (period_days / mass_sun) ** (1 / 3)
+
+
+def scaled_distance(
+    period_days: Floats | float, mass_sun: Floats | float, radius_sun: Floats | float
+) -> Floats:
+    """The orbit's size in radii of the star, by Kepler's third law."""
+    return SOLAR_RADII_AT_ONE_DAY * np.cbrt(mass_sun * np.square(period_days)) / radius_sun
 
 
 def expected_duration_hours(period_days: float, star: Star) -> float | None:

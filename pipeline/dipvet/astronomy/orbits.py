@@ -7,6 +7,8 @@ from dipvet.lightcurve import Floats
 EARTHS_PER_SUN, EARTHS_PER_JUPITER = 332_946.0, 317.83
 # The least masses that burn deuterium and hydrogen.
 BROWN_DWARF_EARTHS, STAR_EARTHS = 13 * EARTHS_PER_JUPITER, 80 * EARTHS_PER_JUPITER
+# An eccentric planet has a Rayleigh distribution of this sigma (Van Eylen et al. 2019).
+ECCENTRICITY_SIGMA, MAX_ECCENTRICITY = 0.26, 0.95
 # (2π G M☉ / 1 d)^⅓, in m/s.
 _SPEED_AT_ONE_DAY = 212_910.0
 
@@ -17,6 +19,22 @@ def semi_amplitude(
     """In m/s, on a circular orbit."""
     mass = np.asarray(mass_earth) / EARTHS_PER_SUN
     return _SPEED_AT_ONE_DAY * mass / np.cbrt(period_days * (star_sun + mass) ** 2)
+
+
+def keplerian(angle: Floats, e_cos: Floats | float, e_sin: Floats | float) -> Floats:
+    """The star's velocity over K, at a mean anomaly of `angle` radians after the transit.
+
+    The others are e cos ω and e sin ω, of the star's periastron. All three broadcast.
+    """
+    e, omega = np.hypot(e_cos, e_sin), np.arctan2(e_sin, e_cos)
+    stretch = np.sqrt((1 + e) / (1 - e))
+    in_transit = 2 * np.arctan(np.tan(np.pi / 4 - omega / 2) / stretch)
+    mean = angle + in_transit - e * np.sin(in_transit)
+    # Newton's method, from the start of Danby (1988).
+    anomaly = mean + 0.85 * e * np.sign(np.sin(mean))
+    for _ in range(7):
+        anomaly = anomaly - (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    return np.cos(2 * np.arctan(stretch * np.tan(anomaly / 2)) + omega) + e_cos
 
 
 def companion_mass(

@@ -8,6 +8,7 @@ import numpy as np
 from more_itertools import map_reduce
 
 from dipvet.astronomy.main_sequence import wavelength_of
+from dipvet.detrend.duplicates import CUT_OUT
 from dipvet.follow_up.imaging import diluted_by
 from dipvet.lightcurve import Floats, LightCurve
 from dipvet.observations import Companion
@@ -39,6 +40,9 @@ SUN_K, UNKNOWN_LIMB_DARKENING_SPREAD = 5772.0, 0.25
 # The assumed fractional error of the contaminating flux, which the missions compute from catalogue
 # magnitudes and a PSF model.
 CROWDING_ERROR = 0.1
+# Nobody has corrected a cut-out for its neighbours' light. This half-normal is a judgement, wide
+# enough for most TESS apertures outside the Galactic plane.
+CUT_OUT_DILUTION = 0.15
 # Where bands can be compared, each survey's depth may be off by this too. The prior is then a
 # Student-t, since some are off by tens of per cent, as TESS's of TOI-519 is.
 DEPTH_ERROR, DILUTION_DEGREES = 0.02, 3
@@ -62,14 +66,16 @@ class Band:
     ) -> "Band":
         """For light curves of one band."""
         star, instrument = curves[0].star, curves[0].instrument
+        is_stated = settings.dilution or settings.dilution_err
         settings = diluted_by(companions, star, instrument, settings)
         is_known = star.teff_k and instrument.band in _TABULATED
         spread = LIMB_DARKENING_SPREAD if is_known else UNKNOWN_LIMB_DARKENING_SPREAD
-        contamination = np.average(
-            [1 / (curve.crowding or 1) - 1 for curve in curves],
-            weights=[curve.exposures.sum() for curve in curves],
-        )
+        weights = [curve.exposures.sum() for curve in curves]
+        contamination = np.average([1 / (c.crowding or 1) - 1 for c in curves], weights=weights)
         crowding = CROWDING_ERROR * contamination * (1 - settings.dilution)
+        if not is_stated:
+            cut_out = np.average([c.product.endswith(CUT_OUT) for c in curves], weights=weights)
+            crowding = np.hypot(crowding, CUT_OUT_DILUTION * cut_out)
         return cls(
             name=band_name(curves[0]),
             instruments=tuple(dict.fromkeys(curve.instrument_title for curve in curves)),

@@ -17,17 +17,18 @@ import numpy as np
 from scipy.signal import fftconvolve
 from scipy.special import ndtri
 
-from dipvet.astronomy.orbits import eccentric_planets
+from dipvet.astronomy.orbits import ECCENTRICITY_SIGMA, MAX_ECCENTRICITY, eccentric_planets
 from dipvet.characterise.planet import CONTRADICTION_SIGMA, catalogued_density
 from dipvet.lightcurve import Floats, Star
+from dipvet.results.follow_up import VelocityResult
 
 # The grid of ln ρ, in solar units.
 _STEP = 0.01
 _GRID = _STEP * np.arange(-1600, 1601)
-# Van Eylen et al. (2019): a half-normal of the first sigma, or else a Rayleigh of the second. Tides
-# shrink the first to the third, between these periods.
-_NEARLY_CIRCULAR, _ECCENTRIC, _CIRCULARISED, _TIDAL_DAYS = 0.049, 0.26, 0.01, (2.0, 10.0)
-MAX_ECCENTRICITY, _ORBITS = 0.9, 2000
+# Planets that are not eccentric have a half-normal of the first sigma (Van Eylen et al. 2019).
+# Tides shrink it to the second, between these periods.
+_NEARLY_CIRCULAR, _CIRCULARISED, _TIDAL_DAYS = 0.049, 0.01, (2.0, 10.0)
+_ORBITS = 2000
 # The chance that a candidate is not what it seems, or that its samples have missed a tail.
 _OUTLIERS, _OUTLIER_SIGMA = 0.03, 2.0
 # Far from the star's density, a prior falls only as fast as this, so that walkers find their way
@@ -41,6 +42,7 @@ class OrbitPrior:
 
     period_days: float
     has_siblings: bool
+    velocities: VelocityResult | None = None
 
     @cached_property
     def eccentric(self) -> float:
@@ -51,31 +53,42 @@ class OrbitPrior:
         return float(np.interp(self.period_days, _TIDAL_DAYS, (_CIRCULARISED, _NEARLY_CIRCULAR)))
 
     @cached_property
+    def _measured(self) -> Floats | None:
+        """Draws of e cos ω and e sin ω, if the velocities show an eccentric orbit."""
+        found, rng = self.velocities, np.random.default_rng(0)
+        if not (found and found.e_cos_omega and found.e_sin_omega):
+            return None
+        return np.array([v.draw(_ORBITS, rng) for v in (found.e_cos_omega, found.e_sin_omega)])
+
+    @cached_property
     def orbits(self) -> Floats:
-        """Rows: e, e sin ω, ln g³ and the weight, on a lattice that covers both populations."""
-        quantiles = (np.arange(_ORBITS // 2) + 0.5) / (_ORBITS // 2)
-        usual, wide = (
-            self.usual_sigma * ndtri((1 + quantiles) / 2),
-            _ECCENTRIC * np.sqrt(-2 * np.log(quantiles)),
-        )
-        e = np.minimum(np.append(usual, wide), MAX_ECCENTRICITY)
-        along = e * np.sin(np.pi * (3 - np.sqrt(5)) * np.arange(_ORBITS))
-        weights = (
-            np.repeat([1 - self.eccentric, self.eccentric], _ORBITS // 2) * (1 + along) / (1 - e**2)
-        )
-        return np.array(
-            [e, along, 3 * np.log((1 + along) / np.sqrt(1 - e**2)), weights / weights.sum()]
-        )
+        """Rows: e, e sin ω, ln g³ and the weight. Unmeasured, a lattice covers both populations."""
+        if self._measured is None:
+            quantiles = (np.arange(_ORBITS // 2) + 0.5) / (_ORBITS // 2)
+            usual = self.usual_sigma * ndtri((1 + quantiles) / 2)
+            e = np.append(usual, ECCENTRICITY_SIGMA * np.sqrt(-2 * np.log(quantiles)))
+            omega = np.pi * (3 - np.sqrt(5)) * np.arange(_ORBITS)
+            weights = np.repeat([1 - self.eccentric, self.eccentric], _ORBITS // 2)
+        else:
+            e, omega = np.hypot(*self._measured), np.arctan2(*self._measured[::-1])
+            weights = np.ones(_ORBITS)
+        e = np.minimum(e, MAX_ECCENTRICITY)
+        along = e * np.sin(omega)
+        weights = weights * (1 + along) / (1 - e**2)  # by the chance of a transit
+        excess = 3 * np.log((1 + along) / np.sqrt(1 - e**2))
+        return np.array([e, along, excess, weights / weights.sum()])
 
     def spread(self, density: Floats, sign: int) -> Floats:
         """From a distribution of ln ρ to one of ln ρ₀; or with a sign of −1, a likelihood back."""
         return _convolved(density, _histogram(sign * self.orbits[2], self.orbits[3]))
 
     def describe(self) -> str:
+        if self._measured is not None:
+            return "The eccentricity has its prior from the radial velocities."
         return (
             f"The eccentricity has a half-normal prior of {self.usual_sigma:.2g}, or with "
             "probability "
-            f"{self.eccentric:.2f} a Rayleigh prior of {_ECCENTRIC}."
+            f"{self.eccentric:.2f} a Rayleigh prior of {ECCENTRICITY_SIGMA}."
         )
 
 

@@ -264,9 +264,11 @@ def _method_sentences(system: System) -> Iterator[str]:
         nightly = ", and an offset for each night (Hatzes 2014)" * any(
             each.nightly_ms for each in measured
         )
+        is_eccentric = any(each.e_cos_omega for each in measured)
         yield (
-            f"Circular orbits at the photometric ephemerides were fitted to {points} radial "
-            f"velocities, with an offset and a jitter for each instrument{nightly}."
+            f"{'Keplerian' if is_eccentric else 'Circular'} orbits at the photometric ephemerides "
+            f"were fitted to {points} radial velocities, with an offset and a jitter for each "
+            f"instrument{nightly}."
         )
     if weighed := [each.validation for each in signals if each.validation]:
         used = ", ".join(dict.fromkeys(name for each in weighed for name in each.used))

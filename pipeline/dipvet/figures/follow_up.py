@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dipvet.astronomy.orbits import keplerian
 from dipvet.figures import canvas
 from dipvet.figures.canvas import Figure, Part, Role
 from dipvet.follow_up.nights import Panel
-from dipvet.follow_up.velocities import PhasedVelocities
-from dipvet.lightcurve import Floats
+from dipvet.follow_up.velocity_model import PhasedVelocities
 from dipvet.observations import Companion, ContrastCurve
 from dipvet.results.follow_up import VelocityResult
 from dipvet.transit.model import Transit
@@ -95,11 +95,13 @@ def contrast(
 
 
 def velocities(result: VelocityResult, phased: PhasedVelocities) -> Figure:
-    grid, amplitude = np.linspace(-0.5, 0.5, 101), result.semi_amplitude_ms
+    grid, amplitude = np.linspace(-0.5, 0.5, 401), result.semi_amplitude_ms
+    parts = (each.median if each else 0 for each in (result.e_cos_omega, result.e_sin_omega))
+    shape = keplerian(2 * np.pi * grid, *parts)
 
     def wave(role: Role, size: float, width: float, **options: object) -> Part:
-        model: Floats = -size * np.sin(2 * np.pi * grid)
-        return canvas.line(role, canvas.values(grid, 3), canvas.values(model, 2), width, **options)
+        model = canvas.values(size * shape, 2)
+        return canvas.line(role, canvas.values(grid, 4), model, width, **options)
 
     data = [
         wave("model", end, 1, line={"dash": "dot"}) for end in (amplitude.lower, amplitude.upper)

@@ -5,8 +5,7 @@
 The first logistic is the threshold. The second is what the tests still take above it: mostly
 giants, and planets of kinds that are rarer than their impostors. Summed over the stars, with the
 chance of a transit, that gives the number of stars about which a planet would have been found
-(Burke et al.
-2015).
+(Burke et al. 2015).
 """
 
 from collections.abc import Sequence

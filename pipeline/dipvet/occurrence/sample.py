@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import xlogy
 
-from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN, SOLAR_RADII_AT_ONE_DAY
+from dipvet.astronomy import geometry
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, GIANT_MASS_SUN
 from dipvet.lightcurve import Floats, Star
 from dipvet.results.signals import SENSITIVITY_HOURS, Sensitivity
 from dipvet.results.surveys import SampleStar, SurveyDesign
@@ -39,7 +40,7 @@ def size_and_mass(star: Star | SampleStar) -> tuple[float, float]:
 
 def scaled_distance(star: Star | SampleStar, period_days: Floats | float) -> Floats:
     radius, mass = size_and_mass(star)
-    return SOLAR_RADII_AT_ONE_DAY * np.cbrt(mass * np.square(period_days)) / radius
+    return geometry.scaled_distance(period_days, mass, radius)
 
 
 def log_mes_of_an_earth(

@@ -7,7 +7,7 @@ need J and K magnitudes, which come from the survey's magnitude and the colours 
 import math
 from dataclasses import dataclass
 
-from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, SOLAR_RADII_AT_ONE_DAY
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, scaled_distance
 from dipvet.astronomy.main_sequence import J_BAND, K_BAND, colour, completed, magnitude_wavelength
 from dipvet.astronomy.orbits import forecast_mass, semi_amplitude
 from dipvet.lightcurve import Star
@@ -46,7 +46,7 @@ def prospects_of(
     predicted = float(semi_amplitude(forecast, period_days, star_mass))
     if star.magnitude is None or not star.teff_k:
         return Prospects(semi_amplitude_ms=predicted)
-    distance = SOLAR_RADII_AT_ONE_DAY * (star_mass * period_days**2) ** (1 / 3)
+    distance = float(scaled_distance(period_days, star_mass, 1))
     temperature = teff * math.sqrt(star_radius / distance / 2)
     in_j, in_k = (
         10 ** (-(star.magnitude + float(colour(teff, band, magnitude_wavelength(star)))) / 5)

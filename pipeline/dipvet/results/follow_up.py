@@ -113,7 +113,7 @@ class InstrumentResult:
 
 @dataclass(frozen=True, kw_only=True)
 class VelocityResult:
-    """The star's motion on a circular orbit, at the photometric ephemeris.
+    """The star's motion at the photometric ephemeris.
 
     Attributes:
         semi_amplitude_ms: An interval, which may include zero.
@@ -123,6 +123,8 @@ class VelocityResult:
         sentence: The finding in words.
         instruments: Each one's name, `points`, `offset_ms` and `jitter_ms`.
         nightly_ms: The scatter of the nightly offsets; 0 if the star's activity needs none.
+        e_cos_omega: With `e_sin_omega`, the eccentricity's parts, as intervals. ω is the star's.
+        e_sin_omega: Both are None unless the velocities show that the orbit is eccentric.
     """
 
     semi_amplitude_ms: Interval
@@ -132,3 +134,5 @@ class VelocityResult:
     sentence: str
     instruments: tuple[InstrumentResult, ...]
     nightly_ms: float
+    e_cos_omega: Interval | None = None
+    e_sin_omega: Interval | None = None

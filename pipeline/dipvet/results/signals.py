@@ -162,7 +162,9 @@ class Signal:
     events: int = _metric("Events", "", "Transits with data.")
     points_in_transit: int = _metric("Points in transit", "", "From first to last contact.")
     min_period_days: float | None = _optional(
-        "Minimum period", "d", "With one or two events: the shortest period that the data allow."
+        "Minimum period",
+        "d",
+        "With few events, or with gaps that could hide others: the shortest period allowed.",
     )
     rms_ppm: float | None = _optional(
         "RMS", "ppm", "Scatter of the points in the locally detrended flux."
@@ -276,6 +278,12 @@ def signal_record(signal: Signal) -> dict[str, Any]:
                 f"fit_{name}_upper": interval.upper,
             }
     return record
+
+
+def has_aliases(signal: Any) -> bool:
+    """Whether gaps in the data allow a fraction of its period. Also for a signal's stored row."""
+    shortest = signal.min_period_days or signal.period_days
+    return bool(signal.events > 1 and shortest < 0.99 * signal.period_days)
 
 
 def with_posterior(signal: Signal, posterior: Posterior) -> Signal:

@@ -128,11 +128,11 @@ def strongest_single_event(series: SearchSeries, shortest: float, longest: float
 
 @kernel()
 def _first_allowed(time: Floats, events: Floats, periods: Floats, radius: float) -> float:
-    for period in periods:
+    for period in periods[:-1]:
         centre = events[0] - period * np.floor((events[0] - time[0] + radius) / period)
         while centre < time[-1] + radius:
-            is_new = min(abs(centre - events[0]), abs(centre - events[-1])) > period / 4
-            if is_new and time[np.searchsorted(time, centre - radius)] < centre + radius:
+            has_data = time[np.searchsorted(time, centre - radius)] < centre + radius
+            if has_data and np.abs(events - centre).min() > period / 4:
                 break
             centre += period
         else:
@@ -140,13 +140,18 @@ def _first_allowed(time: Floats, events: Floats, periods: Floats, radius: float)
     return periods[-1]
 
 
-def min_allowed_period(time: Floats, events: Floats, duration: float, exposure: float) -> float:
-    """The shortest period that puts every other transit in a gap or outside the data."""
+def min_allowed_period(
+    time: Floats, events: Floats, duration: float, exposure: float, period: float | None = None
+) -> float:
+    """The shortest period that puts every other transit in a gap or outside the data.
+
+    Three events or more need the `period` that they were found with.
+    """
     if len(events) == 1:
         radius = max(events[0] - time[0], time[-1] - events[0]) + duration
         periods = np.append(np.arange(4 * duration, radius, duration / 8), radius)
     else:
-        separation = events[1] - events[0]
+        separation = period if period and len(events) > 2 else events[1] - events[0]
         periods = separation / np.arange(max(int(separation / (4 * duration)), 1), 0, -1)
     # The middle half of a transit must hold a cadence: data on its very edge could miss it.
     return float(_first_allowed(time, events, periods, max(duration / 4, exposure / 2)))

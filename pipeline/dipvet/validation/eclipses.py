@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN
+from dipvet.astronomy.geometry import EARTH_RADII_PER_SUN, scaled_distance
 from dipvet.astronomy.main_sequence import (
     MIN_MASS_SUN,
     absolute_magnitude,
@@ -31,7 +31,7 @@ from dipvet.astronomy.orbits import (
 from dipvet.lightcurve import Floats
 from dipvet.validation import populations
 from dipvet.validation.constraints import Constraints
-from dipvet.validation.populations import normal, scaled_distance
+from dipvet.validation.populations import normal
 from dipvet.validation.shapes import RATIOS, ShapeTable
 
 # The logarithm of a star's fraction of the light in the aperture.

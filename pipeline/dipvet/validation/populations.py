@@ -4,7 +4,6 @@ import erfa
 import numpy as np
 from scipy.special import expit, ndtr
 
-from dipvet.astronomy.geometry import SOLAR_RADII_AT_ONE_DAY
 from dipvet.lightcurve import Floats, Star
 
 # Planets per 100 Sun-like stars (Fressin et al. 2013), between these periods in days and radii in
@@ -44,10 +43,6 @@ UNKNOWN_GALACTIC_DEG = (90.0, 15.0)
 
 def normal(x: Floats | float, sigma: Floats | float) -> Floats:
     return np.exp(-((np.asarray(x) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi))
-
-
-def scaled_distance(period_days: float, mass_sun: Floats, radius_sun: Floats) -> Floats:
-    return SOLAR_RADII_AT_ONE_DAY * np.cbrt(mass_sun * period_days**2) / radius_sun
 
 
 def planet_rate(

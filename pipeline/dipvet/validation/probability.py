@@ -41,6 +41,8 @@ _SINGLE_PERIODS, _SINGLE_RANGE = 7, 50.0
 # No model of rates is good to better than this.
 MIN_SHARE = 1e-6
 MAX_NEIGHBOURS_NAMED = 5
+# No star that burns hydrogen is smaller. The published rates say nothing of white dwarfs.
+MIN_HOST_RADIUS_SUN = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +144,10 @@ def _added_up(found: Sequence[tuple[ScenarioShare, Kind, Place]]) -> dict[tuple[
 def weigh(
     known: Constraints, signals: Sequence[Signal], series: Series, limits: Thresholds
 ) -> Weighed | None:
-    """None if the dip has no points to give it a shape. `known.signal` is one of `signals`."""
+    """None for a white dwarf, or if no points give the dip a shape. `signals` holds `known`'s."""
     signal = known.signal
+    if (known.star.radius_sun or 1) < MIN_HOST_RADIUS_SUN:
+        return None
     if signal.depth_ppm <= 0 or not len(
         (fold := BinnedFold.of(signal, local_flux_of(signal, signals, series))).lost
     ):

@@ -8,7 +8,7 @@ import pytest
 import dipvet
 from dipvet.lightcurve import Star
 from tests.support.curves import noisy_curve, transit, with_transits
-from tests.support.follow_up import night, velocities
+from tests.support.follow_up import eccentric_velocities, night, velocities
 
 SUN = Star(
     id="TIC 11", radius_sun=1.0, mass_sun=1.0, radius_err_sun=0.02, mass_err_sun=0.03, teff_k=5772.0
@@ -74,6 +74,27 @@ def test_a_short_flat_transit_needs_an_eccentric_orbit():
     assert 0.35 < signal.fit.eccentricity.lower < signal.fit.eccentricity.upper < 0.8
     assert holds(signal.fit.host_density, 1) and holds(signal.fit.stellar_density, 4)
     assert signal.fit_report.warnings.keys() == {"density"}
+
+
+def test_eccentric_velocities_set_the_orbit_and_the_mass():
+    e, omega = 0.5, 0.6
+    true = planet(12.0, 0.08, 0.3, density=((1 + e * np.sin(omega)) / np.sqrt(1 - e**2)) ** 3)
+    curve = with_transits(noisy_curve(star=SUN, noise=3e-4), true)
+    (signal,) = fitted(curve, true, velocities=eccentric_velocities(true, 100, e, omega))
+    assert holds(signal.fit.eccentricity, e) and signal.fit.eccentricity.error < 0.02
+    assert holds(signal.fit.mass_earth, 317.8 * 100 / 28.43 * np.cbrt(12 / 365.25) * 0.75**0.5)
+    assert "velocities" in signal.fit_report.assumptions["eccentricity"]
+
+
+def test_a_cut_outs_radius_allows_for_its_neighbours_light():
+    true = planet(3.7, 0.1, 0.4)
+    diluted = with_transits(
+        noisy_curve(star=SUN, noise=1e-3, mission="TESS"), replace(true, depth=0.8 * true.depth)
+    )
+    (corrected,), (cut_out,) = (
+        fitted(replace(diluted, product=product), true) for product in ("SPOC", "TESS cut-out")
+    )
+    assert holds(cut_out.fit.radius_ratio, 0.1) and not holds(corrected.fit.radius_ratio, 0.1)
 
 
 def test_nights_undo_a_surveys_dilution_and_velocities_give_a_density():

@@ -117,3 +117,10 @@ def test_the_least_period_hides_other_transits_outside_the_data_or_in_gaps():
     assert min_allowed_period(time, np.array([15.0, 55.0]), 0.2, CADENCE) == 40
     gapped = time[(np.abs(time - 35) > 1) & (time < 70)]
     assert min_allowed_period(gapped, np.array([15.0, 55.0]), 0.2, CADENCE) == 20
+
+
+def test_nights_that_show_every_second_transit_allow_half_the_period():
+    nights = (np.arange(20)[:, None] + np.arange(0, 0.55, 0.002)).ravel()
+    events = 0.275 + np.array([0, 3, 6, 9, 12, 15, 18])
+    assert min_allowed_period(nights, events, 0.1, 0.002, 3.0) == 1.5
+    assert min_allowed_period(np.arange(0, 20, 0.002), events, 0.1, 0.002, 3.0) == 3

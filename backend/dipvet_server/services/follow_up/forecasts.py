@@ -19,6 +19,7 @@ from dipvet.planning.forecast import (
     forecast_from_fit,
     forecast_from_search,
 )
+from dipvet.results.signals import has_aliases
 from dipvet_server.db.models.accounts import User
 from dipvet_server.db.models.signals import Signal
 from dipvet_server.services.assessments import StoredFindings, findings_of
@@ -192,6 +193,5 @@ def _caveats(signal: Signal, choice: ForecastChoice, at_bjd: float) -> Iterator[
         yield "The ephemeris has no errors, so these times may be far off."
     elif error_hours > signal.duration_hours:
         yield "The uncertainty exceeds the transit's duration: allow a wide window."
-    has_gaps = signal.min_period_days and signal.min_period_days < 0.99 * signal.period_days
-    if has_gaps and choice.forecast.kind in ("measured", "fit"):
+    if has_aliases(signal) and choice.forecast.kind in ("measured", "fit"):
         yield "Gaps in the data allow a shorter period, with more transits between these."

@@ -77,7 +77,7 @@ const sentences = (title, lines) =>
 export const probabilityTab = followedTab(async (node, followed, { view }) => {
   const { validation, figures, summary } = followed;
   if (!validation) {
-    const why = "Only a real dip has one; a false alarm does not.";
+    const why = "A false alarm has none, and nor has a dip of a white dwarf.";
     const isSettled = !summary.is_stale && summary.state !== "hidden";
     return isSettled && node.append(empty("No probability", why));
   }
