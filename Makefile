@@ -48,9 +48,10 @@ format: .venv/installed-dev ## Format the code and apply the safe fixes
 	$(BIN)/ruff format
 	$(BIOME) check --write
 
-reference: .venv/installed ## Write the references and the list of kernels from the code
+reference: .venv/installed ## Write the references, the constants and the list of kernels from the code
 	$(BIN)/python docs/python_reference.py
 	$(BIN)/python docs/command_reference.py
+	$(BIN)/python docs/constants.py
 	for _ in 1 2; do $(BIN)/python -m tests.support.kernel_list; done
 
 pictures: .venv/installed-dev ## Draw the manual's figures, and renew the tutorials' output

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.one_core import cpu
+from benchmarks.one_core import DIPVET, cpu, process_seconds
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
 from dipvet.lightcurve import LightCurve
@@ -54,8 +54,10 @@ def kepler(data):
     search(curves_in(folder)[:2])
     mine, analysis = cpu(lambda: search(curves_in(folder)))
     print(f"Kepler, all signals: {mine:.1f} s", *analysis.signals, sep="\n  ", flush=True)
+    command = process_seconds(DIPVET, "search", folder, "--jobs", "1")
     theirs, period = cpu(peer)
     print(f"wotan + TLS, one search: {theirs:.0f} s, {period:.4f} d; {theirs / mine:.1f} times")
+    print(f"dipvet as a whole command: {command:.1f} s; {theirs / command:.1f} times")
 
 
 def tess(data):

@@ -8,7 +8,6 @@ DATA holds the folders k2-c13 and tess-s01.
 from benchmarks import one_core  # isort: skip
 
 import argparse
-import resource
 import subprocess
 import sys
 import time
@@ -21,7 +20,7 @@ import numpy as np
 from astropy.timeseries import BoxLeastSquares
 
 from benchmarks import usual_recipes as usual
-from benchmarks.one_core import cpu
+from benchmarks.one_core import DIPVET, cpu, process_seconds
 from dipvet.analysis.field import load_field
 from dipvet.analysis.star import analyse_star
 from dipvet.detrend.templates import Templates
@@ -34,20 +33,9 @@ from dipvet.settings import Settings
 from dipvet.simulate.alterations import draw_injection, inject
 from dipvet.simulate.field import simulate_field
 
-DIPVET = Path(sys.executable).with_name("dipvet")
 PEER = (
     "import sys, benchmarks.usual_recipes as u; u.tls_period(*u.biweight(*u.pdcsap(sys.argv[1])))"
 )
-
-
-def process_seconds(*command):
-    def used():
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    before = used()
-    subprocess.run(command, capture_output=True, check=True)
-    return used() - before
 
 
 def pipeline(data, every):

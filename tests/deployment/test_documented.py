@@ -11,7 +11,7 @@ import yaml
 
 import dipvet
 from dipvet_server.config import Config
-from docs import command_reference, python_reference
+from docs import command_reference, constants, python_reference
 from tests.support.processes import run_dipvet
 
 ROOT = Path(__file__).parents[2]
@@ -52,6 +52,18 @@ def test_the_command_reference_is_up_to_date():
 
 def test_the_python_reference_is_up_to_date():
     assert text_of("docs/python.md") == python_reference.page(), "Run `make reference`."
+
+
+@pytest.mark.parametrize("page", constants.PAGES, ids=lambda page: page.name)
+def test_the_manuals_constants_are_the_codes(page):
+    assert page.read_text() == constants.with_constants(page.read_text()), "Run `make reference`."
+
+
+def test_an_outdated_constant_is_renewed():
+    text = "over 1<!--min_mes--> or 99%<!--GRAZING_FRACTION-->, in 5<!--limits.MAX_POINTS--> points"
+    assert re.sub("<!.*?>", "", constants.with_constants(text)) == (
+        "over 7.1 or 16%, in 3,000,000 points"
+    )
 
 
 @pytest.mark.parametrize("name", dipvet.__all__)

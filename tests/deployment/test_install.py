@@ -89,7 +89,7 @@ def from_git(repository, tmp_path_factory):
 
 @pytest.mark.parametrize("origin", ["from_wheel", "from_git"])
 @pytest.mark.slow
-def test_an_installation_serves_pages_and_finds_planets(
+def test_an_installation_serves_pages_and_finds_and_validates_planets(
     origin, request, field_folder, simulated_stars, tmp_path
 ):
     program = request.getfixturevalue(origin)
@@ -107,6 +107,8 @@ def test_an_installation_serves_pages_and_finds_planets(
         found = site.get("/candidates", verdict="candidate", sort="period_days")["items"]
         periods = [row["signal"]["period_days"] for row in found]
         assert periods == pytest.approx(sorted(planets), rel=2e-3)
+        assert all(row["signal"]["planet_probability"] > 0.4 for row in found)
+        assert "Planet on the target" in site.dipvet("search", files[0], "--validate").stdout
 
         page = site.client.get(f"{site.url}/candidates/{found[0]['id']}").raise_for_status()
         assets = re.findall(r'(?:src|href)="(/static/[^"]+)"', page.text)

@@ -24,9 +24,8 @@ _IMPORT = re.compile(rb"^ *from (dipvet[\w.]*) import (\([^)]*\)|.*)", re.MULTIL
 
 def kernel(*, fastmath: bool | set[str] = False) -> Callable[[Function], Function]:
     """`numba.njit`, cached. A division by zero gives infinity, as in numpy."""
-    compiled = njit(
-        cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=fastmath
-    )
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compiled = njit(cache=True, fastmath=fastmath, **options)
 
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"

@@ -124,8 +124,8 @@ def view_follow_up(session: Session, user: User, candidate_id: int) -> FollowUpV
     observations = session.scalars(observations_of(user, candidate)).all()
     shown = {"summary": summary, "observations": observations}
     if summary.state == "hidden":
-        hidden = {"disposition": None, "figures": {}, "stale": [], "failure": None}
-        return FollowUpView.model_validate(shown | hidden)
+        shown |= {"disposition": None, "figures": {}, "stale": [], "failure": None}
+        return FollowUpView.model_validate(shown)
     summary.is_stale |= job is not None
     shown |= {
         "disposition": standing_disposition(session, user, candidate.id),
