@@ -7,7 +7,7 @@ from fastapi import APIRouter, Form, Query, Request, Response, UploadFile
 from dipvet_server.api.dependencies import Db, Id, Lead, Vetter, Viewer
 from dipvet_server.api.responses import download, page, returns
 from dipvet_server.services.candidates.filter import CandidateFilter
-from dipvet_server.services.follow_up import board, observations, observatories, plans
+from dipvet_server.services.follow_up import board, observations, observatories, plan_exports
 from dipvet_server.services.follow_up.observatories import NewObservatory, ObservatoryView
 from dipvet_server.services.follow_up.plans import Plan, PlanQuery, make_plan
 from dipvet_server.services.paging import Page, PageQuery, page_by_index
@@ -129,10 +129,10 @@ def read_plan(session: Db, user: Viewer, query: Annotated[PlanQuery, Query()]) -
     return make_plan(session, query, user)
 
 
-@router.get("/exports/plan", **returns(*plans.MEDIA_TYPES.values()))
+@router.get("/exports/plan", **returns(*plan_exports.MEDIA_TYPES.values()))
 def export_plan(
-    session: Db, user: Viewer, query: Annotated[plans.PlanExportQuery, Query()]
+    session: Db, user: Viewer, query: Annotated[plan_exports.PlanExportQuery, Query()]
 ) -> Response:
     """That plan as CSV or as an iCalendar file."""
-    export = plans.export_plan(session, query, user)
+    export = plan_exports.export_plan(session, query, user)
     return download(export.file_name, export.media_type, export.chunks)

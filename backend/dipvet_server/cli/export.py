@@ -51,7 +51,7 @@ def export(
         export_candidates,
         export_light_curve,
     )
-    from dipvet_server.services.follow_up.plans import PlanExportQuery, export_plan
+    from dipvet_server.services.follow_up.plan_exports import PlanExportQuery, export_plan
 
     ending = file.suffix.lower()
     if (ending == ".fits") != bool(star):

@@ -12,7 +12,7 @@ from dipvet.detrend.duplicates import without_duplicates
 from dipvet.detrend.preparation import detrend, prepare
 from dipvet.detrend.templates import Templates
 from dipvet.lightcurve import Floats, LightCurve, Pixels
-from dipvet.numerics.statistics import robust_sigma, running_median
+from dipvet.numerics.statistics import robust_sigma
 from dipvet.occurrence.sample import scaled_distance, size_and_mass
 from dipvet.results.surveys import SurveyDesign
 from dipvet.settings import Settings
@@ -26,8 +26,8 @@ PERIOD_RANGE_DAYS, DENSITY_RANGE_SUN, MAX_IMPACT = (0.7, 25.0), (0.5, 4.0), 0.8
 RADIUS_RATIO, MAX_DEPTH = 0.03, 0.3
 # Even the brightest stars scatter by this much in one exposure.
 NOISE_FLOOR = 5e-5
-# A flare peaks this far above a running median of one of these lengths, and lasts while over 1σ.
-FLARE_SIGMA, FLARE_WINDOWS_DAYS = 5.0, (1.5, 0.3)
+# A flare peaks this far above the star's detrending model, and lasts while over 1σ.
+FLARE_SIGMA = 5.0
 # Scrambled pieces are long enough to hold a transit, and short enough to break any period.
 PIECE_DAYS = (0.7, 2.0)
 # No planet is larger than this fraction of its star, or orbits within this many of its radii.
@@ -148,10 +148,12 @@ def invert(curves: Sequence[LightCurve]) -> list[LightCurve]:
 
 def _without_flares(curve: LightCurve) -> LightCurve:
     """Upside down, a flare would be a deep transit, of a kind that the real search never meets."""
-    flux = curve.flux
-    for window in FLARE_WINDOWS_DAYS:
-        trend = running_median(curve.time_bjd, flux, window)
-        flux = np.where(_in_flare(flux - trend), trend, flux)
+    flux, settings = curve.flux.copy(), Settings()
+    for segment in detrend(prepare([curve], None, settings, in_bins=False)[0], settings):
+        residual = segment.parts(np.zeros(len(segment.time))).residual
+        excess = np.where(_in_flare(residual), residual, 0)
+        gained = -segment.curve.flux * np.expm1(-excess) if segment.is_log else excess
+        flux[np.searchsorted(curve.time_bjd, segment.time)] -= (curve.crowding or 1) * gained
     return replace(curve, flux=flux)
 
 
