@@ -34,7 +34,7 @@ QUANTILES = (np.arange(1000) + 0.5) / 1000
 MAX_PHASE_ERROR = 1.0
 # An eccentric curve is sought on a grid of this step in e cos ω and e sin ω, which is then refined.
 _E_STEP, _REFINEMENTS, _CURVES_AT_ONCE = 0.08, 9, 64
-# Slopes are taken across this change, which stays within `MAX_ECCENTRICITY`'s margin.
+# Slopes are taken across this change in an element.
 _SLOPE_STEP = 1e-3
 
 # A column of the design matrix, and the sigma of its coefficient's prior.
@@ -136,7 +136,7 @@ class VelocityModel:
     def best_curve(self, own: Angles, others: Sequence[Angles], noises: Floats) -> Curve:
         """The most probable eccentric one, under these noises."""
         (angles, phase_err), terms = own, self._nuisance_terms(others)
-        sigmas = np.array([ECCENTRICITY_SIGMA, ECCENTRICITY_SIGMA, max(phase_err, 1e-9)])
+        sigmas = _prior_sigmas(phase_err)
 
         def best_of(trials: Floats) -> Curve:
             trials = trials[np.hypot(*trials.T[:2]) < MAX_ECCENTRICITY]
@@ -149,9 +149,9 @@ class VelocityModel:
             return Curve(trials[best], float(amplitudes[best]))
 
         steps = np.array([_E_STEP, _E_STEP, min(phase_err, 3 * _E_STEP)])
-        across = np.arange(-1, 1, _E_STEP)
-        shifts = np.arange(-2.5, 2.6, steps[2] / sigmas[2] or 9) if phase_err > _E_STEP else [0]
-        curve = best_of(np.array(list(product(across, across, phase_err * np.array(shifts)))))
+        across, reach = np.arange(-1, 1, _E_STEP), 2.5 * phase_err
+        shifts = np.arange(-reach, reach, steps[2]) if phase_err > _E_STEP else np.zeros(1)
+        curve = best_of(np.array(list(product(across, across, shifts))))
         around = np.array(list(product(np.linspace(-1, 1, 5), repeat=3)))
         for _ in range(_REFINEMENTS):
             curve, steps = best_of(curve.elements + steps * around), 0.6 * steps
@@ -162,7 +162,7 @@ class VelocityModel:
         (angles, phase_err), terms, log_prior = own, self._nuisance_terms(others), 0.0
         waves = -np.column_stack([np.sin(angles), np.cos(angles)])
         if curve:
-            sigmas = np.array([ECCENTRICITY_SIGMA, ECCENTRICITY_SIGMA, max(phase_err, 1e-9)])
+            sigmas = _prior_sigmas(phase_err)
             log_prior = -float(np.sum((curve.elements / sigmas) ** 2)) / 2
             nearby = _curves(angles, curve.elements + _SLOPE_STEP * np.eye(4, 3, -1))
             slopes = curve.semi_amplitude * (nearby[:, 1:] - nearby[:, :1]) / _SLOPE_STEP
@@ -209,7 +209,7 @@ class VelocityModel:
             offsets=self.levels + coefficients[2 : 2 + len(self.names)],
             phased=self._phased(terms, coefficients, typical, shown),
             log_evidence=evidence + log_prior,
-            log_evidence_at_any_phase=_semi_amplitudes(grams, log_weights, 100)[1],
+            log_evidence_at_any_phase=_semi_amplitudes(grams, log_weights, np.inf)[1],
             eccentricity_vectors=vectors,
         )
 
@@ -232,6 +232,11 @@ class VelocityModel:
         phase = (angles / (2 * np.pi) + 0.5) % 1 - 0.5
         velocity = residual + columns[:, :2] @ coefficients[:2]
         return PhasedVelocities(phase, velocity, weights**-0.5, self.instrument)
+
+
+def _prior_sigmas(phase_err: float) -> Floats:
+    """Of a `Curve`'s elements."""
+    return np.array([ECCENTRICITY_SIGMA, ECCENTRICITY_SIGMA, max(phase_err, 1e-9)])
 
 
 def _curves(angles: Floats, elements: Floats) -> Floats:
