@@ -30,7 +30,7 @@ from dipvet.vetting.checks.strength import is_predicted, periodic_threshold, tai
 TTV_SMEAR, SMEARED, SMEARED_WITH_TTV = 0.3, 0.03, 0.5
 # Limb darkening over that in Kepler's band goes as this power of the wavelength.
 _DARKENING_POWER = -1.0
-# Noise that passes every test: dips per star after a search, as inverted light curves give; and at
+# Noise that passes every test: dips per star after a search, above what inverted flux gives; and at
 # an ephemeris from other data. The rest is judgement: their number falls by e for each so many MES
 # above the threshold, and by half at so many events.
 FALSE_ALARMS, PREDICTED_FALSE_ALARMS, FALSE_ALARM_MES, FEW_EVENTS = 0.1, 0.002, 0.8, 6.0
