@@ -70,19 +70,17 @@ class StarFitter:
                 others[sibling.rank] = self._sampled_alone(sibling, settings)
         on_progress(1 - 1 / (len(siblings) + 2))
 
-        def transiting(rank: int) -> Transiting:
-            alone = others.get(rank, own)
-            velocities = next(each.velocities for each in (signal, *siblings) if each.rank == rank)
-            prior = OrbitPrior(alone.posterior.transit.period, bool(others), velocities)
+        def transiting(planet: Signal) -> Transiting:
+            alone = self._sampled_alone(planet, settings)
+            prior = OrbitPrior(alone.posterior.transit.period, bool(others), planet.velocities)
             return Transiting(prior, np.log(alone.densities))
 
         host, bands = None, own.posterior.bands
         if signal.kind == "periodic":
             # The star's density would lend a false positive the shape of a planet on it.
             known = star if signal.verdict == "candidate" else replace(star, radius_sun=None)
-            host = host_of(
-                transiting(signal.rank), {rank: transiting(rank) for rank in others}, known
-            )
+            sampled = {each.rank: transiting(each) for each in siblings if each.rank in others}
+            host = host_of(transiting(signal), sampled, known)
             agreeing = (others[rank] for rank in host.siblings)
             bands = bands.knowing(
                 [

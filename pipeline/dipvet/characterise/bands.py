@@ -40,8 +40,7 @@ SUN_K, UNKNOWN_LIMB_DARKENING_SPREAD = 5772.0, 0.25
 # The assumed fractional error of the contaminating flux, which the missions compute from catalogue
 # magnitudes and a PSF model.
 CROWDING_ERROR = 0.1
-# Nobody has corrected a cut-out for its neighbours' light. This half-normal is a judgement, wide
-# enough for most TESS apertures outside the Galactic plane.
+# Nobody has corrected a cut-out for its neighbours' light. This half-normal is a judgement.
 CUT_OUT_DILUTION = 0.15
 # Where bands can be compared, each survey's depth may be off by this too. The prior is then a
 # Student-t, since some are off by tens of per cent, as TESS's of TOI-519 is.

@@ -174,7 +174,7 @@ def store_pixels(session: Session, light_curve_id: int, data: bytes) -> int:
 
 def curves_with_pixels(session: Session, star_id: int) -> list[int]:
     """In the order in which the centroid analysis takes them."""
-    rows = session.connection().execute(_WITH_PIXELS, {"star": star_id})
+    rows = session.execute(_WITH_PIXELS, {"star": star_id})
     return [row.id for row in sorted(rows, key=lambda row: pixel_priority(row[0], row[1]))]
 
 
